@@ -1,0 +1,5 @@
+"""Sources of samples. The names exported here are the public interface."""
+
+from drivers.protocol import Block, DeviceLostError, Driver, SourceError, StreamInfo
+
+__all__ = ["Block", "DeviceLostError", "Driver", "SourceError", "StreamInfo"]

@@ -1,0 +1,51 @@
+"""Signal processing and alarm logic. The names exported here are the public interface."""
+
+from processors._alarms.settings import AlarmSettings
+from processors._analysis.events import Ctg, Episode, EpochCount, Minute, Phases, Synchrony, SynchronyEpoch
+from processors._morphology.events import AverageBeat, BeatIntervals, FieldMap, Traces, UterineActivity
+from processors.events import (
+    Acknowledge,
+    Advisory,
+    AlarmChange,
+    Beat,
+    Command,
+    Event,
+    Fault,
+    Identity,
+    Name,
+    Rates,
+    Sensors,
+    Swap,
+)
+from processors.monitor import Monitor
+from processors.settings import Settings
+
+__all__ = [
+    "Acknowledge",
+    "Advisory",
+    "AlarmChange",
+    "AlarmSettings",
+    "AverageBeat",
+    "Beat",
+    "BeatIntervals",
+    "Command",
+    "Ctg",
+    "Episode",
+    "EpochCount",
+    "Event",
+    "Fault",
+    "FieldMap",
+    "Identity",
+    "Minute",
+    "Monitor",
+    "Name",
+    "Phases",
+    "Rates",
+    "Sensors",
+    "Settings",
+    "Swap",
+    "Synchrony",
+    "SynchronyEpoch",
+    "Traces",
+    "UterineActivity",
+]

@@ -1,0 +1,1 @@
+"""Alarm conditions, and the state machine that they all share."""

@@ -1,0 +1,1 @@
+"""Rate, rhythm, CTG and synchrony, from beat times."""

@@ -1,0 +1,1 @@
+"""The wide-band path: traces, wave limits, field maps, movement and contractions."""

@@ -1,0 +1,1 @@
+"""Finding, repairing and leaving out bad channels."""

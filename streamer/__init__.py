@@ -1,0 +1,1 @@
+"""The service and the command line. Its public interface is the `fetalstream` command."""
