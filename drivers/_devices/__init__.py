@@ -1,0 +1,1 @@
+"""Drivers for live devices, and the wire formats that they share with their emulators."""
