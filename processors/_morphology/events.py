@@ -1,12 +1,15 @@
 """What the wide-band path reports. Amplitudes are in the monitor's unit, µV or pT."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from processors.events import Event
+
+TRACE_FS = 500  # Hz, whatever the input's rate
+TRACE_DELAY_S = 2.5  # a trace waits for the beats of the other hearts, which it needs to take them out
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -18,6 +21,7 @@ class Traces(Event):
     smoothed: Mapping[str, NDArray[np.float64]]  # the same after Kaiser smoothing
     snr_db: Mapping[str, float | None]
     smoothed_snr_db: Mapping[str, float | None]
+    channels: Mapping[str, int | None] = field(default_factory=dict)  # whose sign and size each trace has
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -34,6 +38,7 @@ class BeatIntervals(Event):
 
     heart: str
     intervals_ms: Mapping[str, float | None]  # p, pq, qrs, st, t, pr, qt, qtc
+    limits_ms: Mapping[str, float | None] = field(default_factory=dict)  # as in AverageBeat
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
