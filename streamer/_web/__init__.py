@@ -1,0 +1,1 @@
+"""The bedside page, the central station, and who may reach them."""
