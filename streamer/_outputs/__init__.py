@@ -1,0 +1,1 @@
+"""Where a bed's events go: one module per output."""

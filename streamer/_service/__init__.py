@@ -1,0 +1,1 @@
+"""The running service: acquisition, processing, and the event loop that feeds the outputs."""
