@@ -8,6 +8,7 @@ _RANGES = {
     "bpm": (20.0, 320.0),
     "s": (0.0, 7200.0),
     "deceleration_depth_bpm": (5.0, 100.0),
+    "escalation_s": (1.0, 7200.0),
     "hysteresis_bpm": (0.0, 20.0),
     "reduced_variability_bpm": (0.0, 25.0),
     "signal_loss_delay_s": (1.0, 7200.0),
@@ -66,6 +67,7 @@ class AlarmSettings:
     mother: MaternalLimits = field(default_factory=MaternalLimits)
     hysteresis_bpm: float = 5.0  # so that a rate hovering at a limit gives one alarm, not many
     silence_s: float = 120.0  # how long an acknowledgement lasts
+    escalation_s: float = 300.0  # how long an alarm goes unanswered before its priority rises
     coincidence_delay_s: float = 10.0
     lead_off_delay_s: float = 5.0
 
