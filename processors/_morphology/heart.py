@@ -1,0 +1,170 @@
+"""Everything that the wide-band path knows of one heart. It has no label, so a swap just moves it."""
+
+from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+
+from processors._hop import Bools, Floats
+from processors._morphology.band import STEP, samples
+from processors._morphology.events import TRACE_FS
+from processors._morphology.history import History
+from processors._morphology.intervals import AFTER, BEFORE, Intervals
+from processors._morphology.movement import Movement
+from processors._morphology.separation import Components, choose_channel
+from processors._morphology.template import FETAL, MATERNAL, Template
+from processors._morphology.trace import Trace
+from processors.events import Beat, Event
+
+FEWEST_BEATS = 4  # learnt before there is a trace
+YOUNG_BEATS = 24  # until then the spatial filter is renewed often
+HOLD = samples(2.0)  # how long a trace goes on without a beat: a pause is worth seeing
+LOST = samples(5.0)  # after this long the heart may lie differently
+
+
+def _index(beat: Beat) -> int:
+    return round(beat.time_s * TRACE_FS)
+
+
+class Heart:
+    """A beat is first placed in the heart's model, then learnt from once every heart around it is placed."""
+
+    def __init__(self, template: Template, start: int) -> None:
+        self.template = template
+        self.model = History(start, template.wave.shape[1])  # the usual beat at each beat's time
+        self.trace = Trace(start)
+        self.components: Components | None = None
+        self.channel: int | None = None
+        self._weights: Floats | None = None
+        self._reported: deque[Beat] = deque()
+        self._placed: deque[Beat] = deque()
+        self._latest = start - 2 * LOST  # the last beat placed
+        self._traced_from: int | None = None
+
+    @property
+    def young(self) -> bool:
+        return FEWEST_BEATS <= self.template.beats < YOUNG_BEATS
+
+    def tracked(self, at: int) -> bool:
+        return self.template.beats >= FEWEST_BEATS and at - self._latest < HOLD
+
+    def report(self, beat: Beat) -> None:
+        self._reported.append(beat)
+
+    def place(self, settled: int, horizon: int, signal: History, others: Iterable["Heart"]) -> None:
+        """Model the beats before `horizon`. The signal before `settled` has had its hearts taken out."""
+        extent = self.template.extent
+        while self._reported and (at := _index(self._reported[0])) < horizon:
+            beat = self._reported.popleft()
+            if at - extent.qrs < max(settled, self._latest):
+                continue
+            if at - self._latest > LOST:
+                self.start_again()
+            first = at - extent.before
+            start = max(first, (self._latest + at) // 2, settled)
+            self.model.view(start, at + extent.after)[:] = self.template.wave[start - first :]
+            span = at - extent.qrs, at + extent.qrs + 1
+            self.model.view(*span)[:] += self._adjustment(beat, span, signal, others)
+            self._placed.append(beat)
+            self._latest = at
+
+    def _adjustment(
+        self, beat: Beat, span: tuple[int, int], signal: History, others: Iterable["Heart"]
+    ) -> Floats:
+        """How this beat's QRS differs from the usual one."""
+        return self.template.delay(beat.time_s * TRACE_FS - _index(beat))
+
+    def separate(self, stop: int, residual: Floats) -> tuple[Floats, Floats] | None:
+        """The next plain and smoothed stretch of the trace, from the STEP residual samples before `stop`.
+
+        The residual with the heart's own model put back is the signal less the other hearts.
+        """
+        if self._weights is None or not self.tracked(stop):
+            self._traced_from = None
+            return None
+        if self._traced_from is None:
+            self._traced_from = stop - STEP
+            self.trace.forget_snr()
+        own = self.model.view(stop - STEP, stop)
+        return self.trace.extend(stop, own @ self._weights, residual @ self._weights)
+
+    def learn(self, label: str, settled: int, residual: History, whole_from: int) -> list[Event]:
+        """Learn from the beats that end before `settled`, if no gap has touched them since `whole_from`."""
+        extent, events = self.template.extent, []
+        while self._placed and (at := _index(self._placed[0])) + extent.after <= settled:
+            beat = self._placed.popleft()
+            start, stop = at - extent.before, at + extent.after
+            if beat.origin != "detected" or start < whole_from:
+                continue
+            if self._placed:
+                following = _index(self._placed[0])
+                stop = min(stop, max(following - extent.before, (at + following) // 2, at + extent.qrs + 1))
+            unexplained = residual.view(start, stop)
+            cycle = unexplained + self.model.view(start, stop)
+            self.template.learn(cycle, float(np.vdot(unexplained, unexplained)) / len(unexplained))
+            events += self._study(label, beat, cycle)
+        return events
+
+    def _study(self, label: str, beat: Beat, cycle: Floats) -> list[Event]:
+        return []
+
+    def start_again(self) -> None:
+        """What was learnt may no longer hold."""
+        self.template.loosen()
+
+    def unmix(self, whitener: Floats) -> None:
+        self.components = Components.of(self.template.qrs, whitener)
+        if self.components is None:
+            self._weights = None
+
+    def refer(self, allowed: Bools) -> None:
+        """Give the trace the sign and size that the heart has on one of the allowed channels."""
+        if self.components:
+            self.channel = choose_channel(self.components.field, allowed, self.channel)
+            self._weights = self.components.weights(self.channel)
+
+
+class Mother(Heart):
+    """She is so much larger that each of her beats must be fitted, or its remainder would hide a fetus."""
+
+    def __init__(self, channels: int, start: int) -> None:
+        super().__init__(Template(MATERNAL, channels), start)
+
+    def _adjustment(
+        self, beat: Beat, span: tuple[int, int], signal: History, others: Iterable[Heart]
+    ) -> Floats:
+        difference = signal.view(*span) - self.template.qrs
+        for other in others:
+            difference -= other.model.view(*span)
+        return self.template.variation(difference)
+
+    def unmix(self, whitener: Floats) -> None:
+        super().unmix(whitener)
+        self.template.study_variation()
+
+
+class Fetus(Heart):
+    def __init__(self, channels: int, start: int) -> None:
+        super().__init__(Template(FETAL, channels), start)
+        self.intervals = Intervals()
+        self.movement = Movement()
+
+    def _study(self, label: str, beat: Beat, cycle: Floats) -> list[Event]:
+        at = _index(beat)
+        self.movement.add(beat.time_s, cycle[self.template.qrs_span])
+        if self._traced_from is None or at - BEFORE < self._traced_from:
+            return []
+        stretch = self.trace.history.view(at - BEFORE, at + AFTER)
+        measured = self.intervals.add(label, beat.time_s, beat.rr_ms, stretch)
+        return [measured] if measured else []
+
+    def refer(self, allowed: Bools) -> None:
+        before = self.channel
+        super().refer(allowed)
+        if self.channel != before:  # another view of the heart, which would blur the average
+            self.intervals, self._traced_from = Intervals(), None
+
+    def watch(self, whitener: Floats) -> None:
+        """Look for movement, and follow it."""
+        if self.components and self.movement.check(self.components.probe, whitener):
+            self.start_again()

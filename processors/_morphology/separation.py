@@ -1,0 +1,97 @@
+"""Separates a heart in space: its components, their mixing columns, and their sum on one channel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors._hop import HOP_S, Bools, Floats
+from processors._morphology.template import detrended
+
+NOISE_MEMORY_S = 12.0
+BURST = 3.0  # a hop with more than this times the usual power counts for less
+LOADING = 1e-4  # of each channel's noise, added so that copies of one channel cannot be played off
+COMPONENTS = 3  # a heart is a current dipole
+WEAK = 0.3  # a component with this share of the best one's signal-to-noise ratio is halved
+LOYALTY = 0.6  # a trace keeps its channel while that is at least this good, relative to the best
+
+
+class Noise:
+    """The running covariance of what no heart explains."""
+
+    def __init__(self, channels: int) -> None:
+        self._sum = np.zeros((channels, channels))
+        self._samples = 0.0
+
+    def update(self, residual: Floats) -> None:
+        """Take in one hop's (samples, channels)."""
+        products = residual.T @ residual
+        power, limit = products.trace() / len(residual), BURST * self._sum.trace() / max(self._samples, 1)
+        if 0 < limit < power:
+            products *= limit / power
+        self._sum += products
+        self._samples += len(residual)
+        self.fade(1 - HOP_S / NOISE_MEMORY_S)
+
+    def fade(self, factor: float) -> None:
+        self._sum *= factor
+        self._samples *= factor
+
+    def whitener(self, usable: Bools) -> Floats:
+        """(channels, n): turns the usable channels into n with uncorrelated noise of unit power."""
+        used = np.flatnonzero(usable & (self._sum.diagonal() > 0))
+        whitener = np.zeros((len(usable), len(used)))
+        if len(used):
+            covariance = self._sum[used][:, used] / self._samples
+            covariance += np.diag(LOADING * covariance.diagonal())
+            whitener[used] = np.linalg.inv(np.linalg.cholesky(covariance)).T
+        return whitener
+
+
+@dataclass(frozen=True, slots=True)
+class Components:
+    """The directions in which a heart stands furthest above the noise, the best first."""
+
+    unmixing: Floats  # (channels, components)
+    mixing: Floats  # (components, channels)
+    waves: Floats  # (samples, components): the QRS of each, less its baseline
+    gains: Floats  # (components,), 0 to 1: how much of each is worth its noise
+
+    @classmethod
+    def of(cls, qrs: Floats, whitener: Floats) -> "Components | None":
+        """From a heart's mean (samples, channels) QRS. None if the channels show nothing of it."""
+        qrs = qrs - np.linspace(qrs[:3].mean(axis=0), qrs[-3:].mean(axis=0), len(qrs))
+        shapes, sizes, directions = np.linalg.svd(qrs @ whitener, full_matrices=False)
+        if not len(sizes) or sizes[0] <= 0:
+            return None
+        count = min(COMPONENTS, int((sizes > 1e-3 * sizes[0]).sum()))
+        waves, powers = shapes[:, :count] * sizes[:count], sizes[:count] ** 2
+        # Fitted on slopes, since a single channel's noise is mostly slow.
+        slopes = waves[2:] - waves[:-2]
+        mixing = np.linalg.solve(slopes.T @ slopes, slopes.T @ (qrs[2:] - qrs[:-2]))
+        gains = powers**2 / (powers**2 + (WEAK * powers[0]) ** 2)
+        return cls(whitener @ directions[:count].T, mixing, waves, gains / gains[0])
+
+    @property
+    def field(self) -> Floats:
+        """(channels,): the heart on every channel at the peak of its best component."""
+        field: Floats = self.waves[np.abs(self.waves[:, 0]).argmax()] @ self.mixing
+        return field
+
+    @property
+    def probe(self) -> Floats:
+        """(samples,): its product with a single QRS gives that beat's field, up to a factor."""
+        return detrended(self.waves[:, 0])
+
+    def weights(self, channel: int) -> Floats:
+        """(channels,): the spatial filter that gives the heart as this channel would see it alone."""
+        whole, kept = self.mixing[:, channel], self.gains * self.mixing[:, channel]
+        height = np.ptp(self.waves @ kept)
+        weights: Floats = self.unmixing @ kept * (np.ptp(self.waves @ whole) / height if height else 0.0)
+        return weights
+
+
+def choose_channel(field: Floats, allowed: Bools, current: int | None) -> int:
+    """The allowed channel that sees most of a heart. The present one stays while it is nearly as good."""
+    sizes = np.where(allowed, np.abs(field), -1.0)
+    best = int(sizes.argmax())
+    return current if current is not None and sizes[current] >= LOYALTY * sizes[best] else best

@@ -1,0 +1,92 @@
+"""One heart's usual beat on every channel, with which it is taken out of the other hearts' traces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processors._hop import Floats
+from processors._morphology.band import samples
+
+OUTLIER = 3.0  # a beat with more than this times the usual unexplained power counts for less
+RESTART_BEATS = 4.0  # what the past is worth once the heart has moved or been lost
+
+
+@dataclass(frozen=True, slots=True)
+class Extent:
+    """A beat's size in samples from its R peak, and how many beats its average remembers."""
+
+    before: int
+    after: int
+    qrs: int  # on each side
+    memory: int
+
+
+# The mother's is short, to follow her posture. A fetus is far under the noise, and needs a long one.
+MATERNAL = Extent(samples(0.25), samples(0.95), samples(0.07), 24)
+FETAL = Extent(samples(0.15), samples(0.46), samples(0.04), 160)
+
+
+def detrended(window: Floats) -> Floats:
+    """A (samples, ...) window less the straight line that fits it best."""
+    ramp = np.arange(len(window)) - (len(window) - 1) / 2
+    line = np.array([np.full(len(ramp), len(ramp) ** -0.5), ramp / np.sqrt(ramp @ ramp)])
+    return window - line.T @ (line @ window)
+
+
+class Template:
+    """A running average that gives little weight to a beat spoilt by an artefact."""
+
+    def __init__(self, extent: Extent, channels: int) -> None:
+        self.extent = extent
+        self.beats = 0  # since it last had to start again
+        self.wave = np.zeros((extent.before + extent.after, channels))
+        self.qrs_span = slice(extent.before - extent.qrs, extent.before + extent.qrs + 1)
+        self._counts = np.zeros((len(self.wave), 1))  # the tail is seen only in long cycles
+        self._reach = 0
+        self._usual_power = 0.0
+        self._variation: tuple[Floats, Floats] | None = None
+
+    @property
+    def qrs(self) -> Floats:
+        """(samples, channels), a view."""
+        return self.wave[self.qrs_span]
+
+    def learn(self, beat: Floats, unexplained_power: float) -> None:
+        """Take in the (samples, channels) of one cycle, which ends where the next begins."""
+        limit = OUTLIER * self._usual_power or unexplained_power
+        weight = limit / unexplained_power if unexplained_power > limit else 1.0
+        self.beats += 1
+        self._usual_power += (min(unexplained_power, limit) - self._usual_power) / min(self.beats, 8)
+        wave, counts = self.wave[: len(beat)], self._counts[: len(beat)]
+        np.minimum(counts + weight, self.extent.memory, out=counts)
+        wave += weight / counts * (beat - wave)
+        self._reach = max(self._reach, len(beat))
+        self.wave[self._reach :] = self.wave[self._reach - 1]
+
+    def loosen(self) -> None:
+        """Let the next few beats outweigh all that went before."""
+        np.minimum(self._counts, RESTART_BEATS, out=self._counts)
+        self.beats = min(self.beats, int(RESTART_BEATS))
+
+    def delay(self, fraction: float) -> Floats:
+        """What must be added to the QRS to make it later by a fraction of a sample."""
+        start, stop = self.qrs_span.start, self.qrs_span.stop
+        return fraction / 2 * (self.wave[start - 1 : stop - 1] - self.wave[start + 1 : stop + 1])
+
+    def variation(self, difference: Floats) -> Floats:
+        """The part of a QRS's difference from the usual one that breathing and timing can explain."""
+        if self._variation is None:
+            return np.zeros_like(difference)
+        shapes, solver = self._variation
+        return shapes @ (solver @ difference)
+
+    def study_variation(self) -> None:
+        """As the heart's axis turns, each channel sees another blend of the same three shapes."""
+        qrs = self.qrs - np.linspace(self.qrs[0], self.qrs[-1], len(self.qrs))
+        shapes = np.linalg.svd(qrs, full_matrices=False)[0][:, :3]
+        slopes = np.zeros_like(shapes[:, :2])
+        slopes[1:-1] = shapes[2:, :2] - shapes[:-2, :2]
+        shapes = np.hstack([shapes, slopes])
+        free = detrended(shapes)  # the baseline under a beat is not the heart's
+        ridge = 0.01 * np.diag((shapes**2).sum(axis=0) + 1e-9)
+        self._variation = shapes, np.linalg.solve(free.T @ free + ridge, free.T)
