@@ -1,6 +1,6 @@
 """Signal processing and alarm logic. The names exported here are the public interface."""
 
-from processors._alarms.settings import AlarmSettings
+from processors._alarms.settings import AlarmSettings, FetalLimits, MaternalLimits
 from processors._analysis.events import Ctg, Episode, EpochCount, Minute, Phases, Synchrony, SynchronyEpoch
 from processors._morphology.events import AverageBeat, BeatIntervals, FieldMap, Traces, UterineActivity
 from processors.events import (
@@ -34,8 +34,10 @@ __all__ = [
     "EpochCount",
     "Event",
     "Fault",
+    "FetalLimits",
     "FieldMap",
     "Identity",
+    "MaternalLimits",
     "Minute",
     "Monitor",
     "Name",

@@ -35,6 +35,7 @@ class Hop:
     end_s: float  # a multiple of HOP_S
     samples: Floats  # (samples, channels), µV or pT
     usable: Bools  # (channels,); none in a gap
+    gap_s: tuple[float, float] | None = None  # spans every moment at which all channels were missing
 
 
 class Framer:

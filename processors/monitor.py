@@ -41,10 +41,8 @@ class Monitor:
         self._layout = layout = Layout(float(fs), channels, magnetic)
         self._framer = Framer(layout)
         self._alarms = AlarmPanel(settings)
-        self._sensors = SensorGuard(layout)
         self._hearts = Hearts(layout, settings)
-        self._morphology = Morphology(layout, settings)
-        self._analysis = Analysis(settings)
+        self.restart()
 
     def _step(self, first: int, end_s: float, samples: Floats) -> list[Event]:
         hop, events = self._sensors.update(first, end_s, samples * self._scale)
@@ -94,6 +92,13 @@ class Monitor:
                 events = self._hearts.swap(now_s, command)
                 self._morphology.swap(command)
                 return events + self._analysis.swap(now_s, command) + self._alarms.swap(now_s, command)
+
+    def restart(self) -> None:
+        """Forget the signal so far, as after a stage has failed. Time, names and alarms go on."""
+        self._sensors = SensorGuard(self._layout)
+        self._hearts = self._hearts.successor()
+        self._morphology = Morphology(self._layout, self._settings)
+        self._analysis = Analysis(self._settings)
 
     def finish(self) -> list[Event]:
         """Close the analysis at the end of a record: open epochs and episodes, and the last figures."""

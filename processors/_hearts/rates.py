@@ -1,0 +1,64 @@
+"""Turns a heart's beats into what the display shows."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from processors._hearts.conditioning import DELAY_S
+from processors._hearts.tape import RATE
+from processors.events import Beat
+
+MEAN_OVER_S = 2.5
+OLDEST_S = 2.75  # an interval that ended longer ago than this is no longer the present rate
+CLOSEST_S = 0.15
+
+
+@dataclass(frozen=True, slots=True)
+class Pick:
+    """A beat that a tracker stands by."""
+
+    at: float  # working sample
+    detected: bool
+    follows: bool  # no beat was missed between the last one picked and this
+    steady: bool  # the interval that it ends is sure enough to be shown
+
+
+class RateMeter:
+    def __init__(self) -> None:
+        self._last_s: float | None = None
+        self._intervals: deque[tuple[float, float]] = deque()  # when each ended, and its length
+        self._gaps: deque[tuple[float, float]] = deque(maxlen=16)
+
+    def interrupt(self, start_s: float, end_s: float) -> None:
+        """Note a gap in the signal, which no interval may span."""
+        self._gaps.append((start_s, end_s))
+
+    def beat(self, heart: str, pick: Pick, origin_s: float, now_s: float) -> Beat | None:
+        time_s = origin_s + pick.at / RATE - DELAY_S
+        last_s = self._last_s
+        if last_s is not None and time_s < last_s + CLOSEST_S:
+            return None
+        if any(start_s <= time_s <= end_s for start_s, end_s in self._gaps):
+            return None
+        self._last_s, rr_s = time_s, None
+        if last_s is not None and pick.follows and not any(last_s < e and s < time_s for s, e in self._gaps):
+            rr_s = time_s - last_s
+            if pick.steady:
+                self._intervals.append((time_s, rr_s))
+                while self._intervals[0][0] <= time_s - MEAN_OVER_S:
+                    self._intervals.popleft()
+        return Beat(
+            time_s=time_s,
+            heart=heart,
+            emitted_s=now_s,
+            origin="detected" if pick.detected else "interpolated",
+            rr_ms=None if rr_s is None else 1000 * rr_s,
+        )
+
+    def clear(self) -> None:
+        self._intervals.clear()
+
+    def shown(self, now_s: float) -> tuple[float, float] | tuple[None, None]:
+        """The rate of the latest interval, and the mean rate, in bpm."""
+        if not self._intervals or now_s - self._intervals[-1][0] > OLDEST_S:
+            return None, None
+        return 60 / self._intervals[-1][1], 60 * len(self._intervals) / sum(rr for _, rr in self._intervals)
