@@ -6,7 +6,7 @@ from drivers._simulator.scenario import Scenario, SensorFault
 from drivers._simulator.sensors import Sensors
 from drivers._simulator.timing import Breathing, Dice, Floats, Wander
 
-MAINS_HARMONICS = {1: 1.0, 2: 0.03, 3: 0.1}
+MAINS_HARMONICS = {1: 1.4, 2: 0.04, 3: 0.14}  # peaks, for an RMS of 1
 MAINS_SWAY_CYCLES = 0.3  # moves the frequency by about 0.02 Hz, as on a real grid
 UTERINE_BAND_HZ = (0.34, 1.0)
 # Two patches of the uterine wall, as positions and moments.
@@ -40,7 +40,7 @@ class Interference:
         self._harmonics = {
             k: size for k, size in MAINS_HARMONICS.items() if 0 < k * scenario.mains_hz < fs / 2
         }
-        density = sensors.levels.shared_density * sensors.shared_spectrum(np.fft.rfftfreq(2 * length, 1 / fs))
+        density = sensors.levels.shared_density * sensors.shared_spectrum(np.linspace(0, fs / 2, length + 1))
         self._spectrum = scenario.noise * density * np.sqrt(fs * length / 2)
         self._window = np.sin(np.pi * (np.arange(2 * length) + 0.5) / (2 * length))
         self._last_frame = (-1, np.empty(0))
@@ -68,13 +68,10 @@ class Interference:
         """Apply the scenario's sensor faults to chunk `index`, in place."""
         for number, fault in enumerate(self._scenario.faults):
             if (rows := np.flatnonzero(fault.when.at(times_s) > 0.5)).size:
-                where = np.ix_(rows, self.channels_of(fault))
+                channels = range(self._count) if fault.channels is None else fault.channels
+                where = np.ix_(rows, np.array(channels) % self._count)
                 random = (self._dice / f"fault {number}").roll(index)
                 samples[where] = self._spoilt(fault, samples[where], times_s[rows], random)
-
-    def channels_of(self, fault: SensorFault) -> list[int]:
-        chosen = range(self._count) if fault.channels is None else fault.channels
-        return sorted({channel % self._count for channel in chosen})
 
     def _spoilt(
         self, fault: SensorFault, samples: Floats, times_s: Floats, random: np.random.Generator
@@ -103,4 +100,4 @@ class Interference:
         sway = np.interp(times_s, ends_s, self._sway.at(ends_s)[:, 0])
         turn = np.exp(2j * np.pi * ((self._scenario.mains_hz * times_s + MAINS_SWAY_CYCLES * sway) % 1))
         hum = sum((size * turn**k for k, size in self._harmonics.items()), np.zeros_like(turn))
-        return np.column_stack([hum.real, 0.3 * hum.imag]) * float(np.sqrt(2))
+        return np.column_stack([hum.real, 0.3 * hum.imag])

@@ -10,10 +10,10 @@ from drivers._simulator.timing import Floats
 
 ARRAY_AREA_M2 = 0.0415  # Comani's 55 magnetometers; other counts cover the same disc
 ARRAY_GAP_M = 0.015  # the wall of the cryostat
-ELECTRODE_REACH_M = 0.1
+ELECTRODE_REACH_M = 0.07
 ABDOMEN_RADIUS_M = 0.2
-REFERENCE_ELECTRODE = (0.0, -0.1, -0.22)  # on the lower back
-GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+REFERENCE_ELECTRODE = (0.0, -0.17, -0.16)  # low on the back
+LEADS_PER_RING = 8
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -106,7 +106,7 @@ class Magnetometers(Sensors):
 
 
 class Electrodes(Sensors):
-    """Leads spread over a round abdomen, each against one reference, in a uniform conductor."""
+    """Leads in rings on a round abdomen, each against one reference, in a uniform conductor."""
 
     unit, prefix, fs, usual_count, most = "uV", "Abdomen_", 500.0, 4, 32
     levels = Levels(
@@ -122,12 +122,12 @@ class Electrodes(Sensors):
     )
 
     def _place(self, count: int) -> Floats:
+        rings = -(-count // LEADS_PER_RING)
         turn = np.arange(count)
-        radius = ELECTRODE_REACH_M * np.sqrt((turn + 1) / count)
+        radius = ELECTRODE_REACH_M * (1 - turn % rings / rings)
+        angle = 2 * np.pi * (turn + 0.5) / count
         z = np.sqrt(ABDOMEN_RADIUS_M**2 - radius**2) - ABDOMEN_RADIUS_M
-        return np.column_stack(
-            [radius * np.cos(GOLDEN_ANGLE * turn), radius * np.sin(GOLDEN_ANGLE * turn), z]
-        )
+        return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), z])
 
     def see(self, positions: Floats, moments: Floats) -> Floats:
         falloff = _falloff(np.vstack([self.positions, REFERENCE_ELECTRODE]), positions)

@@ -26,7 +26,7 @@ def _frame(axis: Floats) -> Floats:
     """Three unit vectors as rows: the axis, one across it and level with the skin, and the third."""
     along = axis / np.linalg.norm(axis)
     across = np.cross((0, 0, 1), along) if along[:2].any() else np.array([1.0, 0, 0])
-    across /= np.linalg.norm(across)
+    across = across / np.linalg.norm(across)
     return np.array([along, across, np.cross(along, across)])
 
 
@@ -39,7 +39,7 @@ def _rotations(vectors: Floats) -> Floats:
 
 
 class Source:
-    """`ticks` starts the heart's rhythm afresh. `typical` is the size that an amplitude of 1 stands for."""
+    """`ticks` starts the heart's rhythm afresh."""
 
     def __init__(
         self,
