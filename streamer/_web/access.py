@@ -19,7 +19,9 @@ CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 HEADERS = {
     # No inline script runs, so markup that reached the page by mistake would still do nothing.
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+    "Content-Security-Policy": (
+        "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    ),
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",

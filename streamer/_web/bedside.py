@@ -1,7 +1,7 @@
 """One bed's HTTP server: the page, its actions, `/metrics` and `/healthz`."""
 
 import contextlib
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 
 from aiohttp import web
@@ -9,14 +9,13 @@ from aiohttp import web
 from processors import Name, Swap
 from streamer._bed import Batch, Bed
 from streamer._web.feed import Feed
-from streamer._web.server import action, serve_page
+from streamer._web.server import Health, action, health_route, serve_page
 from streamer._web.settings import HttpSettings
 from streamer._web.view import BedView
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 Metrics = Callable[[], bytes]
-Health = Callable[[], tuple[bool, Mapping[str, object]]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,20 +39,16 @@ async def serve(settings: HttpSettings, bed: Bed, *, metrics: Metrics, health: H
     """Raises InputError if the port is taken, or the token or certificate will not do."""
     feed = Feed(settings.max_clients)
     view = BedView(bed, feed, settings)
-    routes = [*_action_routes(bed), *_monitoring_routes(metrics, health)]
+    routes = [*_action_routes(bed), _metrics_route(metrics), health_route(health)]
     async with serve_page(settings, "bedside.html", feed, routes) as url:
         yield Page(url, feed, view)
 
 
-def _monitoring_routes(metrics: Metrics, health: Health) -> list[web.RouteDef]:
-    async def send_metrics(request: web.Request) -> web.Response:
+def _metrics_route(metrics: Metrics) -> web.RouteDef:
+    async def send(request: web.Request) -> web.Response:
         return web.Response(body=metrics(), headers={"Content-Type": METRICS_TYPE})
 
-    async def send_health(request: web.Request) -> web.Response:
-        healthy, details = health()
-        return web.json_response(dict(details), status=200 if healthy else 503)
-
-    return [web.get("/metrics", send_metrics), web.get("/healthz", send_health)]
+    return web.get("/metrics", send)
 
 
 def _action_routes(bed: Bed) -> list[web.RouteDef]:

@@ -6,7 +6,7 @@ import errno
 import logging
 import os
 import ssl
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -25,6 +25,8 @@ IDLE_S = 15.0
 SHUTDOWN_S = 0.5
 # Windows takes its own table from the registry, where scripts are often plain text.
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+Health = Callable[[], tuple[bool, Mapping[str, object]]]
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
@@ -83,6 +85,14 @@ def action(path: str, perform: Callable[..., None], *fields: str) -> web.RouteDe
         return web.Response(status=web.HTTPNoContent.status_code)
 
     return web.post(path, handle)
+
+
+def health_route(health: Health) -> web.RouteDef:
+    async def send(request: web.Request) -> web.Response:
+        healthy, details = health()
+        return web.json_response(dict(details), status=200 if healthy else 503)
+
+    return web.get("/healthz", send)
 
 
 def _static_routes() -> list[web.RouteDef]:

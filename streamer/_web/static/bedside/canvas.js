@@ -1,0 +1,69 @@
+// A canvas as the drawing code wants it: cleared, in CSS pixels, with the theme's colours.
+
+export function surface(canvas) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  const [across, down] = [width, height].map((length) => Math.round(length * devicePixelRatio));
+  if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
+  const style = getComputedStyle(document.documentElement);
+  const rem = parseFloat(style.fontSize);
+  const pen = canvas.getContext("2d");
+  pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  pen.clearRect(0, 0, width, height);
+  pen.lineJoin = "round";
+  pen.textBaseline = "middle";
+  const colour = (name) => style.getPropertyValue(`--${name}`);
+  const crisp = (position) => (Math.round(position * devicePixelRatio) + 0.5) / devicePixelRatio;
+
+  return {
+    pen,
+    width,
+    height,
+    rem,
+
+    /** Joins [x, y] points. One whose y is not a number breaks the line, so a gap stays a gap. */
+    line(points, name, thickness = 1) {
+      pen.beginPath();
+      let down = false;
+      for (const [x, y] of points) {
+        if (Number.isFinite(y) && !down) pen.moveTo(x - 0.5, y);
+        down = Number.isFinite(y);
+        if (down) pen.lineTo(x, y);
+      }
+      Object.assign(pen, { strokeStyle: colour(name), lineWidth: thickness });
+      pen.stroke();
+    },
+
+    box(x, y, boxWidth, boxHeight, name, opacity = 1) {
+      Object.assign(pen, { fillStyle: colour(name), globalAlpha: opacity });
+      pen.fillRect(x, y, boxWidth, boxHeight);
+      pen.globalAlpha = 1;
+    },
+
+    across(y, left, right, name) {
+      this.line([[left, crisp(y)], [right, crisp(y)]], name);
+    },
+
+    upright(x, top, bottom, name) {
+      this.line([[crisp(x), top], [crisp(x), bottom]], name);
+    },
+
+    /** Writes with a halo that keeps it legible over a grid, cut to `room`. Returns its width. */
+    text(text, x, y, name, { align = "left", size = 0.8, bold = false, room = Infinity } = {}) {
+      pen.font = `${bold ? 700 : 400} ${size * rem}px ${style.fontFamily}`;
+      const letters = [...text];
+      let fitted = text;
+      while (fitted && pen.measureText(fitted).width > room) {
+        letters.length = Math.floor(letters.length * 0.85);
+        fitted = letters.length ? `${letters.join("")}…` : "";
+      }
+      Object.assign(pen, { textAlign: align, fillStyle: colour(name), strokeStyle: colour("panel"), lineWidth: 3 });
+      pen.strokeText(fitted, x, y);
+      pen.fillText(fitted, x, y);
+      return pen.measureText(fitted).width;
+    },
+  };
+}
+
+export const unitLabel = (unit) => (unit === "uV" ? "µV" : unit);
+
+export const amplitudeLabel = (value, unit) => `${Number(value.toPrecision(2))} ${unitLabel(unit)}`;

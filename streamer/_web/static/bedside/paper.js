@@ -1,0 +1,173 @@
+// Draws the CTG. A centimetre is the same length across and down, so slopes look as they do on paper.
+
+import { displayOrder, symbolOf } from "../shared/hearts.js";
+import { surface } from "./canvas.js";
+import { describe, startOf } from "./marks.js";
+
+export const PAPERS = {
+  international: { low: 50, high: 210, perCm: 20, minor: 5, major: 20, labelFrom: 60, cmPerMin: 1 },
+  us: { low: 30, high: 240, perCm: 30, minor: 10, major: 30, labelFrom: 30, cmPerMin: 3 },
+};
+export const OFFSETS_BPM = { B: 20, C: -20 };
+
+const UTERINE = { low: 0, high: 100, perCm: 25, minor: 12.5, major: 25, labelFrom: 0 };
+const NORMAL_BPM = [110, 160];
+const THICKNESS_REM = { A: 0.135, B: 0.07, C: 0.1, mother: 0.055, uterine: 0.09 };
+const LABEL_EVERY_CM = 5;
+const MARK_LINES = 2;
+const LINE_REM = 1.05;
+const EPISODE_SIGNS = { acceleration: "↑", deceleration: "↓", prolonged_deceleration: "↓↓", movement: "~" };
+
+const heightCm = (scale) => (scale.high - scale.low) / scale.perCm;
+
+/** Draws the paper that ends at `view.endS`, and returns its scale and how much time it shows. */
+export function drawPaper(canvas, state, view) {
+  const sheet = surface(canvas);
+  const frame = layOut(sheet, state, view);
+  if (!(frame.cm > 0)) return { spanS: 0, pxPerS: 1 };
+  const { rates, uterine, left, right } = frame;
+  const [bottom, top] = NORMAL_BPM.map(rates.y);
+  sheet.box(left, top, right - left, bottom - top, "normal-band");
+  for (const strip of [rates, uterine].filter(Boolean)) drawGrid(sheet, frame, strip);
+  drawTimes(sheet, frame, state);
+
+  sheet.pen.save();
+  sheet.pen.beginPath();
+  sheet.pen.rect(left, 0, right - left, sheet.height);
+  sheet.pen.clip();
+  const visible = state.marks.filter((m) => (m.end_s ?? m.time_s) >= frame.startS && startOf(m) <= view.endS);
+  drawEpisodes(sheet, frame, state, visible.filter((mark) => mark.type === "episode"));
+  drawMarks(sheet, frame, visible.filter((mark) => mark.type !== "episode"));
+  if (uterine) {
+    sheet.text("Uterine activity (estimate)", left + 6, uterine.top + sheet.rem * 0.7, "muted");
+    drawTrace(sheet, frame, uterine, samples(state, frame, "uterine", 0), "text", THICKNESS_REM.uterine);
+  }
+  displayOrder(state.bed.hearts).reverse().forEach((heart, i) => drawHeart(sheet, frame, state, view, heart, i));
+  sheet.pen.restore();
+  return { spanS: view.endS - frame.startS, pxPerS: frame.pxPerS };
+}
+
+function layOut({ width, height, rem }, state, { paper, cmPerMin, endS }) {
+  const [left, right, top, timeBand] = [2.2 * rem, width - 2.2 * rem, (MARK_LINES * LINE_REM + 0.2) * rem, 1.5 * rem];
+  const hasUterine = state.history.hasUterine;
+  const cm = (height - top - timeBand - (hasUterine ? rem / 2 : 0)) / (heightCm(paper) + hasUterine * heightCm(UTERINE));
+  const strip = (scale, stripTop) => ({
+    ...scale,
+    top: stripTop,
+    bottom: stripTop + heightCm(scale) * cm,
+    y: (value) => stripTop + ((scale.high - value) / scale.perCm) * cm,
+  });
+  const rates = strip(paper, top);
+  const pxPerS = (cm * cmPerMin) / 60;
+  const x = (timeS) => right - (endS - timeS) * pxPerS;
+  const startS = endS - (right - left) / pxPerS;
+  const uterine = hasUterine ? strip(UTERINE, rates.bottom + timeBand) : undefined;
+  return { left, right, cm, pxPerS, startS, endS, x, rates, uterine, originS: state.originS ?? 0 };
+}
+
+/** The times in view at which the clock shows a multiple of `stepS`, each with that multiple. */
+function* ticks({ startS, endS, originS }, stepS) {
+  for (let n = Math.ceil((startS + originS) / stepS); n * stepS - originS <= endS; n++) {
+    yield [n * stepS - originS, n];
+  }
+}
+
+function drawGrid(sheet, frame, strip) {
+  const { left, right, x } = frame;
+  const minorS = frame.cm / frame.pxPerS > 25 ? 30 : 10; // half a centimetre at 1 and 3 cm/min
+  for (let value = strip.low; value <= strip.high; value += strip.minor) {
+    sheet.across(strip.y(value), left, right, "grid-minor");
+  }
+  for (const [timeS] of ticks(frame, minorS)) sheet.upright(x(timeS), strip.top, strip.bottom, "grid-minor");
+  for (const [timeS] of ticks(frame, 60)) sheet.upright(x(timeS), strip.top, strip.bottom, "grid-major");
+  for (const y of [strip.top, strip.bottom]) sheet.across(y, left, right, "grid-major");
+  for (let value = strip.labelFrom; value <= strip.high; value += strip.major) {
+    sheet.across(strip.y(value), left, right, "grid-major");
+    sheet.text(String(value), left - 5, strip.y(value), "muted", { align: "right" });
+    sheet.text(String(value), right + 5, strip.y(value), "muted");
+  }
+}
+
+function drawTimes(sheet, frame, state) {
+  const stepS = [60, 120, 300, 600].find((s) => s * frame.pxPerS >= 6 * sheet.rem) ?? 1800;
+  for (const [timeS, n] of ticks(frame, stepS)) {
+    const x = frame.x(timeS);
+    if (n < 0 || x < frame.left + sheet.rem || x > frame.right - sheet.rem) continue;
+    sheet.text(state.timeLabel(timeS), x, frame.rates.bottom + 0.8 * sheet.rem, "muted", { align: "center" });
+  }
+}
+
+function samples(state, frame, column, offset) {
+  const { rowsPerS } = state.history;
+  const valueAt = state.history.column(column);
+  const points = [];
+  for (let row = Math.max(Math.floor(frame.startS * rowsPerS), 0); row <= frame.endS * rowsPerS; row++) {
+    points.push([row / rowsPerS, valueAt(row) + offset]);
+  }
+  return points;
+}
+
+/** A value beyond the paper runs as a thick bar along its edge, where it cannot pass for a gap. */
+function drawTrace(sheet, frame, strip, points, colour, thicknessRem) {
+  const clamp = (value) => Math.min(Math.max(value, strip.low), strip.high);
+  const place = ([timeS, value]) => [frame.x(timeS), strip.y(clamp(value))];
+  sheet.line(points.map(place), colour, Math.max(thicknessRem * sheet.rem, 1));
+  for (const point of points.filter(([, value]) => value < strip.low || value > strip.high)) {
+    const [x, y] = place(point);
+    sheet.box(x - 1, y - 0.2 * sheet.rem, 2, 0.4 * sheet.rem, colour);
+  }
+}
+
+/** Each trace has its own thickness, and carries its symbol and letter at intervals. */
+function drawHeart(sheet, frame, state, view, heart, turn) {
+  const offset = (view.offset && OFFSETS_BPM[heart]) || 0;
+  const points = samples(state, frame, heart, offset);
+  const colour = `heart-${heart}`;
+  drawTrace(sheet, frame, frame.rates, points, colour, THICKNESS_REM[heart]);
+
+  const everyS = (LABEL_EVERY_CM * frame.cm) / frame.pxPerS;
+  const label = heart === "mother" ? "M" : `${heart}${offset ? ` ${offset > 0 ? "+" : "−"}${Math.abs(offset)}` : ""}`;
+  const slotOf = (timeS) => Math.floor(timeS / everyS - turn / (state.bed.hearts.length + 1));
+  let slot = slotOf(frame.startS);
+  for (const [timeS, value] of points) {
+    if (slotOf(timeS) === slot || !(value >= frame.rates.low && value <= frame.rates.high)) continue;
+    slot = slotOf(timeS);
+    const [x, y] = [frame.x(timeS), frame.rates.y(value)];
+    sheet.text(symbolOf(heart), x, y, colour, { align: "center", size: 0.85 });
+    sheet.text(label, x, y + (heart === "A" ? -0.95 : 1.05) * sheet.rem, colour, { align: "center", bold: true });
+  }
+}
+
+/** Each fetus's episodes have a line at the foot of the grid; contractions shade the uterine strip. */
+function drawEpisodes(sheet, frame, state, episodes) {
+  for (const { heart, kind, start_s: startS, end_s: endS } of episodes) {
+    const [x, width] = [frame.x(startS), Math.max((endS - startS) * frame.pxPerS, 1.5)];
+    if (kind === "contraction") {
+      const { top, bottom } = frame.uterine ?? frame.rates;
+      sheet.box(x, top, width, bottom - top, "muted", 0.18);
+      continue;
+    }
+    const y = frame.rates.bottom - (Math.max(state.fetuses.indexOf(heart), 0) + 0.6) * 0.9 * sheet.rem;
+    sheet.box(x, y - 0.12 * sheet.rem, width, 0.24 * sheet.rem, `heart-${heart}`, 0.75);
+    if (kind in EPISODE_SIGNS) {
+      sheet.text(`${heart}${EPISODE_SIGNS[kind]}`, x - 2, y, `heart-${heart}`, { align: "right", size: 0.7 });
+    }
+  }
+}
+
+/** Alarms, notes and swaps stand above the grid, worded where there is room, the newest first. */
+function drawMarks(sheet, frame, marks) {
+  const freeUpTo = Array(MARK_LINES).fill(Infinity);
+  for (const mark of marks.reverse()) {
+    const x = frame.x(mark.time_s);
+    const line = freeUpTo.indexOf(Math.max(...freeUpTo));
+    const y = (line + 0.55) * LINE_REM * sheet.rem;
+    const colour = mark.priority ?? "muted";
+    sheet.box(x - 0.5, y, 1, frame.rates.bottom - y, colour, 0.7);
+    sheet.box(x - 0.25 * sheet.rem, y - 0.25 * sheet.rem, 0.5 * sheet.rem, 0.5 * sheet.rem, colour);
+    const end = Math.min(x, freeUpTo[line]) - 0.5 * sheet.rem;
+    if (x - end > sheet.rem) continue;
+    const room = Math.min(end - frame.left, 14 * sheet.rem);
+    freeUpTo[line] = end - sheet.text(describe(mark), end, y, "text", { align: "right", room });
+  }
+}

@@ -1,0 +1,99 @@
+// The page's side of feed.py, and its actions.
+
+import { byId } from "./dom.js";
+
+const STALE_S = 2.75; // with the page's own tick, numbers are gone within 3 s
+const ANSWER_S = 8; // a socket can look open long after the network has gone
+const RETRY_S = 1;
+const FAILURE_SHOWN_S = 8;
+
+export const nowS = () => performance.now() / 1000;
+
+export class Link {
+  #listener;
+  #socket;
+  #timer;
+  #askedS = 0;
+  #serverLeadS = 0;
+  #heardS = -Infinity;
+
+  /** `listener` has receive(message) and render(), and may have wish(). Each connection starts afresh. */
+  constructor(listener) {
+    this.#listener = listener;
+    this.#connect();
+  }
+
+  /** Whether the server is there, and the page has caught up with it. */
+  get alive() {
+    return nowS() - this.#heardS < STALE_S;
+  }
+
+  /** Whether something stamped on the server's monotonic clock may still be shown as current. */
+  isFresh(serverS) {
+    return this.alive && nowS() + this.#serverLeadS - serverS < STALE_S;
+  }
+
+  #connect() {
+    const socket = (this.#socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/ws`));
+    socket.onopen = () => this.#ask();
+    socket.onclose = () => this.#retry();
+    socket.onmessage = ({ data }) => this.#take(JSON.parse(data));
+    this.#expectAnswer();
+  }
+
+  #take(frame) {
+    // A frame is taken to be as old as the request for it, as it may have waited on the way.
+    this.#serverLeadS = frame.now_s - this.#askedS;
+    if (frame.complete) this.#heardS = this.#askedS;
+    frame.messages.forEach((message) => this.#listener.receive(message));
+    this.#ask();
+    this.#listener.render();
+  }
+
+  #ask() {
+    this.#askedS = nowS();
+    this.#socket.send(this.#listener.wish?.() ?? "");
+    this.#expectAnswer();
+  }
+
+  #expectAnswer() {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#retry(), ANSWER_S * 1000);
+  }
+
+  #retry() {
+    clearTimeout(this.#timer);
+    this.#socket.onopen = this.#socket.onclose = this.#socket.onmessage = null;
+    this.#socket.close();
+    this.#heardS = -Infinity;
+    this.#timer = setTimeout(() => this.#connect(), RETRY_S * 1000);
+    this.#listener.render();
+  }
+}
+
+/** Throws an Error whose message is fit to show. */
+export async function post(action, body) {
+  const request = {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+    signal: AbortSignal.timeout(ANSWER_S * 1000),
+  };
+  const response = await fetch(`/api/${action}`, request).catch(() => {
+    throw new Error("the service does not answer");
+  });
+  if (!response.ok) throw new Error(await response.text());
+}
+
+let failureTimer;
+
+/** Posts an action for each body, and says so on the page if one fails. */
+export async function postEach(action, bodies) {
+  const results = await Promise.allSettled(bodies.map((body) => post(action, body)));
+  const failed = results.find((result) => result.status === "rejected");
+  const notice = byId("failure");
+  notice.hidden = !failed;
+  notice.textContent = failed ? `Not done: ${failed.reason.message}` : "";
+  clearTimeout(failureTimer);
+  failureTimer = setTimeout(() => (notice.hidden = true), FAILURE_SHOWN_S * 1000);
+}

@@ -1,0 +1,117 @@
+// One bed at the station.
+
+import { html, rebuild, rounded, setAttribute, setText, svg } from "../shared/dom.js";
+import { isRaised, labelOf, markedTitleOf, mostUrgentFirst, urgencyOf } from "../shared/hearts.js";
+import { postEach } from "../shared/link.js";
+
+const TREND_BPM = { low: 50, high: 210 };
+const NORMAL_BPM = { low: 110, high: 160 };
+const DEATHS = { offline: "bed_offline", silent: "bed_not_answering" };
+
+export class Tile {
+  #ward;
+  #bed;
+  #numbers = new Map();
+  #condition = html("span", { class: "condition" });
+  #acknowledge = html("button", { class: "primary" }, "Acknowledge");
+  #remove = html("button", {}, "Remove");
+  #rates = html("div", { class: "rates" });
+  #paths = svg("g", {});
+  #messages = html("ul", {});
+
+  /** `ward` gives the order of the hearts in a row of rates, and the length of a trend. */
+  constructor(name, ward) {
+    this.name = name;
+    this.#ward = ward;
+    const title = html("h2", { class: "clipped" }, name);
+    const header = html("header", {}, title, this.#condition, this.#acknowledge, this.#remove);
+    const parts = [header, this.#rates, trendPlot(this.#paths, ward.trend_points), this.#messages];
+    this.element = html("article", { class: "tile panel", "data-bed": name, "aria-label": name }, ...parts);
+    this.#acknowledge.onclick = () => this.#sendAcknowledgements();
+    this.#remove.onclick = () => postEach("remove", [{ bed: name }]);
+  }
+
+  get dead() {
+    return this.#bed.state !== "online";
+  }
+
+  update(bed) {
+    this.#bed = bed;
+    this.alarms = mostUrgentFirst(this.dead ? alarmsOfDead(bed) : bed.alarms);
+    this.urgency = urgencyOf(this.alarms[0]);
+    setAttribute(this.element, "data-state", bed.state);
+    setAttribute(this.element, "data-priority", this.alarms[0]?.priority);
+    this.#acknowledge.hidden = !this.alarms.some(isRaised);
+    this.#remove.hidden = !(this.dead && bed.death_acknowledged);
+    rebuild(this.#rates, [bed.hearts, bed.names, bed.uncertain], () => this.#buildRates(bed));
+    this.#messages.replaceChildren(
+      ...this.alarms.map(alarmItem),
+      ...(this.dead ? [] : bed.advisories).map((text) => html("li", { class: "notice" }, text)),
+    );
+  }
+
+  /** `row` is missing while no rates come from the bed. */
+  showRates(row) {
+    for (const [heart, number] of this.#numbers) setText(number, rounded(row?.[this.#ward.hearts.indexOf(heart)]));
+    setText(this.#condition, row || this.dead ? "" : "No data");
+  }
+
+  /** `steps` holds every bed's rates at each step, oldest first, with holes where there are none. */
+  showTrend(steps) {
+    const rows = steps.map((step) => step?.get(this.name));
+    const path = (heart) => {
+      const column = this.#ward.hearts.indexOf(heart);
+      return svg("path", { "data-heart": heart, d: trendPath(rows.map((row) => row?.[column])) });
+    };
+    this.#paths.replaceChildren(...this.#bed.hearts.map(path).reverse());
+  }
+
+  #buildRates({ hearts, names, uncertain }) {
+    this.#numbers = new Map(hearts.map((heart) => [heart, html("div", { "data-rate": heart })]));
+    return hearts.map((heart) => {
+      const label = `${labelOf(heart)}${uncertain.includes(heart) ? "?" : ""} ${names[heart] ?? ""}`;
+      return html("div", { "data-heart": heart }, html("p", { class: "clipped" }, label), this.#numbers.get(heart));
+    });
+  }
+
+  #sendAcknowledgements() {
+    if (this.dead) postEach("ack-dead", [{ bed: this.name }]);
+    else postEach("ack", this.alarms.filter(isRaised).map(({ id }) => ({ bed: this.name, id })));
+  }
+}
+
+/** Its death is the alarm. What it last reported stays on show, but cannot be answered, so is silent. */
+function alarmsOfDead({ state, death_acknowledged: acknowledged, alarms }) {
+  const standing = acknowledged ? { priority: "low", state: "acknowledged" } : { priority: "high", state: "raised" };
+  const lastKnown = alarms.map((alarm) => ({ ...alarm, state: "acknowledged", lastKnown: true }));
+  return [{ heart: "system", kind: DEATHS[state], ...standing }, ...lastKnown];
+}
+
+function alarmItem(alarm) {
+  const { priority, state, kind, message, lastKnown } = alarm;
+  const attributes = { class: "alarm", "data-priority": priority, "data-state": state, "data-alarm": kind };
+  const remark = lastKnown ? " (last known)" : isRaised(alarm) ? "" : " ✓";
+  return html("li", { ...attributes, title: message }, markedTitleOf(alarm) + remark);
+}
+
+function trendPlot(paths, points) {
+  const { low, high } = TREND_BPM;
+  const band = svg("rect", { y: high - NORMAL_BPM.high, width: points, height: NORMAL_BPM.high - NORMAL_BPM.low });
+  const view = { viewBox: `0 0 ${points} ${high - low}`, preserveAspectRatio: "none" };
+  const labels = Object.values(NORMAL_BPM).map((bpm) => {
+    const label = html("span", { class: "muted" }, String(bpm));
+    label.style.top = `${(100 * (high - bpm)) / (high - low)}%`;
+    return label;
+  });
+  const plot = svg("svg", { ...view, role: "img", "aria-label": "Trend of the rates" }, band, paths);
+  return html("div", { class: "trend" }, plot, ...labels);
+}
+
+function trendPath(rates) {
+  const { low, high } = TREND_BPM;
+  const step = (bpm, x) => {
+    const y = high - Math.min(Math.max(bpm, low), high);
+    return rates[x - 1] == null ? `M${x} ${y}h0` : `L${x} ${y}`;
+  };
+  return rates.map((bpm, x) => (bpm == null ? "" : step(bpm, x))).join("");
+}
