@@ -1,0 +1,135 @@
+"""`fetalstream simulate`: writes a simulated record with its truth, or serves a source as a device."""
+
+import argparse
+import re
+from pathlib import Path
+from urllib.parse import parse_qsl, urlencode
+
+from streamer._cli import _options
+from streamer._errors import InputError
+
+SCHEME = "sim:"
+RECORD_S = 300.0
+# Flags that stand for options of the address: the flag, its placeholder, and its help.
+SHORTHANDS = {
+    "sensor": ("--sensor", "KIND", "abdominal or array (default: the scenario's own)"),
+    "seed": ("--seed", "N", "another seed gives another pregnancy (default: 0)"),
+    "seconds": ("--seconds", "S", f"the length (default: {RECORD_S:g} to write, and no end to serve)"),
+    "channels": ("--channel-count", "N", "how many sensors (default: 4 leads or 55 magnetometers)"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source",
+        nargs="?",
+        metavar="SCENARIO",
+        help="a scenario, with any options, as in twins or 'sim:twins?noise=2'; with --serve, also a record",
+    )
+    action = parser.add_mutually_exclusive_group()
+    action.add_argument("--list", action="store_true", help="list the scenarios")
+    action.add_argument(
+        "--out",
+        metavar="NAME",
+        help="write NAME.hea, NAME.dat and NAME.case.json, or into a folder (default: the scenario's name)",
+    )
+    action.add_argument(
+        "--serve",
+        metavar="DEVICE",
+        help="play it as a device: fieldtrip[://HOST:PORT], ads129x[:PATH] or lsl[:NAME]",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace files of the same name")
+    group = parser.add_argument_group("scenario")
+    for option, (flag, metavar, text) in SHORTHANDS.items():
+        group.add_argument(flag, dest=option, metavar=metavar, help=text)
+    _options.add_source(parser)
+    group = parser.add_argument_group("serving")
+    _options.add_setting(group, "--speed", "speed", type=float, metavar="X", help="times real time")
+    group.add_argument("--burst", type=float, default=0.0, metavar="S", help="deliver in bursts this long")
+    group.add_argument("--clock-ppm", type=float, default=0.0, metavar="PPM", help="let the clock be off")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.list:
+        _list()
+    elif args.source is None:
+        raise InputError("name a scenario, such as twins (--list shows them all)")
+    elif args.serve is not None:
+        _serve(args)
+    else:
+        _write(args)
+    return 0
+
+
+def _list() -> None:
+    from drivers._simulator import SCENARIOS
+
+    width = max(map(len, SCENARIOS))
+    for name, scenario in SCENARIOS.items():
+        print(f"{name:{width}}  {scenario.sensor:9}  {scenario.summary}")
+
+
+def _address(args: argparse.Namespace, fs: float | None) -> str:
+    """The scenario and its options, where a flag overrides the option of the same meaning."""
+    name, _, query = args.source.removeprefix(SCHEME).partition("?")
+    flags = {option: getattr(args, option) for option in SHORTHANDS} | {"fs": fs and f"{fs:.10g}"}
+    options = dict(parse_qsl(query, keep_blank_values=True)) | {k: v for k, v in flags.items() if v}
+    return f"{name}?{urlencode(options, safe=':')}".rstrip("?")
+
+
+def _write(args: argparse.Namespace) -> None:
+    from drivers._simulator import from_address
+    from drivers._simulator.wfdb_record import write_wfdb
+    from streamer._evaluation.truth_file import SUFFIX, write_truth
+    from streamer._offline.batch import unwind_on_terminate
+    from streamer._offline.staging import staged_folder
+
+    config = _options.configuration(args)
+    if config.channels:
+        raise InputError("--channels picks channels to serve; for the number of sensors give --channel-count")
+    address = _address(args, config.fs)
+    simulation = from_address(address)
+    seconds = simulation.scenario.seconds or RECORD_S
+    folder, name = _destination(args.out, address.partition("?")[0])
+    header, truth = f"{name}.hea", f"{name}{SUFFIX}"
+    for file in header, f"{name}.dat", truth:
+        if (folder / file).exists() and not args.overwrite:
+            raise InputError(f"{folder / file} exists; give another --out, or --overwrite")
+
+    unwind_on_terminate()
+    with staged_folder(folder) as staging:
+        write_wfdb(simulation, seconds, staging / header, f"Simulated by fetalstream as {SCHEME}{address}")
+        write_truth(staging / truth, simulation, seconds, header, SCHEME + address)
+    channels = f"{len(simulation.info.channels)} channels at {simulation.fs:g} Hz"
+    print(f"Wrote {folder / header} ({seconds:g} s, {channels}) and its truth, {folder / truth}")
+
+
+def _destination(out: str | None, scenario: str) -> tuple[Path, str]:
+    """The folder and the record's name."""
+    path = Path(out or ".")
+    if path.is_dir() or (out or "").endswith(("/", "\\")):
+        return path, scenario
+    if path.suffix.lower() not in ("", ".hea", ".dat"):
+        raise InputError(f"records are written as WFDB, not {path.suffix}: give --out {path.with_suffix('')}")
+    if not re.fullmatch(r"[\w-]+", path.stem, re.ASCII):
+        raise InputError(f"a WFDB record's name has only A-Z, digits, _ and -, so it cannot be {path.stem!r}")
+    return path.parent, path.stem
+
+
+def _serve(args: argparse.Namespace) -> None:
+    from drivers._emulators import Faults, serve
+    from drivers._simulator import SCENARIOS
+    from streamer._offline.batch import unwind_on_terminate
+
+    config, source = _options.configuration(args), args.source
+    if source.startswith(SCHEME) or source.partition("?")[0] in SCENARIOS:
+        source = SCHEME + _address(args, config.fs)
+    elif given := [flag for option, (flag, *_) in SHORTHANDS.items() if getattr(args, option)]:
+        raise InputError(f"{given[0]} is for a scenario, and {source!r} is none (--list shows them all)")
+    faults = Faults(burst_s=args.burst, clock_ppm=args.clock_ppm)
+    unwind_on_terminate()
+    with serve(
+        _options.open_driver(config, source), args.serve, speed=config.speed, faults=faults
+    ) as emulator:
+        print(f"Serving. Connect with: fetalstream run {emulator.source}", flush=True)
+        emulator.wait()

@@ -1,0 +1,1 @@
+"""Scores what the monitor reports against reference beats."""

@@ -1,0 +1,37 @@
+"""What the readers of beat marks share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from streamer._errors import InputError
+from streamer._evaluation.reference import Times
+
+MAX_BYTES = 256 * 2**20  # a week of triplets, with their wave limits
+INTERVAL_S = (0.15, 1.6)  # the usual gap between one heart's beats: 400 down to 38 bpm
+
+
+def read_bounded(path: Path) -> bytes:
+    """Raises InputError."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a regular file")
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 2**20} MB")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    if not data:
+        raise InputError(f"{path} is empty")
+    return data
+
+
+def in_order(times: Iterable[float]) -> Times:
+    """Sorted, and each once: a beat may be marked on several channels."""
+    return np.unique(np.fromiter(times, dtype=np.float64))
+
+
+def like_a_heart(times: Times) -> bool:
+    shortest_s, longest_s = INTERVAL_S
+    return len(times) > 1 and bool(shortest_s <= np.median(np.diff(times)) <= longest_s)
