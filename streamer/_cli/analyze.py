@@ -1,0 +1,43 @@
+"""`fetalstream analyze`: the monitor over stored records, flat out."""
+
+import argparse
+from pathlib import Path
+
+from streamer._cli import _options
+from streamer._errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "records", nargs="+", metavar="RECORD", help="a file, a part of a recording, or a folder of them"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="for the results; each of many records gets a folder in it",
+    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="records at once (default: one for each core)")
+    _options.add_config(parser)
+    _options.add_source(parser)
+    _options.add_monitor(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from streamer._offline import batch, records, results
+    from streamer._offline.arguments import request_for
+
+    if args.jobs is not None and args.jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {args.jobs}")
+    batch.unwind_on_terminate()
+    found = records.find_records(args.records)
+    requests = [request_for(record, args) for record in found]
+    # The layout of a folder's results does not depend on how many files it happens to hold.
+    in_folder = any(map(records.is_folder, args.records)) and not records.recording_header(found[0])
+    if len(found) == 1 and not in_folder:
+        results.analyze_one(results.Job(requests[0], args.out, show_progress=True))
+        return 0
+    names = records.folder_names(found)
+    jobs = [results.Job(request, args.out / name) for request, name in zip(requests, names, strict=True)]
+    return results.analyze_many(jobs, args.jobs or batch.cores())

@@ -1,0 +1,1 @@
+"""The recording of a live run, in XDF."""
