@@ -4,24 +4,35 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from processors.events import Event
+from processors.events import MOTHER, Event
+
+EpisodeKind = Literal[
+    "acceleration",
+    "deceleration",
+    "prolonged_deceleration",
+    "ectopic_beat",
+    "pause",
+    "abrupt_tachycardia",
+    "movement",
+    "contraction",
+]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Minute(Event):
-    """One heart over the minute that ends at `time_s`."""
+    """One heart over the minute that ends at `time_s`. Every minute is reported, 3 s after its end."""
 
     heart: str
     fhr_bpm: float | None
     rr_ms: float | None
-    sdnn_ms: float | None
+    sdnn_ms: float | None  # this and RMSSD leave out interpolated and ectopic beats
     rmssd_ms: float | None
     signal_loss_percent: float
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Ctg(Event):
-    """The running reading of one fetus's trace."""
+    """The reading of one fetus's last ten minutes, every 15 s."""
 
     heart: str
     baseline_bpm: float | None
@@ -32,19 +43,13 @@ class Ctg(Event):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Episode(Event):
-    """Something that happened between `start_s` and `end_s`."""
+    """Something that happened between `start_s` and `end_s`.
+
+    It is reported once it is over, but for an abrupt tachycardia, which spans only the onset.
+    """
 
     heart: str
-    kind: Literal[
-        "acceleration",
-        "deceleration",
-        "prolonged_deceleration",
-        "ectopic_beat",
-        "pause",
-        "abrupt_tachycardia",
-        "movement",
-        "contraction",
-    ]
+    kind: EpisodeKind
     start_s: float
     end_s: float
     peak_bpm: float | None = None  # the rate furthest from the baseline
@@ -55,44 +60,54 @@ class Episode(Event):
 class Phases(Event):
     """New points of a pair's synchrogram.
 
-    Each is a beat of the second heart, with its phase in cycles of the first. Take the phase modulo
-    m for the synchrogram over m cycles (m = 1 to 4).
+    Each is a beat of one heart, with its phase in cycles of the `reference` heart. Take the phase
+    modulo m for the synchrogram over m cycles (m = 1 to 4).
     """
 
     pair: str
     times_s: tuple[float, ...]
     cycles: tuple[float, ...]  # 0 to 12, which every m divides
+    reference: str = MOTHER
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SynchronyEpoch(Event):
-    """A finished stretch in which n beats of the second heart kept their phase in m of the first."""
+    """A finished stretch in which n beats of one heart kept their phase in m of the `reference`."""
 
     pair: str
     start_s: float
     end_s: float
     n: int
     m: int
-    phase: float
+    phase: float  # the earliest place in the reference's cycle at which beats fall, from 0 to 1/n
+    reference: str = MOTHER  # of two fetuses, the slower
 
 
 @dataclass(frozen=True, slots=True)
 class EpochCount:
-    """A number of epochs, beside what chance alone gives."""
+    """A number of epochs, beside what chance alone gives.
+
+    Firm locking gives one long epoch, not many, so `p_value` judges the time spent in epochs.
+    """
 
     observed: int
     expected: float | None
     p_value: float | None
+    seconds: float = 0.0
+    expected_seconds: float | None = None
+    count_p_value: float | None = None  # judges the number alone
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Synchrony(Event):
-    """The running synchrony statistics of a pair."""
+    """The synchrony of a pair since the start, every minute."""
 
     pair: str
     epochs: EpochCount
     by_ratio: Mapping[str, EpochCount]  # keyed "3:2"
-    histogram: tuple[int, ...]
-    chi_square_p: float | None
-    locking_index: float | None
-    locking_ratio: str | None
+    histogram: tuple[int, ...]  # of phases within one cycle of the reference
+    chi_square_p: float | None  # takes the beats as independent, which they are not
+    locking_index: float | None  # 0 to 1, over the last minute
+    locking_ratio: str | None  # the ratio nearest to that minute's rates
+    chi_square_surrogate_p: float | None = None
+    reference: str = MOTHER
