@@ -57,10 +57,19 @@ class Station:
         self._report(f"Connected to the broker at {self._broker}")
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._send_acks(client))
+            tasks.create_task(self._probe(client))
             async for message in client.messages:
                 self._ward.receive(
                     message.topic.value, message.payload, time.monotonic(), retained=message.retain
                 )
+
+    async def _probe(self, client: aiomqtt.Client) -> None:
+        """The answer to a request waits behind any backlog. This request is one that a viewer may make."""
+        while True:
+            sent_s = time.monotonic()
+            await client.unsubscribe(topic("+", "probe"))
+            self._ward.caught_up(sent_s)
+            await asyncio.sleep(TICK_S)
 
     async def _send_acks(self, client: aiomqtt.Client) -> None:
         while True:

@@ -6,6 +6,7 @@ from streamer._web.feed import Feed
 from streamer._web.tile import HEARTS, MAX_TEXT, Tile
 
 MAX_BEDS = 2000
+MAX_LAG_S = 3.0  # rates that have waited longer than this on their way are not current
 TREND_STEP_S = 5.0
 TREND_POINTS = 120
 
@@ -23,6 +24,7 @@ class Ward:
         self.malformed = 0
         self._feed = feed
         self._full = False
+        self._caught_up_s = 0.0
         self._changed: set[Tile] = set()
         self._described: dict[str, Payload] = {}
         self._trend_step = -1
@@ -30,9 +32,13 @@ class Ward:
         feed.put("ward", description)
 
     def connected(self, now_s: float) -> None:
-        self.outage = None
+        self.outage, self._caught_up_s = None, now_s
         for tile in self.tiles.values():
             tile.resume(now_s)
+
+    def caught_up(self, until_s: float) -> None:
+        """Everything that the broker had for the station by this time has been received."""
+        self._caught_up_s = until_s
 
     def disconnected(self, reason: str) -> None:
         self.outage = reason
@@ -65,7 +71,10 @@ class Ward:
         self._changed.add(tile)
 
     def tick(self, now_s: float) -> None:
-        if self.outage is None:  # without the broker, silence says nothing about a bed
+        outage = self.outage or (
+            "it is not answering in time" if now_s - self._caught_up_s > MAX_LAG_S else None
+        )
+        if not outage:  # without the broker, silence says nothing about a bed
             self._changed.update(tile for tile in self.tiles.values() if tile.check_silence(now_s))
         while self._changed:
             description = self._changed.pop().describe()
@@ -73,7 +82,7 @@ class Ward:
                 self._described[description["name"]] = description
                 self._feed.put(("tile", description["name"]), description)
 
-        live = () if self.outage else self.tiles.items()
+        live = () if outage else self.tiles.items()
         bpm = {name: rates for name, tile in live if (rates := tile.bpm(now_s))}
         if (step := int(now_s / TREND_STEP_S)) != self._trend_step:
             self._trend_step = step
@@ -81,7 +90,7 @@ class Ward:
         rates_message = {
             "type": "rates",
             "at_s": now_s,
-            "outage": self.outage,
+            "outage": outage,
             "full": self._full,
             "bpm": bpm,
         }

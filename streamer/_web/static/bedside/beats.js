@@ -5,6 +5,8 @@ import { labelOf } from "../shared/hearts.js";
 import { surface } from "./canvas.js";
 
 const MAX_AGE_S = 20;
+const MARGIN_MS = 25;
+const USUAL_MS = { p_on: -130, t_off: 230 };
 const WAVES = { p: "P", qrs: "QRS", t: "T" };
 const INTERVALS = { p: "P", pq: "PQ", qrs: "QRS", st: "ST", t: "T", qt: "QT", qtc: "QTc" };
 
@@ -24,9 +26,11 @@ export function averagedBeats(state) {
 
 function draw(sheet, heart, beat) {
   const { width, height, rem } = sheet;
-  if (!beat) return sheet.text(`${heart}: no beat`, width / 2, height / 2, "muted", { align: "center" });
+  if (!beat) return sheet.text(`No average for ${heart}`, width / 2, height / 2, "muted", { align: "center", room: width });
   const { waveform, fs, start_ms: startMs, limits_ms: limits } = beat;
-  const x = (ms) => (((ms - startMs) * fs) / 1000 / (waveform.length - 1)) * width;
+  // At a fast rate the waveform runs into the next beat, which is left out.
+  const [fromMs, toMs] = [(limits.p_on ?? USUAL_MS.p_on) - MARGIN_MS, (limits.t_off ?? USUAL_MS.t_off) + MARGIN_MS];
+  const x = (ms) => ((ms - fromMs) / (toMs - fromMs)) * width;
   for (const [wave, name] of Object.entries(WAVES)) {
     const [on, off] = [limits[`${wave}_on`], limits[`${wave}_off`]];
     for (const ms of [on, off]) if (ms != null) sheet.upright(x(ms), rem, height, "grid-major");

@@ -10,14 +10,16 @@ export const PAPERS = {
 };
 export const OFFSETS_BPM = { B: 20, C: -20 };
 
-const UTERINE = { low: 0, high: 100, perCm: 25, minor: 12.5, major: 25, labelFrom: 0 };
+const UTERINE = { low: 0, high: 100, perCm: 40, minor: 10, major: 50, labelFrom: 0 };
 const NORMAL_BPM = [110, 160];
 const THICKNESS_REM = { A: 0.135, B: 0.07, C: 0.1, mother: 0.055, uterine: 0.09 };
 const LABEL_EVERY_CM = 5;
+const MIN_LINE_GAP_PX = 8;
 const MARK_LINES = 2;
 const LINE_REM = 1.05;
 const EPISODE_SIGNS = { acceleration: "↑", deceleration: "↓", prolonged_deceleration: "↓↓", movement: "~" };
 
+const onPaper = (scale, value) => Math.min(Math.max(value, scale.low), scale.high);
 const heightCm = (scale) => (scale.high - scale.low) / scale.perCm;
 
 /** Draws the paper that ends at `view.endS`, and returns its scale and how much time it shows. */
@@ -42,13 +44,13 @@ export function drawPaper(canvas, state, view) {
     sheet.text("Uterine activity (estimate)", left + 6, uterine.top + sheet.rem * 0.7, "muted");
     drawTrace(sheet, frame, uterine, samples(state, frame, "uterine", 0), "text", THICKNESS_REM.uterine);
   }
-  displayOrder(state.bed.hearts).reverse().forEach((heart, i) => drawHeart(sheet, frame, state, view, heart, i));
+  drawHearts(sheet, frame, state, view);
   sheet.pen.restore();
   return { spanS: view.endS - frame.startS, pxPerS: frame.pxPerS };
 }
 
 function layOut({ width, height, rem }, state, { paper, cmPerMin, endS }) {
-  const [left, right, top, timeBand] = [2.2 * rem, width - 2.2 * rem, (MARK_LINES * LINE_REM + 0.2) * rem, 1.5 * rem];
+  const [left, right, top, timeBand] = [2.2 * rem, width - 2.2 * rem, (MARK_LINES * LINE_REM + 0.4) * rem, 1.5 * rem];
   const hasUterine = state.history.hasUterine;
   const cm = (height - top - timeBand - (hasUterine ? rem / 2 : 0)) / (heightCm(paper) + hasUterine * heightCm(UTERINE));
   const strip = (scale, stripTop) => ({
@@ -75,7 +77,8 @@ function* ticks({ startS, endS, originS }, stepS) {
 function drawGrid(sheet, frame, strip) {
   const { left, right, x } = frame;
   const minorS = frame.cm / frame.pxPerS > 25 ? 30 : 10; // half a centimetre at 1 and 3 cm/min
-  for (let value = strip.low; value <= strip.high; value += strip.minor) {
+  const minor = strip.minor * (strip.y(0) - strip.y(strip.minor) < MIN_LINE_GAP_PX ? 2 : 1);
+  for (let value = strip.low; value <= strip.high; value += minor) {
     sheet.across(strip.y(value), left, right, "grid-minor");
   }
   for (const [timeS] of ticks(frame, minorS)) sheet.upright(x(timeS), strip.top, strip.bottom, "grid-minor");
@@ -109,8 +112,7 @@ function samples(state, frame, column, offset) {
 
 /** A value beyond the paper runs as a thick bar along its edge, where it cannot pass for a gap. */
 function drawTrace(sheet, frame, strip, points, colour, thicknessRem) {
-  const clamp = (value) => Math.min(Math.max(value, strip.low), strip.high);
-  const place = ([timeS, value]) => [frame.x(timeS), strip.y(clamp(value))];
+  const place = ([timeS, value]) => [frame.x(timeS), strip.y(onPaper(strip, value))];
   sheet.line(points.map(place), colour, Math.max(thicknessRem * sheet.rem, 1));
   for (const point of points.filter(([, value]) => value < strip.low || value > strip.high)) {
     const [x, y] = place(point);
@@ -118,24 +120,34 @@ function drawTrace(sheet, frame, strip, points, colour, thicknessRem) {
   }
 }
 
-/** Each trace has its own thickness, and carries its symbol and letter at intervals. */
-function drawHeart(sheet, frame, state, view, heart, turn) {
-  const offset = (view.offset && OFFSETS_BPM[heart]) || 0;
-  const points = samples(state, frame, heart, offset);
-  const colour = `heart-${heart}`;
-  drawTrace(sheet, frame, frame.rates, points, colour, THICKNESS_REM[heart]);
-
-  const everyS = (LABEL_EVERY_CM * frame.cm) / frame.pxPerS;
-  const label = heart === "mother" ? "M" : `${heart}${offset ? ` ${offset > 0 ? "+" : "−"}${Math.abs(offset)}` : ""}`;
-  const slotOf = (timeS) => Math.floor(timeS / everyS - turn / (state.bed.hearts.length + 1));
-  let slot = slotOf(frame.startS);
-  for (const [timeS, value] of points) {
-    if (slotOf(timeS) === slot || !(value >= frame.rates.low && value <= frame.rates.high)) continue;
-    slot = slotOf(timeS);
-    const [x, y] = [frame.x(timeS), frame.rates.y(value)];
-    sheet.text(symbolOf(heart), x, y, colour, { align: "center", size: 0.85 });
-    sheet.text(label, x, y + (heart === "A" ? -0.95 : 1.05) * sheet.rem, colour, { align: "center", bold: true });
+/** Each trace has its own thickness. Its labels go underneath all traces, and so never hide one. */
+function drawHearts(sheet, frame, state, view) {
+  const traces = displayOrder(state.bed.hearts).map((heart) => {
+    const offset = (view.offset && OFFSETS_BPM[heart]) || 0;
+    return { heart, offset, points: samples(state, frame, heart, offset) };
+  });
+  for (const trace of traces) drawLabels(sheet, frame, trace, traces);
+  for (const { heart, points } of traces.reverse()) {
+    drawTrace(sheet, frame, frame.rates, points, `heart-${heart}`, THICKNESS_REM[heart]);
   }
+}
+
+/** At intervals, a trace's symbol and letter: above the highest trace, and below the others. */
+function drawLabels(sheet, frame, { heart, offset, points }, traces) {
+  const shift = offset ? ` ${offset > 0 ? "+" : "−"}${Math.abs(offset)}` : "";
+  const label = `${symbolOf(heart)}${heart === "mother" ? "M" : heart}${shift}`;
+  const slotOf = (timeS) => Math.floor((timeS * frame.pxPerS) / (LABEL_EVERY_CM * frame.cm));
+  let slot = frame.startS > 0 ? slotOf(frame.startS) : -1;
+  points.forEach(([timeS, value], i) => {
+    if (slotOf(timeS) === slot || Number.isNaN(value)) return;
+    slot = slotOf(timeS);
+    const fromS = timeS - (0.6 * label.length * sheet.rem) / frame.pxPerS;
+    const beside = points.filter(([at, bpm]) => at >= fromS && at <= timeS && bpm).map(([, bpm]) => bpm);
+    const below = traces.some((other) => other.points[i][1] > value);
+    const clearOf = onPaper(frame.rates, below ? Math.min(...beside) : Math.max(...beside));
+    const y = frame.rates.y(clearOf) + (below ? 0.7 : -0.7) * sheet.rem;
+    sheet.text(label, frame.x(timeS), y, `heart-${heart}`, { align: "right", bold: true });
+  });
 }
 
 /** Each fetus's episodes have a line at the foot of the grid; contractions shade the uterine strip. */
@@ -155,19 +167,21 @@ function drawEpisodes(sheet, frame, state, episodes) {
   }
 }
 
-/** Alarms, notes and swaps stand above the grid, worded where there is room, the newest first. */
+/** Alarms, notes and swaps are flagged on the top edge, and worded where there is room, the newest first. */
 function drawMarks(sheet, frame, marks) {
+  const { top, bottom } = frame.rates;
+  const flag = 0.5 * sheet.rem;
   const freeUpTo = Array(MARK_LINES).fill(Infinity);
   for (const mark of marks.reverse()) {
     const x = frame.x(mark.time_s);
-    const line = freeUpTo.indexOf(Math.max(...freeUpTo));
-    const y = (line + 0.55) * LINE_REM * sheet.rem;
     const colour = mark.priority ?? "muted";
-    sheet.box(x - 0.5, y, 1, frame.rates.bottom - y, colour, 0.7);
-    sheet.box(x - 0.25 * sheet.rem, y - 0.25 * sheet.rem, 0.5 * sheet.rem, 0.5 * sheet.rem, colour);
-    const end = Math.min(x, freeUpTo[line]) - 0.5 * sheet.rem;
-    if (x - end > sheet.rem) continue;
-    const room = Math.min(end - frame.left, 14 * sheet.rem);
-    freeUpTo[line] = end - sheet.text(describe(mark), end, y, "text", { align: "right", room });
+    sheet.box(x - 0.5, top, 1, bottom - top, colour, 0.6);
+    sheet.box(x - flag / 2, top - flag / 2, flag, flag, colour);
+    const line = freeUpTo.findLastIndex((edge) => x < edge);
+    if (line < 0) continue;
+    const y = (line + 0.5) * LINE_REM * sheet.rem;
+    const room = Math.min(x - frame.left, 14 * sheet.rem) - flag;
+    sheet.box(x - 0.5, y - flag / 2, 1, flag, colour);
+    freeUpTo[line] = x - sheet.rem - sheet.text(describe(mark), x - flag / 2, y, "text", { align: "right", room });
   }
 }

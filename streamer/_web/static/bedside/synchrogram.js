@@ -21,7 +21,7 @@ export function synchrogram(state) {
 
 /** Unrelated hearts fall into step as often as related ones, so a count never stands alone. */
 function describe(epochs) {
-  if (epochs?.expected == null) return "Epochs: too early to compare with chance";
+  if (epochs?.expected == null) return "Epochs: no count to compare with chance";
   const p = epochs.p_value < 0.01 ? "p < 0.01" : `p = ${rounded(epochs.p_value, 2)}`;
   const test = epochs.p_value == null ? "" : ` (${p})`;
   return `Epochs: ${epochs.observed}, by chance ${rounded(epochs.expected, 1)}${test}`;

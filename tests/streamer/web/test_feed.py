@@ -1,0 +1,113 @@
+"""What a browser is sent, read by a plain WebSocket client."""
+
+import asyncio
+from base64 import b64decode
+
+import aiohttp
+import numpy as np
+import pytest
+
+from drivers import Block
+from processors import Episode, Traces, UterineActivity
+from streamer._bed import Note
+from streamer._web import feed
+from streamer._web.paper import BLANK, PAGE_ROWS
+from streamer._web.view import KEPT_MARKS
+from tests.streamer.web.scripted import ScriptedBed, alarm, rates
+from tests.support import wait_for
+
+
+@pytest.fixture
+async def session():
+    async with aiohttp.ClientSession() as session:
+        yield session
+
+
+async def catch_up(socket, wish=""):
+    messages = []
+    while True:
+        await socket.send_str(wish)
+        frame = await socket.receive_json()
+        messages += frame["messages"]
+        if frame["complete"]:
+            return messages
+
+
+def of_type(messages, name):
+    return [message for message in messages if message["type"] == name]
+
+
+def paper(messages):
+    """The first row's number, and the rows of mother, A, B and uterine activity in tenths."""
+    pages = sorted(of_type(messages, "paper"), key=lambda message: message["page"])
+    rows = b"".join(b64decode(page["rows"]) for page in pages)
+    return pages[0]["page"] * PAGE_ROWS, np.frombuffer(rows, "<i2").reshape(-1, 4)
+
+
+async def test_a_new_browser_gets_the_history_with_its_gaps(session):
+    with ScriptedBed() as bed:
+        bed.publish(*(rates(row / 4, mother=80.0, A=140.25, B=None) for row in range(200) if row != 50))
+        bed.publish(UterineActivity(time_s=20.0, level=55.0))
+        async with session.ws_connect(bed.url + "ws") as socket:
+            _, rows = paper(await catch_up(socket))
+    assert rows[49].tolist() == rows[199].tolist() == [800, 1402, BLANK, BLANK]
+    assert set(rows[50]) == set(rows[200]) == {BLANK}
+    assert np.flatnonzero(rows[:, 3] == 550).tolist() == [80, 81, 82, 83]
+
+
+async def test_the_history_is_bounded_and_notes_outlast_a_run_of_ectopic_beats(session):
+    ectopic = Episode(time_s=1.0, heart="A", kind="ectopic_beat", start_s=1.0, end_s=1.0)
+    with ScriptedBed(history_hours=0.1) as bed:
+        bed.publish(Note(time_s=0.0, text="kept"), *[ectopic] * 3 * KEPT_MARKS)
+        bed.publish(*(rates(row / 4, mother=80.0, A=140.0, B=150.0) for row in range(4 * 1800)))
+        async with session.ws_connect(bed.url + "ws") as socket:
+            messages = await catch_up(socket)
+    first, rows = paper(messages)
+    assert (first / 4, len(rows) / 4) == (1800 - 390, 390)
+    assert len(of_type(messages, "mark")) == KEPT_MARKS + 1
+    assert of_type(messages, "mark")[0]["event"]["text"] == "kept"
+
+
+async def test_a_browser_that_stops_reading_holds_nothing_up_and_then_skips_to_the_present(session):
+    trace = {"A": np.zeros(125)}
+    with ScriptedBed() as bed:
+        async with session.ws_connect(bed.url + "ws") as stuck, session.ws_connect(bed.url + "ws") as other:
+            await catch_up(stuck)
+            bed.publish(alarm("A", "tachycardia"))
+            for hop in range(2000):
+                traces = Traces(
+                    time_s=hop / 4, fs=500.0, samples=trace, smoothed=trace, snr_db={}, smoothed_snr_db={}
+                )
+                bed.publish(rates(hop / 4, A=140.0), traces)
+            for messages in await catch_up(other), await catch_up(stuck):
+                assert [message["time_s"] for message in of_type(messages, "rates")] == [1999 / 4]
+                assert of_type(messages, "alarm")[0]["kind"] == "tachycardia"
+                assert 0 < len(of_type(messages, "traces")) < 100
+
+
+async def test_a_silent_browser_loses_its_place(session, monkeypatch):
+    monkeypatch.setattr(feed, "SILENT_CLIENT_S", 0.1)
+    with ScriptedBed() as bed:
+        async with session.ws_connect(bed.url + "ws") as socket:
+            assert (await socket.receive()).type is not aiohttp.WSMsgType.TEXT
+            await asyncio.to_thread(wait_for, lambda: bed.page.clients == 0)
+
+
+async def test_an_oversized_request_closes_the_socket(session):
+    with ScriptedBed() as bed:
+        async with session.ws_connect(bed.url + "ws") as socket:
+            await socket.send_str("1" * 1000)
+            assert (await socket.receive()).type is not aiohttp.WSMsgType.TEXT
+
+
+@pytest.mark.parametrize(("wish", "sent"), [("2", True), ("4", False), ("-1", False), ("²", False)])
+async def test_the_raw_lead_is_the_one_asked_for_whatever_the_block_size(session, wish, sent):
+    samples = np.arange(400.0).reshape(100, 4)
+    with ScriptedBed() as bed:
+        async with session.ws_connect(bed.url + "ws") as socket:
+            await catch_up(socket, wish)
+            for first in range(100):
+                bed.publish(block=Block(samples[first : first + 1], first))
+            chunks = of_type(await catch_up(socket, wish), "raw")
+    values = np.frombuffer(b"".join(b64decode(chunk["samples"][wish]) for chunk in chunks), "<f4")
+    assert values.tolist() == (samples[:, 2].tolist() if sent else [])
