@@ -11,7 +11,7 @@ from processors._morphology.events import TRACE_FS
 from processors._morphology.history import History
 from processors._morphology.intervals import AFTER, BEFORE, Intervals
 from processors._morphology.movement import Movement
-from processors._morphology.separation import Components, choose_channel
+from processors._morphology.separation import Components
 from processors._morphology.template import FETAL, MATERNAL, Template
 from processors._morphology.trace import Trace
 from processors.events import Beat, Event
@@ -36,6 +36,7 @@ class Heart:
         self.components: Components | None = None
         self.channel: int | None = None
         self._weights: Floats | None = None
+        self._settled = False  # on its channel
         self._reported: deque[Beat] = deque()
         self._placed: deque[Beat] = deque()
         self._latest = start - 2 * LOST  # the last beat placed
@@ -119,9 +120,20 @@ class Heart:
 
     def refer(self, allowed: Bools) -> None:
         """Give the trace the sign and size that the heart has on one of the allowed channels."""
-        if self.components:
-            self.channel = choose_channel(self.components.field, allowed, self.channel)
-            self._weights = self.components.weights(self.channel)
+        if self.components is None:
+            return
+        # A channel chosen on a few noisy beats has no claim to be kept.
+        old, new = (
+            self.channel,
+            self.components.choose_channel(allowed, self.channel if self._settled else None),
+        )
+        self._settled = self._settled or self.template.beats >= YOUNG_BEATS
+        self.channel, self._weights = new, self.components.weights(new)
+        if old is not None and old != new:
+            self._convert(self.components.conversion(old, new))
+
+    def _convert(self, factor: float | None) -> None:
+        """The trace has moved to a channel that sees it this much larger, or in another shape."""
 
 
 class Mother(Heart):
@@ -158,11 +170,12 @@ class Fetus(Heart):
         measured = self.intervals.add(label, beat.time_s, beat.rr_ms, stretch)
         return [measured] if measured else []
 
-    def refer(self, allowed: Bools) -> None:
-        before = self.channel
-        super().refer(allowed)
-        if self.channel != before:  # another view of the heart, which would blur the average
-            self.intervals, self._traced_from = Intervals(), None
+    def _convert(self, factor: float | None) -> None:
+        if factor is None:
+            self.intervals = Intervals()
+        else:
+            self.intervals.rescale(factor)
+        self._traced_from = None  # beats that straddle the change are not measured
 
     def watch(self, whitener: Floats) -> None:
         """Look for movement, and follow it."""

@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from processors._hop import Floats
 from processors._morphology.band import samples
 from processors._morphology.events import TRACE_FS, AverageBeat, BeatIntervals
-from processors._morphology.limits import Limits, Span, find_limits
+from processors._morphology.limits import Limits, find_limits
 from processors._morphology.single_beat import P_FREEDOM, QRS_FREEDOM, T_FREEDOM, WaveMatcher
 
 BEFORE, AFTER = samples(0.26), samples(0.46)  # room for first-degree block, and for a long QT
@@ -44,7 +45,7 @@ class Intervals:
         self._ruler: _Ruler | None = None
 
     def add(self, heart: str, time_s: float, rr_ms: float | None, beat: Floats) -> BeatIntervals | None:
-        """Measure the beat at `time_s`, whose nearest sample is `beat[BEFORE]`, and keep it for the average."""
+        """Measure the beat at `time_s`, whose nearest sample is `beat[BEFORE]`, and keep it."""
         if rr_ms:
             row = self._count % AVERAGED_BEATS
             self._beats[row], self._rr_ms[row] = beat, rr_ms
@@ -54,10 +55,14 @@ class Intervals:
         if self._ruler is None:
             return None
         origin = BEFORE + time_s * TRACE_FS - round(time_s * TRACE_FS)
-        limits = _limits_ms(origin, *self._ruler.measure(beat))
-        return BeatIntervals(
-            time_s=time_s, heart=heart, intervals_ms=_intervals_ms(limits, rr_ms), limits_ms=limits
-        )
+        limits = _limits_ms(self._ruler.measure(beat), origin)
+        intervals = _intervals_ms(limits, rr_ms)
+        return BeatIntervals(time_s=time_s, heart=heart, intervals_ms=intervals, limits_ms=limits)
+
+    def rescale(self, factor: float) -> None:
+        """The trace will from now on be this much larger."""
+        self._beats *= factor
+        self._ruler = None
 
     def average(self, heart: str, time_s: float) -> AverageBeat | None:
         """Average and delineate afresh. None if there are too few beats, or no new one."""
@@ -68,85 +73,86 @@ class Intervals:
         alike = np.abs(self._rr_ms - present_ms) <= SAME_RHYTHM * present_ms
         if (count := int(alike.sum())) < FEWEST_BEATS:
             return None
-        beats, rr_ms = self._beats[alike], float(self._rr_ms[alike].mean())
-        # Beyond its own cycle a beat holds its neighbours, which move with the rhythm.
-        cycle = slice(
-            BEFORE - samples(0.35 * min(rr_ms, 500) / 1000), BEFORE + samples(0.55 * min(rr_ms, 500) / 1000)
-        )
-        average, weights, usual_power = _robust_mean(beats, cycle)
-        some = slice(None, None, math.ceil(count / NOISE_BEATS))
-        deviations = beats[some] - average
-        errors = deviations * (weights[some, None] * math.sqrt(count))
-        found = find_limits(average, errors, BEFORE, rr_ms / MS)
-        if found:
-            average -= found.level
-            self._ruler = _Ruler(found, average, deviations, cycle, usual_power)
-        r = found.r if found else BEFORE
-        limits = (
-            _limits_ms(r, r, found.p, found.qrs, found.t) if found else _limits_ms(r, None, None, None, None)
-        )
+        rr_ms = self._rr_ms[alike]
+        average = _Average.of(self._beats[alike], present_ms / MS)
+        found = find_limits(average.wave, average.errors, BEFORE, rr_ms / MS)
+        self._ruler = _Ruler(found, average) if found else None
+        r, level = (found.r, found.level) if found else (BEFORE, 0.0)
+        limits = _limits_ms(found, r)
         return AverageBeat(
             time_s=time_s,
             heart=heart,
             beats=count,
             fs=TRACE_FS,
             start_ms=round(-r * MS, 1),
-            waveform=tuple(average.tolist()),
+            waveform=tuple((average.wave - level).tolist()),
             limits_ms=limits,
-            intervals_ms=_intervals_ms(limits, rr_ms),
+            intervals_ms=_intervals_ms(limits, float(rr_ms.mean())),
         )
+
+
+@dataclass(frozen=True, slots=True)
+class _Average:
+    """A mean of beats in which those spoilt by an artefact count for little."""
+
+    wave: Floats  # (samples,)
+    deviations: Floats  # (NOISE_BEATS at most, samples): some of the beats, less the mean
+    errors: Floats  # the same, scaled to the standard error of the mean
+    own: slice  # beyond this a beat holds its neighbours, which move with the rhythm
+    usual_power: float  # the median by which a beat deviates there
+
+    @classmethod
+    def of(cls, beats: Floats, cycle: float) -> "_Average":
+        own = slice(max(BEFORE - round(0.35 * cycle), 0), BEFORE + round(0.55 * cycle))
+        weights = np.full(len(beats), 1 / len(beats))
+        for _ in range(2):
+            powers = _power(beats[:, own] - weights @ beats[:, own])
+            usual = max(float(np.sort(powers)[len(powers) // 2]), 1e-30)
+            weights = 1 / np.maximum(powers, OUTLIER * usual)
+            weights /= weights.sum()
+        wave, some = weights @ beats, slice(None, None, math.ceil(len(beats) / NOISE_BEATS))
+        deviations = beats[some] - wave
+        return cls(wave, deviations, deviations * weights[some, None] * math.sqrt(len(beats)), own, usual)
 
 
 class _Ruler:
     """What single beats are measured against."""
 
-    def __init__(
-        self, limits: Limits, average: Floats, deviations: Floats, cycle: slice, power: float
-    ) -> None:
-        self._limits, self._average, self._cycle, self._usual_power = (
-            limits,
-            average + limits.level,
-            cycle,
-            power,
-        )
+    def __init__(self, limits: Limits, average: _Average) -> None:
+        self._limits, self._average = limits, average
         self._matchers = [
-            span and WaveMatcher(average, deviations, span, freedom)
+            span and WaveMatcher(average.wave - limits.level, average.deviations, span, freedom)
             for span, freedom in ((limits.p, P_FREEDOM), (limits.qrs, QRS_FREEDOM), (limits.t, T_FREEDOM))
         ]
 
-    def measure(self, beat: Floats) -> tuple[float | None, Span | None, Span | None, Span | None]:
-        """R, and the limits of P, QRS and T."""
-        deviation = beat - self._average
-        own = deviation[self._cycle]
-        power = float(own @ own) - float(own.sum()) ** 2 / len(own)
-        noisiness = max(1.0, power / (OUTLIER * self._usual_power))
+    def measure(self, beat: Floats) -> Limits | None:
+        usual, average = self._limits, self._average
+        deviation = beat - average.wave
+        noisiness = max(1.0, float(_power(deviation[average.own])) / (OUTLIER * average.usual_power))
         p, qrs, t = (matcher.match(deviation, noisiness) if matcher else None for matcher in self._matchers)
         if qrs is None:
-            return None, None, None, None
-        on, off = self._limits.qrs
-        return qrs[0] + (self._limits.r - on) / (off - on) * (qrs[1] - qrs[0]), p, qrs, t
+            return None
+        on, off = usual.qrs
+        r = qrs[0] + (usual.r - on) / (off - on) * (qrs[1] - qrs[0])
+        return Limits(r, usual.level, p, qrs, t, usual.has_st)
 
 
-def _robust_mean(beats: Floats, cycle: slice) -> tuple[Floats, Floats, float]:
-    """The weighted mean of the rows, their weights, and the median power by which they differ from it."""
-    own = beats[:, cycle]
-    weights = np.full(len(beats), 1 / len(beats))
-    for _ in range(2):
-        deviations = own - weights @ own
-        powers = np.vecdot(deviations, deviations) - deviations.sum(axis=1) ** 2 / own.shape[1]
-        usual = max(float(np.sort(powers)[len(powers) // 2]), 1e-30)
-        weights = 1 / np.maximum(powers, OUTLIER * usual)
-        weights /= weights.sum()
-    return weights @ beats, weights, usual
+def _power(rows: Floats) -> Floats:
+    """Each row's sum of squares about its own mean."""
+    powers: Floats = np.vecdot(rows, rows) - rows.sum(axis=-1) ** 2 / rows.shape[-1]
+    return powers
 
 
-def _limits_ms(origin: float, r: float | None, p: Span | None, qrs: Span | None, t: Span | None) -> Figures:
-    names = "r", "p_on", "p_off", "qrs_on", "qrs_off", "t_on", "t_off"
-    places = r, *(p or (None, None)), *(qrs or (None, None)), *(t or (None, None))
-    return {
-        name: None if at is None else round((at - origin) * MS, 1)
-        for name, at in zip(names, places, strict=True)
-    }
+def _limits_ms(limits: Limits | None, origin: float) -> Figures:
+    figures: Figures = dict.fromkeys(("r", "p_on", "p_off", "qrs_on", "qrs_off", "t_on", "t_off"))
+    if limits:
+        figures["r"] = round((limits.r - origin) * MS, 1)
+        for wave, span in ("p", limits.p), ("qrs", limits.qrs), ("t", limits.t):
+            if span:
+                figures[f"{wave}_on"], figures[f"{wave}_off"] = (round((at - origin) * MS, 1) for at in span)
+        if not limits.has_st:
+            figures["t_on"] = None
+    return figures
 
 
 def _intervals_ms(limits: Figures, rr_ms: float | None) -> Figures:

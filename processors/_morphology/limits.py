@@ -8,7 +8,6 @@ a T wave, so for P and T each flank is fitted with a family of shapes instead.
 Positions are in samples of the beat, and may be fractional.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,7 +16,7 @@ import numpy as np
 from processors._hop import Floats
 from processors._morphology.band import samples
 
-SIGNIFICANT = 4.5  # standard errors of the average by which a wave must stand out
+SIGNIFICANT = 4.0  # standard errors of the average by which a wave must stand out
 R_SEARCH = samples(0.03)  # around the beat's reported time
 QRS_REACH = samples(0.08)  # from R
 QRS_SLOPE = 0.08  # of the steepest: what still belongs to the complex
@@ -25,8 +24,10 @@ QRS_PAUSE = samples(0.008)  # the longest flat stretch within it
 LEVEL = samples(0.014)  # the stretch beside the QRS that gives the baseline
 P_SHARE = 3 / 8  # of the cycle before Q, in which P peaks
 USUAL_PR = samples(0.1)  # bounds the T wave where no P is seen
+P_SMOOTHING, T_SMOOTHING = samples(0.02), samples(0.05)  # a third of each wave, to find its top
 SMALLEST = 0.02  # of the QRS: the filters themselves leave ripples of up to half this
-SECOND_LOBE = 0.35  # of the main one: from here on a wave is biphasic
+MINOR = 0.35  # of the largest lobe: anything less is not part of a wave
+LOBE_REACH = 2.2  # smoothing widths within which two lobes belong to one wave
 
 _FLANK = np.linspace(0, 3.2, 64)  # from a wave's top outwards, in distances from top to half height
 
@@ -42,10 +43,11 @@ class Limits:
     p: Span | None
     qrs: Span
     t: Span | None
+    has_st: bool  # False where T rises straight from the QRS: it has an end, but no beginning to measure
 
 
-def find_limits(beat: Floats, errors: Floats, near: int, cycle: float) -> Limits | None:
-    """Delineate a (samples,) beat whose R is `near` some sample, with `cycle` samples to the next.
+def find_limits(beat: Floats, errors: Floats, near: int, cycles: Floats) -> Limits | None:
+    """Delineate a (samples,) beat whose R is `near` some sample, averaged over `cycles` so many samples long.
 
     The rows of `errors` are samples of its noise: their root mean square is its standard error.
     """
@@ -61,11 +63,25 @@ def find_limits(beat: Floats, errors: Floats, near: int, cycle: float) -> Limits
     q, s = r - before, r + after
     pq = slice(int(q) - LEVEL, int(q))
     level = float(beat[pq].mean())
-    waves = _SlowWaves(beat - level, errors - errors[:, pq].mean(axis=1, keepdims=True), heights.max())
-    p = waves.find(q - P_SHARE * cycle, q, earliest=q - cycle / 2, width=samples(0.02))
-    next_p = cycle + (p[0] if p else q - USUAL_PR)
-    t = waves.find(s, next_p, earliest=s, width=samples(0.05))
-    return Limits(r + _vertex(beat[r - 1 : r + 2]), level, p, (q, s), t)
+    waves = _SlowWaves(errors - errors[:, pq].mean(axis=1, keepdims=True), heights.max())
+    p, t = waves.p_and_t(beat - level, (q, s), cycles)
+    return Limits(r + _vertex(beat[r - 1 : r + 2]), level, p, (q, s), t, t is not None and t[0] - s >= LEVEL)
+
+
+def isolated(beat: Floats, span: Span) -> Floats:
+    """The beat with zeros outside one wave."""
+    wave, inside = np.zeros(len(beat)), slice(max(int(span[0]), 0), int(span[1]) + 2)
+    wave[inside] = beat[inside]
+    return wave
+
+
+def _repeated(wave: Floats, cycles: Floats) -> Floats:
+    """The mean of a wave's copies, each later by one of the cycles."""
+    lags = np.rint(cycles).astype(np.intp)
+    shortest = min(int(lags.min()), len(wave))
+    copies = np.zeros(len(wave))
+    copies[shortest:] = np.convolve(wave, np.bincount(lags - shortest))[: len(wave) - shortest]
+    return copies / len(lags)
 
 
 def _qrs_end(side: Floats, slope_noise: float) -> float | None:
@@ -75,58 +91,87 @@ def _qrs_end(side: Floats, slope_noise: float) -> float | None:
     steepest = sizes[:R_SEARCH].max()
     if steepest <= 2 * SIGNIFICANT * slope_noise:
         return None
-    steep = np.flatnonzero(sizes > max(QRS_SLOPE * steepest, 0.7 * SIGNIFICANT * slope_noise))
-    pauses = np.flatnonzero(np.diff(steep) > QRS_PAUSE + 1)
-    last = first = int(steep[pauses[0] if len(pauses) else -1])
-    while first and slopes[first - 1] * slopes[last] > 0:
-        first -= 1
-    touch = first + int(sizes[first : last + 1].argmax())
+    over = sizes > max(QRS_SLOPE * steepest, 0.8 * SIGNIFICANT * slope_noise)
+    steep = 1 + np.flatnonzero(over[1:] & over[:-1] & (slopes[1:] * slopes[:-1] > 0))  # one alone is a ripple
+    if not len(steep):
+        return None
+    pauses = np.flatnonzero(np.diff(steep) > QRS_PAUSE + 2)
+    last = touch = int(steep[pauses[0] if len(pauses) else -1])
+    # The steepest point of that flank alone: a Q or an S may be no more than a shoulder on the R wave.
+    while touch and slopes[touch - 1] / slopes[touch] > 1:
+        touch -= 1
     level = side[last + 3 : last + 3 + LEVEL // 2].mean()
     end = touch + 1 + float((level - side[touch + 1]) / slopes[touch])
-    return end if 0 < end < QRS_REACH else None
+    return min(max(end, last), last + QRS_PAUSE) if last < QRS_REACH - QRS_PAUSE else None
 
 
 class _SlowWaves:
     """Looks for P and T in a beat whose baseline is zero."""
 
-    def __init__(self, beat: Floats, errors: Floats, qrs_height: float) -> None:
-        self._beat, self._errors, self._smallest = beat, errors, SMALLEST * qrs_height
+    def __init__(self, errors: Floats, qrs_height: float) -> None:
+        self._errors, self._smallest = errors, SMALLEST * qrs_height
 
-    def find(self, start: float, stop: float, earliest: float, width: int) -> Span | None:
-        """The wave that peaks between `start` and `stop`, looked for after smoothing over `width`."""
-        first, last = max(int(earliest) + 1, 0), min(int(stop), len(self._beat))
-        skipped = max(int(start) - first, 0)
-        if last - first - skipped < 2 * width:
-            return None
-        stretch, kernel = self._beat[first:last], np.hanning(width | 1) / (width // 2)
-        smooth = np.correlate(stretch, kernel, "same")
-        top = skipped + int(np.abs(smooth[skipped:]).argmax())
-        if not width // 2 <= top < len(stretch) - width // 2:
-            return None
+    def p_and_t(self, beat: Floats, qrs: Span, cycles: Floats) -> tuple[Span | None, Span | None]:
+        """T ends where the next P begins, and as the rhythm varies the average smears each into the other.
 
-        def stands_out(at: int) -> bool:
-            noise = self._errors[:, first + at - width // 4 : first + at + width // 4 + 1].mean(axis=1)
-            return bool(abs(smooth[at]) > max(SIGNIFICANT * _rms(noise), self._smallest))
+        So each is measured with the neighbouring beat's other wave taken out.
+        """
+        (q, s), cycle = qrs, float(cycles.mean())
 
-        if not stands_out(top):
+        def find_p(beat: Floats) -> Span | None:
+            room = q - cycle / 2, q
+            return self._find(beat, room, q, P_SHARE * cycle, P_SMOOTHING)
+
+        def find_t(beat: Floats, stop: float) -> Span | None:
+            return self._find(beat, (s, stop), s, stop - s, T_SMOOTHING)
+
+        if not (p := find_p(beat)):
+            return None, find_t(beat, cycle + q - USUAL_PR)
+        alone = beat - _repeated(isolated(beat, (p[0], s)), cycles)
+        if not (t := find_t(alone, cycle + (p[0] + p[1]) / 2)):
+            return p, None
+        return find_p(beat - _repeated(isolated(alone, t)[::-1], cycles)[::-1]), t
+
+    def _find(self, beat: Floats, room: Span, qrs: float, reach: float, width: int) -> Span | None:
+        """The wave in `room` that peaks nearest this end of the QRS, after smoothing over `width`."""
+        first, last = max(int(room[0]) + 1, 0), min(int(room[1]), len(beat))
+        if last - first < 2 * width:
             return None
-        tops = sorted([top, _second_lobe(smooth, top, skipped, stands_out)])
-        before = _foot(stretch[tops[0] :: -1], smooth[tops[0] :: -1])
-        after = _foot(stretch[tops[1] :], smooth[tops[1] :])
+        stretch = beat[first:last]
+        smooth = np.correlate(stretch, np.hanning(width | 1) / (width // 2), "same")
+        sizes = np.abs(smooth)
+        turns = 1 + np.flatnonzero((sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:]))
+        lobes = {
+            top: float(smooth[top])
+            for top in turns[sizes[turns] > self._smallest].tolist()
+            if width // 2 <= top < len(stretch) - width // 2
+            and abs(first + top - qrs) <= reach
+            and sizes[top] > SIGNIFICANT * self._noise(first + top, width // 3)
+        }
+        if not lobes:
+            return None
+        early, late = _outer_tops(lobes, qrs - first, LOBE_REACH * width)
+        before, after = _foot(stretch[early::-1], smooth[early::-1]), _foot(stretch[late:], smooth[late:])
         if before is None or after is None:
             return None
-        return max(first + tops[0] - before, earliest), min(first + tops[1] + after, stop + width / 2)
+        return max(first + early - before, room[0]), min(first + late + after, room[1])
+
+    def _noise(self, at: int, reach: int) -> float:
+        return _rms(self._errors[:, at - reach : at + reach + 1].sum(axis=1)) / (2 * reach + 1)
 
 
-def _second_lobe(smooth: Floats, top: int, start: int, stands_out: Callable[[int], bool]) -> int:
-    """The top of the other half of a biphasic wave, or `top` again."""
-    shape = smooth / smooth[top]
-    other = start + int(shape[start:].argmin())
-    between = shape[min(top, other) : max(top, other)]
-    adjoining = (np.abs(between) < -shape[other] / 4).sum() < len(between) / 4
-    if shape[other] < -SECOND_LOBE and start < other < len(shape) - 1 and adjoining and stands_out(other):
-        return other
-    return top
+def _outer_tops(lobes: dict[int, float], qrs: float, reach: float) -> tuple[int, int]:
+    """The two tops of a biphasic wave, or its one top twice, given the height of every candidate."""
+
+    def size(top: int) -> float:
+        return abs(lobes[top])
+
+    large = [top for top in lobes if size(top) >= MINOR * max(map(size, lobes))]
+    nearest = min(large, key=lambda top: abs(top - qrs))
+    main = max((top for top in large if abs(top - nearest) <= reach), key=size)
+    opposed = (top for top in large if abs(top - main) <= reach and lobes[top] * lobes[main] < 0)
+    other = max(opposed, key=size, default=main)
+    return min(main, other), max(main, other)
 
 
 def _foot(flank: Floats, smooth: Floats) -> float | None:

@@ -9,9 +9,13 @@ from processors._analysis.events import Episode
 from processors._hop import Floats
 
 BEATS = 10  # on each side of a comparison: about one breath of the mother's, which so averages out
-SMALLEST_TURN = math.radians(10)
-SIGNIFICANT = 8.0  # times the change in power that noise alone gives
+SMALLEST_TURN = math.radians(5)
 PAUSE_S = 6.0  # of stillness, after which a movement has ended
+
+
+def _significant(channels: int) -> float:
+    """The multiple of its mean that the change made by noise hardly ever reaches. Few channels scatter more."""
+    return 2 + 30 / (channels - 1)
 
 
 class Movement:
@@ -44,10 +48,14 @@ class Movement:
         changes = np.vstack([later - earlier, patterns[1:] - patterns[:-1]])
         powers = np.vecdot(changes, changes) - (changes @ usual) ** 2 / size
         change, by_chance = float(powers[0]), float(powers[1:].sum()) / (2 * BEATS - 1) / BEATS
-        if change <= SIGNIFICANT * by_chance or change - by_chance < SMALLEST_TURN**2 * size:
+        if (
+            change <= _significant(whitener.shape[1]) * by_chance
+            or change - by_chance < SMALLEST_TURN**2 * size
+        ):
             return False
-        start_s = self._span_s[0] if self._span_s else self._times_s[BEATS - 1]
-        self._span_s = start_s, self._times_s[BEATS]
+        # The time of a change is known to a few beats.
+        start_s = self._span_s[0] if self._span_s else self._times_s[BEATS - 3]
+        self._span_s = start_s, self._times_s[BEATS + 2]
         return True
 
     def ended(self, heart: str, now_s: float, *, closing: bool = False) -> Episode | None:

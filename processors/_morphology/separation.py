@@ -12,7 +12,10 @@ BURST = 3.0  # a hop with more than this times the usual power counts for less
 LOADING = 1e-4  # of each channel's noise, added so that copies of one channel cannot be played off
 COMPONENTS = 3  # a heart is a current dipole
 WEAK = 0.3  # a component with this share of the best one's signal-to-noise ratio is halved
-LOYALTY = 0.6  # a trace keeps its channel while that is at least this good, relative to the best
+CLEAR = 1000.0  # unless its QRS has more than this times the energy of a noise sample, which is about 6 dB
+LOYALTY = 0.97  # a trace keeps its channel while that is at least this good, relative to the best
+STRONG_LOYALTY = 0.88  # the same where a change would turn the trace over or alter its shape
+SAME_SHAPE = 0.95  # a correlation
 
 
 class Noise:
@@ -68,7 +71,7 @@ class Components:
         # Fitted on slopes, since a single channel's noise is mostly slow.
         slopes = waves[2:] - waves[:-2]
         mixing = np.linalg.solve(slopes.T @ slopes, slopes.T @ (qrs[2:] - qrs[:-2]))
-        gains = powers**2 / (powers**2 + (WEAK * powers[0]) ** 2)
+        gains = powers**2 / (powers**2 + min(WEAK * powers[0], CLEAR) ** 2)
         return cls(whitener @ directions[:count].T, mixing, waves, gains / gains[0])
 
     @property
@@ -84,14 +87,27 @@ class Components:
 
     def weights(self, channel: int) -> Floats:
         """(channels,): the spatial filter that gives the heart as this channel would see it alone."""
-        whole, kept = self.mixing[:, channel], self.gains * self.mixing[:, channel]
-        height = np.ptp(self.waves @ kept)
-        weights: Floats = self.unmixing @ kept * (np.ptp(self.waves @ whole) / height if height else 0.0)
+        weights: Floats = self.unmixing @ self._blend(channel)
         return weights
 
+    def choose_channel(self, allowed: Bools, current: int | None) -> int:
+        """The allowed channel with the largest QRS. The present one stays while it is nearly as good."""
+        heights = np.where(allowed, np.ptp((self.waves * self.gains) @ self.mixing, axis=0), -1.0)
+        best = int(heights.argmax())
+        if current is None or current == best:
+            return best
+        alike = (self.conversion(current, best) or 0.0) > 0
+        return current if heights[current] >= (LOYALTY if alike else STRONG_LOYALTY) * heights[best] else best
 
-def choose_channel(field: Floats, allowed: Bools, current: int | None) -> int:
-    """The allowed channel that sees most of a heart. The present one stays while it is nearly as good."""
-    sizes = np.where(allowed, np.abs(field), -1.0)
-    best = int(sizes.argmax())
-    return current if current is not None and sizes[current] >= LOYALTY * sizes[best] else best
+    def conversion(self, old: int, new: int) -> float | None:
+        """The factor from one channel's trace to another's; None if they differ in shape as well."""
+        before, after = self.waves @ self._blend(old), self.waves @ self._blend(new)
+        overlap, powers = float(before @ after), (float(before @ before), float(after @ after))
+        return overlap / powers[0] if overlap**2 > SAME_SHAPE**2 * powers[0] * powers[1] else None
+
+    def _blend(self, channel: int) -> Floats:
+        whole = self.mixing[:, channel]
+        kept = self.gains * whole
+        height = np.ptp(self.waves @ kept)
+        blend: Floats = kept * (np.ptp(self.waves @ whole) / height if height else 0.0)
+        return blend

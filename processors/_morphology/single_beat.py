@@ -11,7 +11,7 @@ import numpy as np
 
 from processors._hop import Floats
 from processors._morphology.band import samples
-from processors._morphology.limits import Span
+from processors._morphology.limits import Span, isolated
 
 HEIGHT_SPREAD = 0.2  # by which a wave's height varies from beat to beat, as with breathing
 VISIBLE = 2.5  # noise deviations by which the usual wave must stand out in one beat
@@ -39,7 +39,7 @@ class WaveMatcher:
     def __init__(self, average: Floats, deviations: Floats, span: Span, freedom: Freedom) -> None:
         on, off = self._span = span
         places = np.arange(len(average))
-        self._wave = np.where((places >= on - 1) & (places <= off + 1), average, 0.0)
+        self._wave = isolated(average, span)
         middle, half = (on + off) / 2, (off - on) / 2
         growths = min(freedom.growth, half / 2) * _GROWTHS
         window = np.arange(int(on - growths[-1]) - 2, int(off + growths[-1]) + 4)

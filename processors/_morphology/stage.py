@@ -98,8 +98,10 @@ class _Path:
         if self._hops % REPORT_HOPS == 0:
             events += self._reports(now_s, stop)
         if self._uterus:
-            time_s = (stop - LOOK_AHEAD) / TRACE_FS
-            events += self._uterus.update(now_s, time_s, drift + MEAN @ residual, self._channels.present)
+            # The mother's beats, where they are left in, would pass for a contraction.
+            known = self._channels.present & self._mother.tracked(stop)
+            level = np.where(known, drift + MEAN @ residual, np.nan)
+            events += self._uterus.update(now_s, (stop - LOOK_AHEAD) / TRACE_FS, level)
         return events
 
     def swap(self, swap: Swap) -> None:

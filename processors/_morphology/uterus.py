@@ -5,14 +5,18 @@ import math
 import numpy as np
 
 from processors._analysis.events import Episode
-from processors._hop import HOP_S, Bools, Floats
+from processors._hop import HOP_S, Floats
 from processors._morphology.band import kaiser_low_pass, sliding
 from processors._morphology.events import UterineActivity
 from processors.events import MOTHER, Event
 
-BAND_HZ = 0.34, 1.0  # above the mother's breathing, and below her pulse
-ABOVE_HZ = 1.3  # from here to 2 Hz is what the band is compared with
-PASSED = 1.0  # an amplifier that passes the band leaves at least this times the density found above it
+# Two halves of the band between the mother's breathing and her pulse. A contraction lifts both; quick
+# breathing reaches only the lower, and what is left of a slow pulse only the upper.
+HALVES_HZ = (0.34, 0.62), (0.62, 1.0)
+FAINT_UV = 1.0  # rms in either half: a rise below this is not a uterus
+# A body always drifts, so its slow band is far denser than the quick one unless the amplifier removed it.
+SLOW_HZ, QUICK_HZ = (0.15, 0.62), (1.3, 0.5 / HOP_S)
+PASSED = 5.0  # the least ratio of those densities
 FILTER_S = 8  # on each side
 SMOOTHING_S = 25  # an artefact of up to a quarter of this is ignored
 REST_S, REST_EVERY_S = 600, 5  # the resting level is the lower quartile of this long
@@ -21,39 +25,37 @@ ONSET, PEAK = 1.4, 2.0  # amplitudes, relative to rest, that bound a contraction
 DURATION_S = 25, 240  # anything shorter or longer is something else
 
 _PER_S = round(1 / HOP_S)
+_LEAST_EXCESS = math.log(PASSED * (SLOW_HZ[1] - SLOW_HZ[0]) / (QUICK_HZ[1] - QUICK_HZ[0]))
 
 
-def _filters() -> Floats:
-    """From the last hops to one second of the band, then one second of what is above it; equal for noise."""
-    low, high, above, whole = (
-        kaiser_low_pass(hz * HOP_S, FILTER_S * _PER_S, 5.0) for hz in (*BAND_HZ, ABOVE_HZ, 2.0)
-    )
-    return np.vstack(
-        [sliding(kernel / np.linalg.norm(kernel), _PER_S) for kernel in (high - low, whole - above)]
-    )
+def _band_pass(band_hz: tuple[float, float]) -> Floats:
+    """From the last hops to one second of a band."""
+    low, high = (kaiser_low_pass(hz * HOP_S, FILTER_S * _PER_S, 5.0) for hz in band_hz)
+    return sliding(high - low, _PER_S)
 
 
 class Uterus:
     """Takes each hop's mean level on every channel, after the hearts have been taken out."""
 
     def __init__(self, channels: int) -> None:
-        self._filters = _filters()
-        self._levels = np.zeros((self._filters.shape[1], channels))
+        self._filters = np.vstack([_band_pass(band_hz) for band_hz in (*HALVES_HZ, SLOW_HZ, QUICK_HZ)])
+        self._levels = np.full((self._filters.shape[1], channels), np.nan)
         self._hops = 0
         # Rings of the logarithm of power, with NaN for what is not known.
-        self._powers = np.full((SMOOTHING_S, channels), np.nan)
-        self._past = np.full((REST_S // REST_EVERY_S, channels), np.nan)
-        self._rest = np.full(channels, np.nan)
-        self._excess = 0.0  # the running logarithm of the band's density over that above it
+        self._powers = np.full((SMOOTHING_S, 2, channels), np.nan)
+        self._past = np.full((REST_S // REST_EVERY_S, 2, channels), np.nan)
+        self._rest = np.full((2, channels), np.nan)
+        self._excess = 0.0  # the running logarithm of the slow band's power over the quick one's
+        self._judged_s = 0
         self._contraction: tuple[float, float, float] | None = None  # start, end, peak
 
-    def update(self, now_s: float, time_s: float, level: Floats, usable: Bools) -> list[Event]:
-        """`level` is that of the hop which ends at `time_s`."""
+    def update(self, now_s: float, time_s: float, level: Floats) -> list[Event]:
+        """`level` is that of the hop which ends at `time_s`, and NaN where it is not known."""
         self._levels[self._hops % _PER_S - _PER_S] = level
         self._hops += 1
         if self._hops % _PER_S:
             return []
-        ratio = self._ratio(usable) if self._hops >= len(self._levels) else None
+        ratio = self._ratio()
         self._levels[:-_PER_S] = self._levels[_PER_S:]
         if (time_s := time_s - FILTER_S - SMOOTHING_S / 2) < 0:
             return []
@@ -78,21 +80,28 @@ class Uterus:
             )
         ]
 
-    def _ratio(self, usable: Bools) -> float | None:
-        """The band's amplitude relative to rest, as a geometric mean over the channels."""
-        seconds = (self._hops - len(self._levels)) // _PER_S
-        band, above = np.log(((self._filters @ self._levels) ** 2).reshape(2, _PER_S, -1).sum(axis=1) + 1e-30)
-        self._powers[seconds % SMOOTHING_S] = np.where(usable, band, np.nan)
-        if count := np.count_nonzero(usable):
-            self._excess += (float((band - above) @ usable) / count - self._excess) / min(seconds + 1, REST_S)
+    def _ratio(self) -> float | None:
+        """The amplitude relative to rest, as a geometric mean over the channels, in the lesser half."""
+        seconds = self._hops // _PER_S
+        powers = ((self._filters @ self._levels) ** 2).reshape(4, _PER_S, -1).sum(axis=1) / _PER_S
+        self._powers[seconds % SMOOTHING_S] = np.log(powers[:2] + FAINT_UV**2)
+        self._judge_band(powers[2].tolist(), powers[3].tolist())
         middle = np.sort(self._powers, axis=0)[SMOOTHING_S // 4 : -(SMOOTHING_S // 4)]  # NaN sorts last
         power = middle.sum(axis=0) / len(middle)
         if seconds % REST_EVERY_S == 0:
-            self._past[seconds // REST_EVERY_S % len(self._past)] = power
-            known = np.isfinite(self._past).sum(axis=0)
-            quartile = np.sort(self._past, axis=0)[known // 4, np.arange(len(known))]
-            self._rest = np.where(known * REST_EVERY_S >= FIRST_REST_S, quartile, np.nan)
-        rises = [rise for rise in (power - self._rest).tolist() if not math.isnan(rise)]
-        if not rises or self._excess < math.log(PASSED):
+            self._remember(seconds // REST_EVERY_S, power)
+        rises = (power - self._rest).compress(np.isfinite(power[0] - self._rest[0]), axis=1)
+        if not rises.size or self._excess < _LEAST_EXCESS:
             return None
-        return math.exp(sum(rises) / len(rises) / 2)
+        return math.exp(min(rises.sum(axis=1).tolist()) / rises.shape[1] / 2)
+
+    def _judge_band(self, slow: list[float], quick: list[float]) -> None:
+        if excesses := [math.log(a / b) for a, b in zip(slow, quick, strict=True) if a > 0 and b > 0]:
+            self._judged_s = min(self._judged_s + 1, REST_S)
+            self._excess += (sum(excesses) / len(excesses) - self._excess) / self._judged_s
+
+    def _remember(self, turn: int, power: Floats) -> None:
+        self._past[turn % len(self._past)] = power
+        known = np.isfinite(self._past).sum(axis=0)
+        quartile = np.take_along_axis(np.sort(self._past, axis=0), known[None] // 4, axis=0)[0]
+        self._rest = np.where(known * REST_EVERY_S >= FIRST_REST_S, quartile, np.nan)
