@@ -26,8 +26,11 @@ def type_name(kind: type) -> str:
     return "alarm" if kind is AlarmChange else re.sub(r"(?<=.)([A-Z])", r"_\1", kind.__name__).lower()
 
 
-_PUBLIC = [getattr(processors, name) for name in processors.__all__]
-EVENTS = [Note, *(k for k in _PUBLIC if isinstance(k, type) and issubclass(k, Event) and k is not Event)]
+_PUBLIC: list[Any] = [getattr(processors, name) for name in processors.__all__]
+EVENTS: list[type] = [
+    Note,
+    *(k for k in _PUBLIC if isinstance(k, type) and issubclass(k, Event) and k is not Event),
+]
 _KINDS: dict[str, Any] = {type_name(kind): kind for kind in [*EVENTS, *get_args(Command)]}
 
 

@@ -84,11 +84,7 @@ class Config:
     http: HttpSettings = field(default_factory=HttpSettings)
 
     def __post_init__(self) -> None:
-        if not is_bed_name(self.bed):
-            raise ValueError(
-                f"bed must be 1 to {MAX_BED_NAME} printable characters, with no space at either end "
-                f"and none of / \\ + # ' \", not {self.bed[:80]!r}"
-            )
+        check_bed_name(self.bed)
         if self.channels is not None and not (self.channels and all(self.channels)):
             raise ValueError("channels must be a list of names, none of them empty")
         if self.speed != 0 and not self.speed >= MIN_SPEED:
@@ -102,7 +98,11 @@ class Config:
         return self.speed in (0, math.inf)
 
 
-def is_bed_name(name: str) -> bool:
-    """Whether `name` can be one level of an MQTT topic, and be quoted in an LSL query."""
+def check_bed_name(name: str) -> None:
+    """It must be one level of an MQTT topic, and be safe to quote in an LSL query. Raises ValueError."""
     safe = re.fullmatch(rf"""[^/\\+#'"]{{1,{MAX_BED_NAME}}}""", name)
-    return bool(safe) and name.isprintable() and name == name.strip()
+    if not (safe and name.isprintable() and name == name.strip()):
+        raise ValueError(
+            f"bed must be 1 to {MAX_BED_NAME} printable characters, with no space at either end "
+            f"and none of / \\ + # ' \", not {name[:80]!r}"
+        )

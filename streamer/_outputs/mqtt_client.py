@@ -74,16 +74,18 @@ class Broker:
         session: Callable[[aiomqtt.Client], Awaitable[None]],
         will: aiomqtt.Will | None = None,
         on_down: Callable[[str], None] | None = None,
+        on_message: Callable[[aiomqtt.Message], None] | None = None,
     ) -> None:
         """Run `session` on one connection after another, until it returns.
 
-        `on_down` is given the reason each time a connection fails or is lost.
+        `on_down` is given the reason each time a connection fails or is lost. `on_message` is given each
+        message as it is read, so that none waits in a queue, or is dropped from a full one.
         """
         loop, wait_s = asyncio.get_running_loop(), RETRY_S[0]
         while True:
             started_s = loop.time()
             try:
-                return await self._connect_and_run(session, will)
+                return await _run_session(self._client(will, on_message), session)
             except aiomqtt.MqttError as error:
                 if on_down:
                     on_down(_reason(error))
@@ -92,10 +94,14 @@ class Broker:
             await asyncio.sleep(wait_s * random.uniform(0.75, 1.0))  # a ward's beds do not all return at once
             wait_s = min(2 * wait_s, RETRY_S[1])
 
-    async def _connect_and_run(
-        self, session: Callable[[aiomqtt.Client], Awaitable[None]], will: aiomqtt.Will | None
-    ) -> None:
-        client = aiomqtt.Client(
+    def _client(
+        self, will: aiomqtt.Will | None, on_message: Callable[[aiomqtt.Message], None] | None
+    ) -> aiomqtt.Client:
+        class Unqueued(asyncio.Queue[aiomqtt.Message]):
+            def put_nowait(self, message: aiomqtt.Message) -> None:
+                (on_message or super().put_nowait)(message)
+
+        return aiomqtt.Client(
             self._host,
             self._port,
             username=self._username,
@@ -105,20 +111,30 @@ class Broker:
             tls_context=self._tls,
             keepalive=KEEPALIVE_S,
             timeout=TIMEOUT_S,
+            queue_type=Unqueued,
             max_queued_incoming_messages=MAX_INBOUND,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # Nagle's rule would add 40 ms
             logger=_QUIET,
         )
-        try:
-            await client.__aenter__()
-            await session(client)
-            # Only a session that ends by itself says goodbye: after any other end, the will must go out.
-            with contextlib.suppress(aiomqtt.MqttError):
-                await client.__aexit__(None, None, None)
-        except ExceptionGroup as group:
-            _raise_lost_connection(group)
-        finally:
-            _abandon(client)
+
+
+async def until_lost(client: aiomqtt.Client) -> None:
+    """Raises MqttError when the connection goes."""
+    async for _ in client.messages:
+        pass
+
+
+async def _run_session(client: aiomqtt.Client, session: Callable[[aiomqtt.Client], Awaitable[None]]) -> None:
+    try:
+        await client.__aenter__()
+        await session(client)
+        # Only a session that ends by itself says goodbye: after any other end, the will must go out.
+        with contextlib.suppress(aiomqtt.MqttError):
+            await client.__aexit__(None, None, None)
+    except ExceptionGroup as group:
+        _raise_lost_connection(group)
+    finally:
+        _abandon(client)
 
 
 def _raise_lost_connection(group: ExceptionGroup[Exception]) -> NoReturn:

@@ -1,0 +1,42 @@
+"""`fetalstream watch`: rates and alarms from a broker, in the terminal."""
+
+import argparse
+import contextlib
+
+from streamer._cli import _options
+from streamer._errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _options.add_config(parser)
+    parser.add_argument(
+        "--bed",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="watch only this bed, and alarm if it never appears; may be repeated (default: every bed)",
+    )
+    parser.add_argument("--alarms-only", action="store_true", help="leave out the rates")
+    parser.add_argument("--duration", type=float, metavar="S", help="stop after S seconds")
+    _options.add_mqtt(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    import signal
+
+    from streamer._config.model import check_bed_name
+    from streamer._outputs import mqtt_client
+    from streamer._watch import Watcher
+
+    try:
+        for bed in args.bed:
+            check_bed_name(bed)
+    except ValueError as error:
+        raise InputError(str(error)) from error
+    if args.duration is not None and not args.duration > 0:
+        raise InputError(f"duration must be a number above 0, not {args.duration:g}")
+    broker = mqtt_client.Broker(_options.configuration(args).mqtt)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    with contextlib.suppress(KeyboardInterrupt):  # the usual way to end it
+        mqtt_client.run(Watcher(broker, args.bed, show_rates=not args.alarms_only).run(args.duration))
+    return 0
