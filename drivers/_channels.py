@@ -21,7 +21,6 @@ _WORDS = {  # whole words of a name, by the reason that the user is given
     "not a lead": r"toco|uc|iup|[fm]?hr|sp ?o|pleth|ppg|temp|temperature|[hv]?eog|battery|dc"
     r"|acc[xyz]?|accel\w*|gyro\w*",
 }
-_OTHER_UNITS = {"bpm", "%", "mmhg", "kpa", "degc", "°c", "g", "mg", "ohm", "kohm", "boolean", "s", "ms", "hz"}
 _MOST_NAMED = 8  # in one line of a message
 
 
@@ -112,7 +111,7 @@ def why_not_a_lead(name: str, unit: str) -> str | None:
     """What a channel is, where its name or unit says plainly that it is no abdominal or magnetic lead."""
     if unit in _units.MAGNETIC:  # the names of such sensors are codes, which can spell anything
         return None
-    if unit.casefold() in _OTHER_UNITS:
+    if unit.casefold() in _units.OTHER:
         return f"in {unit}"
     words = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", name).casefold()
     for reason, pattern in _WORDS.items():

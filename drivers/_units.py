@@ -10,6 +10,7 @@ _UNIT = re.compile(rf"({'|'.join(_SPELLED)}|[munpf]?)[ -]?(v|volts?|t|teslas?)(?
 
 ELECTRIC = "uV"
 MAGNETIC = ("pT", "pT/cm")  # a planar gradiometer measures tesla per length
+OTHER = {"bpm", "%", "mmhg", "kpa", "degc", "°c", "g", "mg", "ohm", "kohm", "boolean", "s", "ms", "hz"}
 
 
 def standard(unit: str) -> tuple[str, float]:

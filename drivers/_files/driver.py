@@ -1,7 +1,7 @@
 """Replays a file of any format as a driver."""
 
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,11 +22,12 @@ class FileDriver:
     def __init__(self, path: Path, channels: Sequence[str] | None, fs: float | None) -> None:
         self._path, self._channels, self._fs = path, channels, fs
         self._blocks: Generator[Block] | None = None
+        self._resources = ExitStack()
 
     def open(self) -> StreamInfo:
         self.close()
-        with self._naming_the_file():
-            record = formats.read(self._path, self._fs)
+        with self._naming_the_file(), ExitStack() as resources:
+            record = formats.read(self._path, self._fs, resources)
             _limits.check_channels(len(record.signals))
             if not record.frames:
                 raise SourceError("it holds no samples")
@@ -34,6 +35,7 @@ class FileDriver:
             per_frame = max(record.signals[c].per_frame for c in selection.columns)
             stated = None if record.frame_rate is None else record.frame_rate * per_frame
             fs = _limits.settle_rate(stated, self._fs)
+            self._resources = resources.pop_all()
         self._blocks = self._replay(record, selection, max(1, round(fs * _BLOCK_S)))
         notes = [*selection.info.notes, *_notes(record, selection, fs / per_frame, per_frame)]
         return replace(
@@ -51,6 +53,7 @@ class FileDriver:
         if self._blocks is not None:
             self._blocks.close()
             self._blocks = None
+        self._resources.close()
 
     def _select(self, record: Record) -> Selection:
         signals = record.signals

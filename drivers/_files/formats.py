@@ -1,43 +1,132 @@
 """Decides which reader a file needs, by its first bytes or else by its extension."""
 
+import os
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
+from drivers import _limits
 from drivers._files.record import Record, Request, sibling
+from drivers._files.text_layout import layout_of
+from drivers._files.text_lines import batches, encoding_of
 from drivers.protocol import SourceError
 
-_BY_MAGIC = {b"\xffBIOSEMI": "edf"}
-_BY_EXTENSION = {".hea": "wfdb", ".edf": "edf", ".bdf": "edf", ".rec": "edf"}
+FIF_MAGIC = b"\0\0\0\x64\0\0\0\x1f"
+
+_BY_MAGIC = {
+    b"\xffBIOSEMI": "edf",
+    b"XDF:": "xdf",
+    b"\x93NUMPY": "npy",
+    b"MATLAB 7.3": "mat73",
+    b"\x89HDF": "mat73",
+    b"MATLAB 5": "mat",
+    FIF_MAGIC: "meg",
+}
+_BY_EXTENSION = {
+    ".hea": "wfdb",
+    ".edf": "edf",
+    ".bdf": "edf",
+    ".rec": "edf",
+    ".xdf": "xdf",
+    ".npy": "npy",
+    ".npz": "npy",
+    ".mat": "mat",
+    ".fif": "meg",
+    ".sqd": "meg",
+    ".con": "meg",
+    ".csv": "text",
+    ".tsv": "text",
+}
+_MAYBE_TEXT = (".txt", ".dat", ".asc", ".tab")
+_ADVICE = {
+    ".dat": "it is not text, and there is no WFDB header (.hea) beside it",
+    **dict.fromkeys((".xlsx", ".xls", ".ods"), "it is a spreadsheet: save it as CSV"),
+    **dict.fromkeys((".zip", ".gz", ".xdfz", ".7z"), "it is compressed: unpack it first"),
+}
+_UNKNOWN = "it is not an EDF, BDF, WFDB, XDF, text, NumPy, MAT, FIF, CTF, 4D or KIT record"
+_START_BYTES = 4096
 
 
-def read(path: Path, fs: float | None) -> Record:
+def read(path: Path, fs: float | None, resources: ExitStack) -> Record:
     """Read and check the header of the record at `path`, which may end in ``#part``."""
     part = None
     if "#" in path.name and not path.exists():
         name, _, part = path.name.rpartition("#")
         path = path.parent / name
-    path = _wfdb_header(path) or path
-    record: Record = import_module(f"drivers._files.{_reader(path)}").read(Request(path, part, fs))
+    path = _main_file(path)
+    reader = _reader(path)
+    if part is not None and reader not in ("xdf", "npy", "mat", "mat73"):
+        raise SourceError(f"only XDF, NumPy and MAT files have parts to name with #{part}")
+    record: Record = import_module(f"drivers._files.{reader}").read(Request(path, resources, part, fs))
     return record
 
 
-def _wfdb_header(path: Path) -> Path | None:
-    """A WFDB record also goes by its bare name, and by the name of its signal file."""
+def is_record(path: Path) -> bool:
+    """Whether something found in a folder is a record, sound or not, and no companion of one."""
+    suffix = path.suffix.lower()
+    try:
+        if not path.is_file():
+            return path.is_dir() and suffix == ".ds"
+        if path.name.startswith(".") or _main_file(path) != path:
+            return False
+        if suffix in _MAYBE_TEXT and (encoding := encoding_of(_start(path))):
+            return bool(layout_of(next(batches(path, encoding), [])))  # or it is somebody's notes
+        return suffix in _BY_EXTENSION or _is_packed_fif(path) or config_of_4d(path) is not None
+    except (OSError, SourceError):
+        return suffix in _BY_EXTENSION
+
+
+def config_of_4d(path: Path) -> Path | None:
+    """The system's description beside a 4D data file, which is known by ending in the place of its header."""
+    with path.open("rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(0, size - 4))
+        if "config" in path.name or not 0 < int.from_bytes(file.read()) < size:
+            return None
+    names = "config", path.name.replace("pdf", "config")
+    return next((found for name in names if (found := sibling(path, name)) and found != path), None)
+
+
+def _main_file(path: Path) -> Path:
+    """A record also goes by the name of its signal file, and a WFDB record by its bare name."""
+    suffix = path.suffix.lower()
     if not path.exists():
-        return sibling(path, f"{path.name}.hea")
-    return sibling(path, f"{path.stem}.hea") if path.suffix.lower() == ".dat" else None
+        return sibling(path, f"{path.name}.hea") or path
+    if suffix in (".meg4", ".res4") and path.absolute().parent.suffix.lower() == ".ds":
+        return path.absolute().parent
+    if suffix in (".dat", ".mat") and (header := sibling(path, f"{path.stem}.hea")):
+        with header.open("rb") as file:
+            if suffix == ".dat" or os.fsencode(path.name).lower() in file.read(_limits.HEADER_BYTES).lower():
+                return header
+    return path
 
 
 def _reader(path: Path) -> str:
+    suffix = path.suffix.lower()
     if not path.exists():
         raise SourceError("no such file")
+    if path.is_dir() and suffix == ".ds":
+        return "meg"
     if not path.is_file():
-        raise SourceError("it is not a regular file")
-    with path.open("rb") as file:
-        start = file.read(256)
-    if not start:
+        raise SourceError("it is a folder, not a record" if path.is_dir() else "it is not a regular file")
+    if not (start := _start(path)):
         raise SourceError("the file is empty")
     by_magic = next((reader for magic, reader in _BY_MAGIC.items() if start.startswith(magic)), None)
-    if reader := by_magic or _BY_EXTENSION.get(path.suffix.lower()):
+    if reader := by_magic or _BY_EXTENSION.get(suffix):
         return reader
-    raise SourceError("its format is not known")
+    if start.startswith(b"0       ") and start[168:184].replace(b".", b"").isdigit():
+        return "edf"
+    if encoding_of(start):
+        return "text"
+    if _is_packed_fif(path) or config_of_4d(path):
+        return "meg"
+    raise SourceError(_ADVICE.get(suffix, _UNKNOWN))
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_START_BYTES)
+
+
+def _is_packed_fif(path: Path) -> bool:
+    return path.name.lower().endswith(".fif.gz")

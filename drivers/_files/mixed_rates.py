@@ -49,5 +49,6 @@ def _cubic(left: Floats, signal: Floats, right: Floats, length: int) -> Floats:
     index, remainder = np.divmod(np.arange(length) * len(signal), length)
     x = remainder / length
     a, b, c, d = (padded[index + shift] for shift in range(4))
-    between = b + x / 2 * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))
-    return np.where(remainder == 0, b, between)
+    between: Floats = b + x / 2 * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))
+    between[remainder == 0] = b[remainder == 0]  # even where a neighbour is NaN
+    return between

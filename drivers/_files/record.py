@@ -1,9 +1,12 @@
 """What a reader is asked, what it answers, and what the readers share."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +22,7 @@ _BATCH_VALUES = 2**18  # 2 MB of samples: few calls into NumPy, and little memor
 @dataclass(frozen=True, slots=True)
 class Request:
     path: Path
+    resources: ExitStack  # what a reader enters here stays open until the driver is closed
     part: str | None = None  # the stream or variable named after a '#'
     fs: float | None = None  # as the user gave it
 
@@ -81,7 +85,8 @@ def int24(data: NDArray[np.uint8]) -> NDArray[np.int32]:
     """Signed little-endian 24-bit integers, from bytes along the last axis."""
     padded = np.zeros((*data.shape[:-1], data.shape[-1] // 3, 4), np.uint8)
     padded[..., 1:] = data.reshape(*padded.shape[:-1], 3)
-    return (padded.view("<i4")[..., 0] >> 8).astype(np.int32, copy=False)
+    values: NDArray[np.int32] = padded.view("<i4")[..., 0] >> 8
+    return values
 
 
 def sibling(path: Path, name: str) -> Path | None:
@@ -91,6 +96,25 @@ def sibling(path: Path, name: str) -> Path | None:
     if not path.parent.is_dir():
         return None
     return next((p for p in path.parent.iterdir() if p.name.lower() == name.lower() and p.is_file()), None)
+
+
+def import_extra(module: str, extra: str, what: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise SourceError(f"{what} needs the {extra} extra: pip install 'fetalstream[{extra}]'") from None
+
+
+@contextmanager
+def library_errors(library: str) -> Iterator[None]:
+    """A library that meets a damaged file can raise anything."""
+    try:
+        yield
+    except SourceError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"[:200]
+        raise SourceError(f"{library} cannot read it; it may be cut short or damaged ({cause})") from error
 
 
 def choose_part(request: Request, kind: str, names: Sequence[str], likely: Sequence[str]) -> str:
