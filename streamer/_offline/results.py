@@ -13,7 +13,7 @@ from streamer._cli.main import NOTICE
 from streamer._errors import InputError, RunError
 from streamer._offline.batch import outcomes
 from streamer._offline.playback import Playback, Request, open_playback
-from streamer._offline.progress import progress_bar, record_bar, tell
+from streamer._offline.progress import followed, record_bar, tell
 from streamer._offline.records import record_name
 from streamer._offline.staging import refuse_overwriting, staged_folder
 from streamer._offline.summary import Summary
@@ -70,14 +70,10 @@ def analyze(job: Job) -> Outcome:
     refuse_overwriting([Path(job.request.source)], (job.out / name for name in FILE_NAMES))
     with open_playback(job.request) as playback, staged_folder(job.out) as folder:
         summary = Summary(playback.settings)
-        with (
-            Tables(folder, playback.settings.hearts, playback.info.channels) as tables,
-            progress_bar(playback.info, job.show_progress) as reached,
-        ):
-            for event in playback.events():
+        with Tables(folder, playback.settings.hearts, playback.info.channels) as tables:
+            for event in followed(playback.events(), playback.info, job.show_progress):
                 tables.add(event)
                 summary.add(event)
-                reached(event.time_s)
         with (folder / SUMMARY_NAME).open("w", encoding="utf-8") as file:
             json.dump(_about(playback) | summary.as_json(), file, indent=1, allow_nan=False)
             file.write("\n")

@@ -1,0 +1,58 @@
+"""What `export` and `report` share: one record in, one file out."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamer._cli import _options
+from streamer._errors import InputError
+
+if TYPE_CHECKING:
+    from streamer._offline.playback import Playback
+
+
+def add_arguments(parser: argparse.ArgumentParser, output: str) -> None:
+    parser.add_argument(
+        "records", nargs="+", metavar="RECORDING", help="any part of a recording, its folder, or another file"
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar=output, help="a file or a folder (default: the working folder)"
+    )
+    _options.add_config(parser)
+    _options.add_source(parser)
+    _options.add_monitor(parser)
+
+
+@contextmanager
+def conversion(args: argparse.Namespace, suffixes: Sequence[str]) -> Iterator[tuple[Playback, Path]]:
+    """Gives the open record and a path to write, which becomes the output if all goes well."""
+    from drivers._channels import printable
+    from streamer._offline.arguments import request_for
+    from streamer._offline.batch import unwind_on_terminate
+    from streamer._offline.playback import open_playback
+    from streamer._offline.progress import tell
+    from streamer._offline.records import find_one, folder_names
+    from streamer._offline.staging import refuse_overwriting, staged_file
+
+    unwind_on_terminate()
+    record = find_one(args.records)
+    out = args.out or Path()
+    if out.is_dir():
+        out /= folder_names([record])[0] + suffixes[0]
+        if out.exists():  # only a file that the user has named is replaced
+            raise InputError(f"{out} exists: name the file to write with --out")
+    elif out.suffix.lower() not in suffixes:
+        raise InputError(f"--out must be a folder or end in {' or '.join(suffixes)}, not {out}")
+    with open_playback(request_for(record, args)) as playback:
+        refuse_overwriting(playback.paths, [out])
+        with staged_file(out) as path:
+            if playback.recording:
+                path.touch(0o600)  # as private as the recording itself
+            yield playback, path
+    for note in playback.info.notes:
+        tell(f"{record}: {note}")
+    print(printable(f"{record} -> {out}"))

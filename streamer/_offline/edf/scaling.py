@@ -1,0 +1,66 @@
+"""Chooses each channel's range, which is all that decides how much of the signal 16 bits keep."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+STEPS_PER_SWING = 1024  # with the mother at 300 µV, a step of 0.3 µV beside a fetus of 15 µV
+KEPT_RECORDS = 4096  # a longer signal is judged by an even sample of its data records
+LARGEST = 1e30  # nothing beyond this is a measurement
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+    swing: float  # the usual peak to peak of one data record; 0 for a flat channel
+
+
+def choose_ranges(records: Iterable[Floats], channels: int, steps: int) -> list[Range]:
+    """For a format of `steps` levels, from (samples, channels) data records of about a second."""
+    lowest, highest = np.full(channels, np.nan), np.full(channels, np.nan)
+    kept: list[tuple[Floats, Floats]] = []
+    stride = 1
+    for number, record in enumerate(records):
+        record = record.clip(-LARGEST, LARGEST)
+        low, high = np.fmin.reduce(record), np.fmax.reduce(record)
+        lowest, highest = np.fmin(lowest, low), np.fmax(highest, high)
+        if number % stride == 0:
+            kept.append((low, high))
+            if len(kept) == KEPT_RECORDS:
+                kept, stride = kept[::2], 2 * stride
+    lows, highs = np.array(kept).reshape(-1, 2, channels).transpose(1, 2, 0)
+    return [_range(*channel, steps) for channel in zip(lowest, highest, lows, highs, strict=True)]
+
+
+def _range(lowest: float, highest: float, lows: Floats, highs: Floats, steps: int) -> Range:
+    """The whole extent where that leaves enough steps, and otherwise that of the ordinary signal."""
+    if not highest > lowest:
+        level = float(np.nan_to_num(lowest))
+        margin = abs(level) or 1.0
+        return Range(level - margin, level + margin, 0.0)
+    moving = highs > lows  # a record that is railed, flat or missing says nothing of the signal's size
+    if not moving.any():
+        return Range(float(lowest), float(highest), 0.0)
+    lows, highs = lows[moving], highs[moving]
+    swing = float(np.quantile(highs - lows, 0.5, method="lower"))
+    room = swing * steps / STEPS_PER_SWING
+    if highest - lowest > room:
+        ordinary = _ordinary(lows, highs, room)
+        lowest = max(lowest, lows[ordinary].min() - swing)
+        highest = min(highest, highs[ordinary].max() + swing)
+    return Range(float(lowest), float(highest), swing)
+
+
+def _ordinary(lows: Floats, highs: Floats, room: float) -> NDArray[np.bool_]:
+    """The records of usual size around the usual level. A level that drifts widely is followed."""
+    calm = highs - lows <= room / 4
+    levels = np.sort((lows + highs)[calm] / 2)
+    groups = np.split(levels, np.flatnonzero(np.diff(levels) > room / 2) + 1)
+    bottom, top = np.quantile(max(groups, key=len), (0.1, 0.9), method="nearest")
+    reach = max(room, top - bottom) / 2
+    ordinary: NDArray[np.bool_] = calm & (lows >= bottom - reach) & (highs <= top + reach)
+    return ordinary
