@@ -7,7 +7,6 @@ new one gets the history by the same path.
 
 import asyncio
 import contextlib
-import json
 import time
 from collections import Counter, OrderedDict
 from collections.abc import Hashable, Mapping
@@ -15,6 +14,8 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from aiohttp import WSMsgType, web
+
+from streamer._payloads import dumps
 
 HEARTBEAT_S = 0.5  # an empty frame tells the page that the server is still there
 FRAME_GAP_S = 0.1  # changes are gathered for this long, so that a fast replay does not flood the page
@@ -37,14 +38,14 @@ class Feed:
     def __init__(self, max_clients: int) -> None:
         self.clients: dict[asyncio.BaseProtocol, Client] = {}
         self._max_clients = max_clients
-        self._messages: OrderedDict[Hashable, tuple[int, Message]] = OrderedDict()
+        self._messages: OrderedDict[Hashable, tuple[int, str]] = OrderedDict()  # JSON is the most compact
         self._appended: Counter[Hashable] = Counter()
         self._version = 0
         self._changed = asyncio.Event()
 
     def put(self, key: Hashable, message: Message) -> None:
         self._version += 1
-        self._messages[key] = self._version, message
+        self._messages[key] = self._version, dumps(message)
         self._messages.move_to_end(key)
         self._changed.set()
         self._changed.clear()
@@ -54,7 +55,8 @@ class Feed:
         self.put((series, self._appended[series] % keep), message)
         self._appended[series] += 1
 
-    def since(self, version: int) -> list[tuple[int, Message]]:
+    def since(self, version: int) -> list[tuple[int, str]]:
+        """Each later message as JSON, with its version."""
         newer = takewhile(lambda entry: entry[0] > version, reversed(self._messages.values()))
         return list(newer)[::-1]
 
@@ -84,12 +86,10 @@ class Feed:
                 await self._wait_for_news(version)
                 entries = self.since(version)[:FRAME_MESSAGES]
                 version = entries[-1][0] if entries else version
-                frame = {
-                    "now_s": time.monotonic(),
-                    "complete": version == self._version,
-                    "messages": [message for _, message in entries],
-                }
-                await client.socket.send_str(json.dumps(frame, separators=(",", ":")))
+                messages, complete = ",".join(text for _, text in entries), int(version == self._version)
+                await client.socket.send_str(
+                    f'{{"now_s":{time.monotonic()},"complete":{complete},"messages":[{messages}]}}'
+                )
             await asyncio.sleep(FRAME_GAP_S)
 
     async def _wait_for_news(self, version: int) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import aiomqtt
 from aiohttp import web
 
-from streamer._outputs.mqtt_client import Broker, topic
+from streamer._outputs.mqtt_client import Broker, topic, until_lost
 from streamer._payloads import dumps
 from streamer._web.feed import Feed
 from streamer._web.server import action, health_route, serve_page
@@ -17,8 +17,10 @@ from streamer._web.ward import Ward
 
 TICK_S = 0.5
 MAX_UNSENT_ACKS = 256
-# Beats and analysis are most of a bed's traffic, and a tile needs neither.
-SUBSCRIPTIONS = [("status", 1), ("alarms/+/+", 1), ("identity", 1), ("advisories/+", 1), ("rates", 0)]
+# Beats and analysis are most of a bed's traffic, and a tile needs neither. QoS 1 would gain nothing on
+# a clean session, and brokers queue fewer such messages than a large ward has retained.
+SUBSCRIPTIONS = ["status", "alarms/+/+", "identity", "advisories/+", "rates"]
+RECHECKED_AT_ONCE = 50
 
 
 class Station:
@@ -43,25 +45,28 @@ class Station:
         async with serve_page(self._settings, "station.html", self._feed, routes) as url:
             self._report(f"Central station: {url}")
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._broker.stay_connected(self._session, on_down=self._lost))
+                tasks.create_task(
+                    self._broker.stay_connected(self._session, on_down=self._lost, on_message=self._receive)
+                )
                 while True:
                     self._ward.tick(time.monotonic())
                     await asyncio.sleep(TICK_S)
 
     async def _session(self, client: aiomqtt.Client) -> None:
         self._acks = asyncio.Queue(MAX_UNSENT_ACKS)  # one left from before could silence a later episode
-        granted = await client.subscribe([(topic("+", levels), qos) for levels, qos in SUBSCRIPTIONS])
-        if any(code not in (0, 1) for code in granted):
+        granted = await client.subscribe([(topic("+", levels), 0) for levels in SUBSCRIPTIONS])
+        if any(code != 0 for code in granted):
             raise aiomqtt.MqttError("it refused the subscription")
         self._ward.connected(time.monotonic())
         self._report(f"Connected to the broker at {self._broker}")
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._send_acks(client))
             tasks.create_task(self._probe(client))
-            async for message in client.messages:
-                self._ward.receive(
-                    message.topic.value, message.payload, time.monotonic(), retained=message.retain
-                )
+            tasks.create_task(self._recheck_alarms(client))
+            await until_lost(client)
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        self._ward.receive(message.topic.value, message.payload, time.monotonic(), retained=message.retain)
 
     async def _probe(self, client: aiomqtt.Client) -> None:
         """The answer to a request waits behind any backlog. This request is one that a viewer may make."""
@@ -69,6 +74,14 @@ class Station:
             sent_s = time.monotonic()
             await client.unsubscribe(topic("+", "probe"))
             self._ward.caught_up(sent_s)
+            await asyncio.sleep(TICK_S)
+
+    async def _recheck_alarms(self, client: aiomqtt.Client) -> None:
+        """Subscribing again makes the broker repeat what it has retained."""
+        while True:
+            if filters := [topic(bed, "alarms/+/+") for bed in self._ward.take_doubted(RECHECKED_AT_ONCE)]:
+                await client.subscribe([(each, 0) for each in filters])
+                await client.unsubscribe(filters)
             await asyncio.sleep(TICK_S)
 
     async def _send_acks(self, client: aiomqtt.Client) -> None:

@@ -37,7 +37,8 @@ class Tile:
         self.name = name
         self.state: State = "online"
         self.death_acknowledged = False
-        self._heard_s = now_s
+        self.out_of_step = False
+        self.heard_s = now_s
         self._rates_s = -RATES_STALE_S
         self._bpm: dict[str, int | None] = {}
         self._names: dict[str, str] = {}
@@ -75,14 +76,14 @@ class Tile:
 
     def check_silence(self, now_s: float) -> bool:
         """Whether the bed has just been given up for dead."""
-        given_up = self.state == "online" and now_s - self._heard_s > STALE_S
+        given_up = self.state == "online" and now_s - self.heard_s > STALE_S
         if given_up:
             self.state = "silent"
         return given_up
 
-    def resume(self, now_s: float) -> None:
-        """The station is back on the broker, and may have missed the end of an alarm."""
-        self._heard_s = now_s
+    def doubt_alarms(self) -> None:
+        """The broker is being asked to repeat them. Those that it does not may have ended unseen."""
+        self.out_of_step = False
         self._doubted = set(self._alarms.values())
 
     def receive_rates(self, payload: Payload, now_s: float) -> bool:
@@ -90,7 +91,7 @@ class Tile:
         bpm = _field(payload, "bpm", dict)
         before = self.state, self._bpm.keys()
         self._bpm = {heart: _plausible(bpm[heart]) for heart in HEARTS if heart in bpm}
-        self._rates_s = self._heard_s = now_s
+        self._rates_s = self.heard_s = now_s
         if self.state == "silent":
             self._revive()
         return before != (self.state, self._bpm.keys())
@@ -101,9 +102,9 @@ class Tile:
         if payload["state"] == "offline":
             self.state = "removed" if self.state == "removed" else "offline"
         elif not retained:  # a retained status may be the last word of a bed long dead
-            self._heard_s = now_s
+            self.heard_s = now_s
             self._revive()
-            self._settle_doubts(payload.get("alarms"))
+            self._compare_alarms(payload.get("alarms"))
 
     def receive_alarm(self, heart: str, kind: str, payload: Payload | None) -> None:
         if payload is None or payload.get("state") == "cleared":
@@ -134,12 +135,14 @@ class Tile:
     def _revive(self) -> None:
         self.state, self.death_acknowledged = "online", False
 
-    def _settle_doubts(self, standing_ids: object) -> None:
-        """Drop the alarms that neither the broker nor the bed has named since the station came back."""
-        if isinstance(standing_ids, list):
-            gone = {alarm for alarm in self._doubted if alarm.id not in standing_ids}
+    def _compare_alarms(self, listed_ids: object) -> None:
+        """Drop an alarm only when neither the bed nor the broker knows it: a status can overtake one."""
+        if isinstance(listed_ids, list):
+            listed = set(map(_text, listed_ids))
+            gone = {alarm for alarm in self._doubted if alarm.id not in listed}
             self._alarms = {key: alarm for key, alarm in self._alarms.items() if alarm not in gone}
             self._doubted.clear()
+            self.out_of_step = listed != {alarm.id for alarm in self._alarms.values()}
 
 
 def _field(payload: Payload, name: str, kind: type) -> Any:

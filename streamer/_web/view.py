@@ -29,7 +29,7 @@ from streamer._web.paper import Paper, pack
 from streamer._web.settings import HttpSettings
 
 KEPT_MARKS = 500  # of each kind, so that a run of ectopic beats does not push the notes off the paper
-KEPT_PHASES = 480  # the synchrogram's two minutes, at four messages a second
+KEPT_PHASES = 128  # the synchrogram's two minutes, at a message a second
 KEPT_EPOCHS = 32
 KEPT_WAVEFORMS = 32  # a browser further behind than this sees a gap in the sweep
 RAW_CHUNK_S = 0.1  # a device may deliver one sample at a time
@@ -43,6 +43,7 @@ class BedView:
         self._feed = feed
         self._paper = Paper(feed, bed.hearts, settings.history_hours)
         self._raw: list[Block] = []
+        positions = bed.info.positions
         description = {
             "type": "bed",
             "name": bed.name,
@@ -50,7 +51,7 @@ class BedView:
             "unit": bed.unit,
             "channels": bed.info.channels,
             "channel_units": bed.info.units,
-            "positions": bed.info.positions,
+            "positions": positions if positions and np.isfinite(positions).all() else None,
             "started": time.time(),
             "paper": settings.paper,
             "history": self._paper.description,

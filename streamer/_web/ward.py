@@ -34,7 +34,7 @@ class Ward:
     def connected(self, now_s: float) -> None:
         self.outage, self._caught_up_s = None, now_s
         for tile in self.tiles.values():
-            tile.resume(now_s)
+            tile.heard_s = now_s
 
     def caught_up(self, until_s: float) -> None:
         """Everything that the broker had for the station by this time has been received."""
@@ -60,6 +60,13 @@ class Ward:
         if changed or name not in self.tiles:
             self.tiles[name] = tile
             self._changed.add(tile)
+
+    def take_doubted(self, most: int) -> list[str]:
+        """Beds whose status lists other alarms than their tile has, so that a message was missed."""
+        tiles = [tile for tile in self.tiles.values() if tile.out_of_step][:most]
+        for tile in tiles:
+            tile.doubt_alarms()
+        return [tile.name for tile in tiles]
 
     def acknowledge_death(self, tile: Tile) -> None:
         tile.death_acknowledged = True

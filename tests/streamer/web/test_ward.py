@@ -30,7 +30,7 @@ class Watched:
         if caught_up:
             self.ward.caught_up(self.now_s)
         self.ward.tick(self.now_s)
-        messages = json.loads(json.dumps([message for _, message in self.feed.since(0)], allow_nan=False))
+        messages = [json.loads(text) for _, text in self.feed.since(0)]
         self.tiles = {message["name"]: message for message in messages if message["type"] == "tile"}
         self.trend = [message for message in messages if message["type"] == "trend"]
         self.rates = messages[-1]
@@ -86,10 +86,12 @@ def test_rates_that_arrive_from_a_backlog_are_not_shown(station):
     assert station.rates["outage"]
 
 
-def test_an_alarm_that_ended_while_the_broker_was_away_does_not_stay(station):
+def test_an_alarm_that_neither_the_bed_nor_the_broker_knows_does_not_stay(station):
     for number, kind in enumerate(["ended", "retained", "listed"]):
         station.send(f"b/alarms/A/{kind}", {**RAISED, "id": f"r-{number}"})
-    station.ward.connected(station.now_s)
+    station.send("b/status", {"state": "online", "alarms": ["r-2"]})
+    assert len(station.after().tiles["b"]["alarms"]) == 3
+    assert station.ward.take_doubted(10) == ["b"]
     station.send("b/alarms/A/retained", {**RAISED, "id": "r-1"}, retained=True)
     station.send("b/status", {"state": "online", "alarms": ["r-2"]})
     assert [alarm["kind"] for alarm in station.after().tiles["b"]["alarms"]] == ["retained", "listed"]

@@ -23,7 +23,9 @@ function dialog(name, key, prepare) {
   byId(`open-${name}`).onclick = open;
   shortcut(key, open);
   element.querySelector("[data-close]").onclick = () => element.close();
-  element.onkeydown = (event) => event.key === "Escape" && element.close();
+  element.onkeydown = (event) => {
+    if (event.key === "Escape") element.close();
+  };
 }
 
 /** The dialog closes once the service has taken the action; if not, it says why and keeps the text. */

@@ -113,7 +113,7 @@ function samples(state, frame, column, offset) {
 /** A value beyond the paper runs as a thick bar along its edge, where it cannot pass for a gap. */
 function drawTrace(sheet, frame, strip, points, colour, thicknessRem) {
   const place = ([timeS, value]) => [frame.x(timeS), strip.y(onPaper(strip, value))];
-  sheet.line(points.map(place), colour, Math.max(thicknessRem * sheet.rem, 1));
+  sheet.line(points.map(place), colour, Math.max(thicknessRem * sheet.rem, 1.1));
   for (const point of points.filter(([, value]) => value < strip.low || value > strip.high)) {
     const [x, y] = place(point);
     sheet.box(x - 1, y - 0.2 * sheet.rem, 2, 0.4 * sheet.rem, colour);

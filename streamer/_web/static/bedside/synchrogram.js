@@ -23,8 +23,9 @@ export function synchrogram(state) {
 function describe(epochs) {
   if (epochs?.expected == null) return "Epochs: no count to compare with chance";
   const p = epochs.p_value < 0.01 ? "p < 0.01" : `p = ${rounded(epochs.p_value, 2)}`;
-  const test = epochs.p_value == null ? "" : ` (${p})`;
-  return `Epochs: ${epochs.observed}, by chance ${rounded(epochs.expected, 1)}${test}`;
+  const found = `Epochs: ${epochs.observed}, in all ${rounded(epochs.seconds)} s`;
+  const chance = `By chance: ${rounded(epochs.expected, 1)}, in all ${rounded(epochs.expected_seconds)} s`;
+  return `${found}\n${chance}${epochs.p_value == null ? "" : ` (${p})`}`;
 }
 
 function draw(sheet, state, pair, m) {

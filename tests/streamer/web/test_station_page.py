@@ -1,0 +1,145 @@
+"""`fetalstream station` as a process, between a real Mosquitto and Chromium."""
+
+import json
+import threading
+from contextlib import contextmanager
+from urllib.request import urlopen
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support import Mosquitto, Service, Subscriber, wait_for
+
+DASH = "–"
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture
+def station(broker):
+    with Service("station", "--http", "127.0.0.1:0", broker=broker) as station:
+        station.wait_for_output("Connected")
+        yield station
+
+
+@pytest.fixture
+def peer(broker):
+    with Subscriber(broker.port, "fetalstream/+/ack") as peer:
+        yield peer
+
+
+@contextmanager
+def beating(broker, beds, every_s=0.25):
+    """Beds that send only what the contract promises. Each stops when it is taken out of `beds`."""
+    stop = threading.Event()
+
+    def publish():
+        while not stop.wait(every_s):
+            for bed, bpm in list(beds.items()):
+                payload = json.dumps({"time": 0, "bpm": {"mother": 80, "A": bpm}})
+                feeder._client.publish(f"fetalstream/{bed}/rates", payload)
+
+    with Subscriber(broker.port, "unused") as feeder:
+        thread = threading.Thread(target=publish)
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+
+def set_alarm(peer, bed, priority, state="raised", number=1):
+    payload = {"state": state, "priority": priority, "time": 0, "id": f"{bed}-{number}"}
+    peer.publish(f"fetalstream/{bed}/alarms/A/tachycardia", payload, retain=True)
+
+
+def tile(page, bed):
+    return page.locator(f'[data-bed="{bed}"]')
+
+
+def test_beds_are_found_ranked_and_acknowledged_past_malformed_messages(page, broker, station, peer):
+    page.goto(station.url)
+    expect(page.locator("#empty")).to_contain_text("No beds yet")
+    with beating(broker, {"bed10": 130, "bed2": 140, "bed3": 170, "bed4": 220, MARKUP: 150}):
+        for topic in "rates", "status", "alarms/A/tachycardia":
+            for junk in b"\xff\xfe", b"[" * 100_000, b'{"bpm": 5, "state": {}}', b'{"bpm": {"A": NaN}}':
+                peer.publish(f"fetalstream/bed2/{topic}", junk)
+        set_alarm(peer, "bed3", "medium")
+        set_alarm(peer, "bed4", "high")
+        expect(page.locator(".tile h2")).to_have_text(["bed4", "bed3", MARKUP, "bed2", "bed10"])
+        expect(page.locator('[data-rate="A"]')).to_have_text(["220", "170", "150", "140", "130"])
+        expect(page.locator("#alarms li").first).to_contain_text("bed4")
+        assert page.locator("img").count() == 0
+
+        tile(page, "bed4").get_by_role("button", name="Acknowledge").click()
+        assert peer.wait("fetalstream/bed4/ack") == {"id": "bed4-1"}
+        set_alarm(peer, "bed4", "high", "acknowledged", 2)
+        expect(tile(page, "bed4").get_by_role("button")).to_have_count(0)
+        set_alarm(peer, "bed4", "high", "cleared", 3)
+        expect(page.locator(".tile h2").first).to_have_text("bed3")
+        expect(tile(page, "bed4").locator('path[data-heart="A"]')).not_to_have_attribute("d", "")
+        assert json.load(urlopen(f"{station.url}/healthz"))["malformed_messages"] == 12
+
+        # The station never hears this one end, as when a broker sheds load. The bed's status tells it.
+        status = {"state": "online", "alarms": []}
+        peer.publish(
+            "fetalstream/bed2/alarms/A/unretained", {"state": "raised", "priority": "low", "id": "x"}
+        )
+        expect(tile(page, "bed2")).to_contain_text("unretained")
+        wait_for(
+            lambda: (
+                peer.publish("fetalstream/bed2/status", status)
+                or not tile(page, "bed2").locator("li").count()
+            )
+        )
+    assert station.stop() == 0
+    assert "Traceback" not in station.output
+    expect(page.locator("#alarms")).to_contain_text("connection to the station is lost")
+    assert set(page.locator("[data-rate]").all_text_contents()) == {DASH}
+
+
+def test_a_bed_that_goes_offline_or_silent_is_shown_dead(page, broker, station, peer):
+    beds = {"alive": 140, "offline": 140, "silent": 140}
+    with beating(broker, beds):
+        page.goto(station.url)
+        expect(page.locator('[data-rate="A"]')).to_have_text(["140"] * 3)
+        del beds["offline"], beds["silent"]
+        peer.publish("fetalstream/offline/status", {"state": "offline", "time": None}, retain=True)
+        expect(tile(page, "offline")).to_contain_text("Bed offline")
+        expect(tile(page, "silent")).to_contain_text("Bed not answering")
+        expect(page.locator('[data-rate="A"]')).to_have_text([DASH, DASH, "140"])
+        tile(page, "offline").get_by_role("button", name="Acknowledge").click()
+        tile(page, "offline").get_by_role("button", name="Remove").click()
+        expect(page.locator(".tile h2")).to_have_text(["silent", "alive"])
+
+
+@pytest.mark.parametrize(("lose", "restore"), [("kill", "start"), ("freeze", "thaw")])
+def test_the_loss_of_the_broker_is_shown_and_mended(page, broker, station, lose, restore):
+    with beating(broker, {"bed1": 140}):
+        page.goto(station.url)
+        expect(page.locator('[data-rate="A"]')).to_have_text("140")
+        getattr(broker, lose)()
+        expect(page.locator("#alarms")).to_contain_text("No broker")
+        expect(page.locator('[data-rate="A"]')).to_have_text(DASH)
+        getattr(broker, restore)()
+        expect(page.locator('[data-rate="A"]')).to_have_text("140")
+        expect(page.locator("#alarms")).to_have_text("No alarms")
+
+
+def test_five_hundred_beds_have_a_tile_and_no_retained_alarm_is_missed(page, broker, peer):
+    beds = {f"bed{number}": 140 for number in range(500)}
+    for bed in beds:
+        for kind in range(8):
+            peer.publish(f"fetalstream/{bed}/alarms/A/{kind}", {"state": "cleared"}, retain=True, qos=0)
+        set_alarm(peer, bed, "high" if bed == "bed499" else "low")
+    with beating(broker, beds, every_s=1), Service("station", "--http", "0", broker=broker) as station:
+        page.goto(station.url)
+        expect(page.locator("#census")).to_have_text("500 beds · 500 in alarm")
+        expect(page.locator(".tile").first).to_have_attribute("data-bed", "bed499")
+        expect(page.locator('[data-rate="A"]', has_text="140")).to_have_count(500)

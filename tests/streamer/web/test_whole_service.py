@@ -1,0 +1,58 @@
+"""The pages in front of the real service, on a simulation whose truth is known."""
+
+import numpy as np
+from playwright.sync_api import expect
+
+from drivers._simulator import from_address
+from tests.support import Mosquitto, Service, Subscriber, wait_for
+
+DASH = "–"
+MARKUP = "<script>alert(1)</script><b>turned</b>"
+SCENARIO = "twins?seed=1"
+QUICK_ALARM = "[alarms.B]\ntachycardia_bpm = 115\ntachycardia_delay_s = 5\n"
+
+
+def shown(page):
+    texts = page.locator("[data-rate]").all_text_contents()
+    return [int(text) for text in texts] if len(texts) == 3 and DASH not in texts else None
+
+
+def test_rates_match_the_truth_an_alarm_is_acknowledged_and_a_killed_service_blanks_the_page(page, tmp_path):
+    (tmp_path / "bed.toml").write_text(QUICK_ALARM)
+    options = "--fetuses", "2", "--speed", "4", "--config", tmp_path / "bed.toml"
+    with (
+        Mosquitto(tmp_path) as broker,
+        Subscriber(broker.port) as subscriber,
+        Service("run", f"sim:{SCENARIO}", *options, broker=broker) as bed,
+        Service("station", "--http", "0", broker=broker) as station,
+    ):
+        page.goto(bed.url)
+        alarm = page.locator('[data-alarm="tachycardia"]')
+        expect(alarm).to_contain_text("B: tachycardia")
+        page.get_by_role("button", name="Acknowledge").click()
+        expect(alarm).to_have_attribute("data-state", "acknowledged")
+        subscriber.wait(bed.topic("alarms/B/tachycardia"), lambda change: change["state"] == "acknowledged")
+
+        from_s = subscriber.payloads(bed.topic("rates"))[-1]["time_s"] - 20
+        rates = sorted(wait_for(lambda: shown(page)))
+        until_s = subscriber.payloads(bed.topic("rates"))[-1]["time_s"] + 1
+        truth = from_address(SCENARIO)
+        for bpm, heart in zip(rates, truth.hearts, strict=True):
+            beats = truth.beat_times(heart, until_s)
+            assert np.abs(60 / np.diff(beats[beats > from_s]) - bpm).min() <= 1.5
+
+        page.get_by_role("button", name="Note", exact=True).click()
+        page.get_by_label("Note", exact=True).fill(MARKUP)
+        page.get_by_role("button", name="Add note").click()
+        expect(page.locator("#log")).to_contain_text(MARKUP)
+        assert subscriber.wait(bed.topic("notes"))["text"] == MARKUP
+        expect(page.locator(".lane figcaption")).to_contain_text(["µV"] * 4)
+
+        central = page.context.new_page()
+        central.goto(station.url)
+        wait_for(lambda: shown(central))
+        bed.kill()
+        expect(central.locator(".tile")).to_contain_text("Bed offline")
+        expect(page.locator("#no-data")).to_be_visible()
+        for each in page, central:
+            expect(each.locator("[data-rate]")).to_have_text([DASH] * 3)
