@@ -126,17 +126,16 @@ def _prolonged_deceleration(fetus: str, limits: FetalLimits, settings: Settings)
     delay_s = limits.prolonged_deceleration_delay_s
     if delay_s is None:
         delay_s = PROLONGED_DECELERATION_S[settings.guideline]
+    mid_normal_bpm = (limits.bradycardia_bpm + limits.tachycardia_bpm) / 2
+    hysteresis_bpm = min(settings.alarms.hysteresis_bpm, limits.deceleration_depth_bpm / 2)
 
     def read(seen: Observed) -> Reading:
         bpm, ctg = seen.bpm.get(fetus), seen.ctg.get(fetus)
         if bpm is None or ctg is None or ctg.baseline_bpm is None:
             return Reading.UNKNOWN
-        limit_bpm = ctg.baseline_bpm - limits.deceleration_depth_bpm
-        if ctg.baseline_bpm > limits.extreme_tachycardia_bpm:
-            limit_bpm = limits.bradycardia_bpm  # the end of a tachyarrhythmia is no deceleration
-        return read_excess(
-            limit_bpm - bpm, min(settings.alarms.hysteresis_bpm, limits.deceleration_depth_bpm / 2)
-        )
+        # A return from a tachycardia to the normal range is no deceleration.
+        from_bpm = mid_normal_bpm if ctg.baseline_bpm > limits.tachycardia_bpm else ctg.baseline_bpm
+        return read_excess(from_bpm - limits.deceleration_depth_bpm - bpm, hysteresis_bpm)
 
     message = f"Rate over {limits.deceleration_depth_bpm:g} bpm below the baseline for {_duration(delay_s)}"
     return Rule(fetus, "prolonged_deceleration", read, delay_s, RATE_RECOVERY_S, lambda _: message)

@@ -9,16 +9,16 @@ from processors._analysis import guidelines
 from processors._analysis.events import Ctg, EpisodeKind
 from processors._analysis.rhythm import Finding, Interval
 from processors._analysis.trace import BIN_S, WINDOW_BINS, Trace
+from processors._hop import Floats
 from processors.settings import Settings
 
 READING_BINS = 12  # 15 s, and a whole number of epochs
 WAIT_S = 5.0  # for late beats, and for odd intervals to be explained
 DECELERATION_SIZE = (15.0, 15.0)  # least depth in bpm and length in s, in both guidelines
-# An episode has a core, beyond this share of its least height, and a flank on either side that
-# reaches back to the baseline. A flank that lingers is cut short: that is drift, not the episode.
-CORE_SHARE = 2 / 3
+# An episode has a core, beyond its least height, and a flank on either side that reaches back to
+# the baseline. A flank that lingers is cut short: that is drift, not the episode.
 AT_BASELINE_BPM = 3.0
-FLANK_BINS = 16
+FLANK_BINS = 24
 MAX_GAP_BINS = 24  # signal is often lost at the bottom of a deceleration
 
 
@@ -30,6 +30,12 @@ class _Excursion:
     first: int
     last: int
     last_in_core: int
+
+    def is_drift(self, heights_bpm: Floats, least_bpm: float) -> bool:
+        """Whether it settled short of the baseline, and hardly stands out from that new level."""
+        if self.last - self.last_in_core < FLANK_BINS or np.median(heights_bpm) >= least_bpm:
+            return False
+        return bool(heights_bpm.max() - min(heights_bpm[0], np.median(heights_bpm[-FLANK_BINS:])) < least_bpm)
 
 
 class CtgReader:
@@ -44,6 +50,7 @@ class CtgReader:
         self._trace = Trace(start_s)
         self._baseline_bpm: float | None = None
         self._excursion: _Excursion | None = None
+        self._met_baseline = False  # a record that begins at another level does not begin with an episode
         self._onset = -1  # the bin of the last abrupt tachycardia
         self._scanned = self._free = self._trace.end  # the next bin to scan; the first in no episode
 
@@ -97,14 +104,15 @@ class CtgReader:
         if away := self._excursion:
             if math.isnan(offset):
                 return self._close(baseline_bpm) if number - away.last > MAX_GAP_BINS else []
-            if away.sign * offset > CORE_SHARE * self._sizes[away.sign][0]:
+            if away.sign * offset >= self._sizes[away.sign][0]:
                 away.last_in_core = number
             if away.sign * offset > AT_BASELINE_BPM and number - away.last_in_core <= FLANK_BINS:
                 away.last = number
                 return []
             findings = self._close(baseline_bpm)
         sign = 1 if offset > 0 else -1
-        if sign * offset > CORE_SHARE * self._sizes[sign][0]:
+        self._met_baseline |= abs(offset) <= AT_BASELINE_BPM
+        if self._met_baseline and sign * offset >= self._sizes[sign][0]:
             first, earliest = number, max(number - FLANK_BINS, self._free, self._trace.start)
             while first > earliest and sign * (self._bpm(first - 1) - baseline_bpm) > AT_BASELINE_BPM:
                 first -= 1
@@ -119,8 +127,7 @@ class CtgReader:
         heights = away.sign * (rates[np.isfinite(rates)] - baseline_bpm)
         least_bpm, least_s = self._sizes[away.sign]
         length_s = len(rates) * BIN_S
-        # The second highest bin is the peak, so that no one stray interval makes an episode.
-        if length_s < least_s or 2 * len(heights) < len(rates) or (peak := np.sort(heights)[-2]) < least_bpm:
+        if length_s < least_s or 2 * len(heights) < len(rates) or away.is_drift(heights, least_bpm):
             self._trace.mark(away.first, away.last, 0)
             return []
         self._trace.mark(away.first, away.last, away.sign)
@@ -131,13 +138,18 @@ class CtgReader:
         prolonged = length_s >= guidelines.PROLONGED_DECELERATION_S[self._guideline]
         if away.sign < 0 and prolonged and np.median(heights) >= least_bpm:
             kind = "prolonged_deceleration"
-        return [Finding(kind, away.first * BIN_S, self._free * BIN_S, baseline_bpm + away.sign * float(peak))]
+        return [
+            Finding(
+                kind, away.first * BIN_S, self._free * BIN_S, baseline_bpm + away.sign * float(heights.max())
+            )
+        ]
 
     def _reading(self, heart: str, now_s: float) -> Ctg:
         baseline = bandwidth = variation = None
         if self._baseline_bpm is not None:  # without one, episodes cannot be told from variability
             baseline = guidelines.stated_baseline(self._guideline, self._baseline_bpm)
-            bandwidth, variation = self._trace.bandwidth_bpm(), self._trace.short_term_variation_ms()
+            bandwidth = self._trace.bandwidth_bpm(self._baseline_bpm)
+            variation = self._trace.short_term_variation_ms()
         return Ctg(
             time_s=now_s,
             heart=heart,

@@ -106,8 +106,8 @@ class Synchrony(Event):
     epochs: EpochCount
     by_ratio: Mapping[str, EpochCount]  # keyed "3:2"
     histogram: tuple[int, ...]  # of phases within one cycle of the reference
-    chi_square_p: float | None  # takes the beats as independent, which they are not
+    chi_square_p: float | None  # of the histogram, ranked among the surrogates
     locking_index: float | None  # 0 to 1, over the last minute
     locking_ratio: str | None  # the ratio nearest to that minute's rates
-    chi_square_surrogate_p: float | None = None
+    chi_square_nominal_p: float | None = None  # takes the beats as independent, which they are not
     reference: str = MOTHER

@@ -120,4 +120,4 @@ class Analysis:
         """Begin at the first hop, which after a restart is not the first of the record."""
         self._hearts = {label: _Heart(label, self._settings, start_s) for label in self._settings.hearts}
         trains = combinations([heart.train for heart in self._hearts.values()], 2)
-        self._pairs = [Pair(*pair, start_s, number * HOP_S) for number, pair in enumerate(trains)]
+        self._pairs = [Pair(first, second, start_s) for first, second in trains]

@@ -18,6 +18,8 @@ BAND_BPM = 10  # rates this close to a level belong to it
 DOUBTFUL_WEIGHT = 1 / 3
 USUAL_BPM = (100.0, 180.0)
 TRIMMED_SHARE = 0.025  # of a minute, at each end of its bandwidth: one stray bin does not widen it
+SPIKE_BPM = 30.0  # a dip this deep is not variability, even if too short to be a deceleration
+_RECENCY = np.linspace(0.25, 1.0, HISTORY_BINS)  # so that the level keeps up with a slow drift
 _KERNEL = np.bartlett(2 * BAND_BPM + 3)
 
 
@@ -49,22 +51,25 @@ class Trace:
         self.bpm = np.append(self.bpm, [60 * beats / seconds for seconds, beats in sums])[-HISTORY_BINS:]
         self.episode = np.append(self.episode, np.zeros(len(sums), dtype=np.int8))[-HISTORY_BINS:]
         self.end += len(sums)
+        if np.isnan(self.bpm[-WINDOW_BINS:]).all():
+            self.forget_before(self.end)  # what went before so long a loss is no guide to what follows
 
     def mark(self, first: int, last: int, sign: int) -> None:
         """Put the bins from number `first` to `last` in an episode, or with a sign of 0 take them out."""
         self.episode[max(0, first - self.start) : last + 1 - self.start] = sign
 
     def forget_before(self, first: int) -> None:
+        """Blank the bins before number `first`."""
         self.bpm[: max(0, first - self.start)] = np.nan
 
     def baseline_bpm(self) -> float | None:
         """The mean, without episodes, about the level at which the trace has spent most time."""
         seen = np.isfinite(self.bpm)
-        if seen.sum() < MIN_BINS:
+        if seen[-WINDOW_BINS:].sum() < MIN_BINS:
             return None
         calm = self.episode == 0
         usual = (self.bpm >= USUAL_BPM[0]) & (self.bpm <= USUAL_BPM[1])
-        weights = np.where(calm & usual, 1.0, DOUBTFUL_WEIGHT)
+        weights = _RECENCY * np.where(calm & usual, 1.0, DOUBTFUL_WEIGHT)
         votes = np.bincount(self.bpm[seen].round().astype(int), weights[seen], minlength=len(_KERNEL))
         level = float(np.convolve(votes, _KERNEL, "same").argmax())
         near = np.abs(self.bpm - level) <= BAND_BPM
@@ -74,9 +79,10 @@ class Trace:
                 return float(rates.mean())
         return None
 
-    def bandwidth_bpm(self) -> float | None:
+    def bandwidth_bpm(self, baseline_bpm: float) -> float | None:
         """The median, over the last ten minutes, of each one's span from trough to peak between episodes."""
-        minutes = np.sort(self._window(self.episode == 0).reshape(-1, MINUTE_BINS))  # NaN sorts last
+        between = (self.episode == 0) & (np.abs(self.bpm - baseline_bpm) <= SPIKE_BPM)
+        minutes = np.sort(self._window(between).reshape(-1, MINUTE_BINS))  # NaN sorts last
         spans = []
         for rates, seen in zip(minutes, np.isfinite(minutes).sum(axis=1).tolist(), strict=True):
             if 2 * seen >= MINUTE_BINS:
@@ -92,4 +98,6 @@ class Trace:
         return float(steps_ms.mean()) if len(steps_ms) * EPOCH_BINS >= MINUTE_BINS else None
 
     def _window(self, chosen: Bools) -> Floats:
-        return np.where(chosen, self.bpm, np.nan)[-WINDOW_BINS:]
+        """The last ten whole minutes, with NaN for the bins not `chosen`."""
+        stop = HISTORY_BINS - self.end % MINUTE_BINS
+        return np.where(chosen, self.bpm, np.nan)[stop - WINDOW_BINS : stop]

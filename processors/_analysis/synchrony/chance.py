@@ -24,23 +24,23 @@ class Tally:
     histogram: Floats = field(default_factory=lambda: np.zeros((ROWS, BINS)))
     interpolated: int = 0
 
-    def copy(self) -> "Tally":
-        return Tally(self.epochs.copy(), self.seconds.copy(), self.histogram.copy(), self.interpolated)
-
-    def add_epochs(self, times_s: Floats, phases: Floats, ratios: Sequence[Ratio], counted: int) -> None:
-        """Add the epochs in `phases` (ROWS, beats), less what its first `counted` beats had shown."""
+    def add_epochs(
+        self, rows: slice, times_s: Floats, phases: Floats, ratios: Sequence[Ratio], counted: int
+    ) -> None:
+        """Add the epochs in `phases` (rows, beats), less what its first `counted` beats had shown."""
         for sign, beats in (1, len(times_s)), (-1, counted):
-            for ratio, rows, first, last in find_epochs(times_s[:beats], phases[:, :beats], ratios):
-                column = RATIOS.index(ratio)
-                self.epochs[:, column] += sign * np.bincount(rows, minlength=ROWS)
-                self.seconds[:, column] += sign * np.bincount(rows, times_s[last] - times_s[first], ROWS)
+            for ratio, found_in, first, last in find_epochs(times_s[:beats], phases[:, :beats], ratios):
+                cells = rows.start + found_in, RATIOS.index(ratio)
+                np.add.at(self.epochs, cells, sign)
+                np.add.at(self.seconds, cells, sign * (times_s[last] - times_s[first]))
 
-    def add_phases(self, phases: Floats, measured: Bools) -> None:
-        """Add `phases` (ROWS, beats) to the histograms."""
-        known = np.isfinite(phases)
-        bins = (np.where(known, phases, 0.0) * BINS).astype(np.intp) % BINS + BINS * np.arange(ROWS)[:, None]
-        self.histogram += np.bincount(bins[known], minlength=ROWS * BINS).reshape(ROWS, BINS)
-        self.interpolated += int((~measured).sum())
+    def add_phases(self, rows: slice, phases: Floats, measured: Bools) -> None:
+        """Add `phases` (rows, beats) to the histograms."""
+        known, offsets = np.isfinite(phases), BINS * np.arange(len(phases))[:, None]
+        bins = (np.where(known, phases, 0.0) * BINS).astype(np.intp) % BINS + offsets
+        self.histogram[rows] += np.bincount(bins[known], minlength=len(phases) * BINS).reshape(-1, BINS)
+        if rows.start == 0:
+            self.interpolated += int((~measured).sum())
 
     def count(self, ratio: Ratio | None = None) -> EpochCount:
         """The epochs of one ratio, or of all."""
@@ -59,13 +59,13 @@ class Tally:
         )
 
     def uniformity_p(self) -> tuple[float | None, float | None]:
-        """The histogram's p-value by the chi-square distribution, and by the surrogates."""
+        """The histogram's p-value by the surrogates, and by the chi-square distribution."""
         if not self._enough:
             return None, None
-        counts = _level(self.histogram, self.interpolated)
+        counts = np.vstack([_level(self.histogram[0], self.interpolated), self.histogram[1:]])
         expected = np.maximum(counts.mean(axis=1), 1.0)
         chi_square = counts.var(axis=1) * BINS / expected
-        return chi_square_tail(float(chi_square[0]), BINS - 1), _rank(chi_square.round(9))
+        return _rank(chi_square.round(9)), chi_square_tail(float(chi_square[0]), BINS - 1)
 
     @property
     def _enough(self) -> bool:
@@ -77,15 +77,14 @@ def _rank(values: Floats) -> float:
     return float((values >= values[0]).mean())
 
 
-def _level(histograms: Floats, beats: int) -> Floats:
+def _level(histogram: Floats, beats: int) -> Floats:
     """Pour beats of unknown phase into the lowest bins.
 
     The mother's QRS hides fetal beats at one phase. Leaving them out digs a hole there, and taking
     their interpolated times may pile them up. Placed like this they cannot speak for synchrony.
     """
-    levels = (np.sort(histograms).cumsum(axis=1) + beats) / np.arange(1, BINS + 1)
-    levelled: Floats = np.maximum(histograms, levels.min(axis=1, keepdims=True))
-    return levelled
+    levels = (np.sort(histogram).cumsum() + beats) / np.arange(1, BINS + 1)
+    return histogram.clip(min=float(levels.min()))
 
 
 def chi_square_tail(value: float, degrees: int) -> float:

@@ -21,23 +21,24 @@ CONTEXT_S = 20.0  # shows any epoch that is under way: its least length, an unse
 def find_epochs(
     times_s: Floats, phases: Floats, ratios: Sequence[Ratio]
 ) -> Iterator[tuple[Ratio, Ints, Ints, Ints]]:
-    """For each ratio that has epochs: their rows in `phases` (rows, beats), first beats and last beats.
+    """For each ratio within reach: its epochs' rows in `phases` (rows, beats), first beats and last beats.
 
     The phases are unwrapped, so n beats must span m cycles. That is the circular distance of the
     paper, less the multiples of m that it would take for the same ratio.
     """
-    if len(times_s) < 2:
+    if len(times_s) < 2 or times_s[-1] - times_s[0] < MIN_EPOCH_S:
         return
-    lags = dict.fromkeys(n for n, _ in ratios if n < len(times_s))
-    for n in lags:
-        spans = phases[:, n:] - phases[:, :-n]
-        least, most = np.fmin.reduce(spans, axis=None), np.fmax.reduce(spans, axis=None)
-        for m in (m for beats, m in ratios if beats == n):
-            if least < m * (1 + TOLERANCE) and most > m * (1 - TOLERANCE):
-                rows, first, last = _runs(times_s, np.abs(spans - m), TOLERANCE * m)
-                long = times_s[last] - times_s[first] >= MIN_EPOCH_S
-                if long.any():
-                    yield (n, m), rows[long], first[long], last[long]
+    # Most ratios are out of reach of the two rates, and need no search.
+    steps = np.diff(phases)
+    least, most = float(np.fmin.reduce(steps, axis=None)), float(np.fmax.reduce(steps, axis=None))
+    for n, m in ratios:
+        if n >= len(times_s) or n * least > m * (1 + TOLERANCE) or n * most < m * (1 - TOLERANCE):
+            continue
+        errors = np.abs(phases[:, n:] - phases[:, :-n] - m)
+        if (errors < TOLERANCE * m).any():
+            rows, first, last = _runs(times_s, errors, TOLERANCE * m)
+            long = times_s[last] - times_s[first] >= MIN_EPOCH_S
+            yield (n, m), rows[long], first[long], last[long]
 
 
 def _runs(times_s: Floats, errors: Floats, tolerance: float) -> tuple[Ints, Ints, Ints]:

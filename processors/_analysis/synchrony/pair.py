@@ -1,6 +1,7 @@
 """The synchrogram, epochs and statistics of one pair of hearts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from processors.events import MOTHER, Event
 
 WAIT_S = 3.5  # a beat has a phase once the reference's next beat has been reported
 PHASES_S = 2.0
-LOOK_S = 6.0  # longer than the unseen stretch that an epoch may hold
+LOOK_S = 10.0  # longer than the unseen stretch that an epoch may hold
 REPORT_S = 60.0
 BLOCK_S = 300.0  # surrogates are drawn within blocks as long as the paper's records
 KEEP_S = BLOCK_S + CONTEXT_S + REPORT_S
+ROWS_PER_HOP = 40  # a report is worked out over several hops, so that none takes long
 MIN_INDEX_BEATS = 30
 SYNCHROGRAM_CYCLES = 12
 
@@ -40,17 +42,17 @@ class _View:
 
 
 class Pair:
-    """`lag_s` puts off its reports, so that a bed's pairs do not all draw surrogates in one hop."""
+    """Follows two hearts through any swap of their labels. The phases are in cycles of `first`."""
 
-    def __init__(self, first: BeatTrain, second: BeatTrain, start_s: float, lag_s: float) -> None:
+    def __init__(self, first: BeatTrain, second: BeatTrain, start_s: float) -> None:
         self._views = [_View(first, second, RATIOS)]
         if first.heart != MOTHER:  # either twin may be the faster
             self._views.append(_View(second, first, [(n, m) for n, m in RATIOS if n != m]))
-        self._lag_s = lag_s
         self._drawn_s = self._looked_s = self._reported_s = self._block_s = start_s
         self._tally = Tally()  # of the blocks before `_block_s`
         self._shuffler = np.random.default_rng(0)
         self._turns = self._draw_turns()
+        self._reporting: Iterator[Tally | None] = iter(())
 
     def update(self, now_s: float) -> list[Event]:
         known_s, events = now_s - WAIT_S, []
@@ -58,16 +60,19 @@ class Pair:
             events += self._draw(now_s, known_s)
         if known_s >= self._looked_s + LOOK_S:
             events += self._look(now_s, known_s)
-        if known_s >= self._reported_s + REPORT_S + self._lag_s:
+        if known_s >= self._reported_s + REPORT_S:
             self._reported_s += REPORT_S
-            events.append(self._report(now_s, self._reported_s))
+            self._reporting = self._tally_in_steps(self._reported_s)
+        if tally := next(self._reporting, None):
+            events.append(self._report(now_s, self._reported_s, tally))
         return events
 
     def finish(self, now_s: float) -> list[Event]:
         events = self._draw(now_s, now_s) + self._look(now_s, now_s)
         for view in self._views:
             events += [self._announce(now_s, view, epoch) for epoch in view.follower.finish()]
-        return [*events, self._report(now_s, now_s)]
+        self._reporting = iter(())
+        return events + [self._report(now_s, now_s, tally) for tally in self._tally_in_steps(now_s) if tally]
 
     @property
     def _name(self) -> str:
@@ -117,11 +122,10 @@ class Pair:
             reference=view.reference.heart,
         )
 
-    def _report(self, now_s: float, end_s: float) -> Synchrony:
-        tally = self._tally_until(end_s)
+    def _report(self, now_s: float, end_s: float, tally: Tally) -> Synchrony:
         if end_s >= self._block_s + BLOCK_S:
             self._tally, self._block_s, self._turns = tally, end_s, self._draw_turns()
-        chi_square_p, surrogate_p = tally.uniformity_p()
+        chi_square_p, nominal_p = tally.uniformity_p()
         index, ratio = self._locking(end_s)
         return Synchrony(
             time_s=now_s,
@@ -130,22 +134,26 @@ class Pair:
             by_ratio={_written(each): tally.count(each) for each in RATIOS},
             histogram=tuple(int(beats) for beats in tally.histogram[0]),
             chi_square_p=chi_square_p,
-            chi_square_surrogate_p=surrogate_p,
+            chi_square_nominal_p=nominal_p,
             locking_index=index,
             locking_ratio=ratio,
             reference=self._views[0].reference.heart,
         )
 
-    def _tally_until(self, end_s: float) -> Tally:
-        tally = self._tally.copy()
+    def _tally_in_steps(self, end_s: float) -> Iterator[Tally | None]:
+        """Yields None after each step of work, and at last the tally of the whole run up to `end_s`."""
+        tally = deepcopy(self._tally)
         # To move one heart forward is to move the other back.
         for view, turns in zip(self._views, (self._turns, -self._turns % 1), strict=False):
-            times_s, measured, phases = view.read(self._block_s - CONTEXT_S, end_s, turns)
-            counted = int(times_s.searchsorted(self._block_s, "right"))
-            tally.add_epochs(times_s, phases, view.ratios, counted)
-            if view is self._views[0]:
-                tally.add_phases(phases[:, counted:], measured[counted:])
-        return tally
+            for row in range(0, ROWS, ROWS_PER_HOP):
+                rows = slice(row, row + ROWS_PER_HOP)
+                times_s, measured, phases = view.read(self._block_s - CONTEXT_S, end_s, turns[rows])
+                counted = int(times_s.searchsorted(self._block_s, "right"))
+                tally.add_epochs(rows, times_s, phases, view.ratios, counted)
+                if view is self._views[0]:
+                    tally.add_phases(rows, phases[:, counted:], measured[counted:])
+                yield None
+        yield tally
 
     def _locking(self, end_s: float) -> tuple[float | None, str | None]:
         """The phase-locking index of the last minute, at the ratio nearest to the two rates."""
