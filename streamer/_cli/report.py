@@ -18,10 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from streamer._report import ctg, document
+    from streamer._report import document
     from streamer._report.findings import Findings
+    from streamer._report.paper import PAPERS
 
-    paper = ctg.PAPERS[_options.configuration(args).http.paper]
+    paper = PAPERS[_options.configuration(args).http.paper]
     with _conversion.conversion(args, (".pdf",)) as (playback, path):
         document.write(Findings(playback), paper, path)
     return 0

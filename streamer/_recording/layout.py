@@ -28,6 +28,7 @@ class Header:
     channels: tuple[str, ...]
     units: tuple[str, ...]
     settings: Settings
+    notes: tuple[str, ...] = ()  # what the source said of itself
 
     def __post_init__(self) -> None:
         datetime.fromisoformat(self.started)

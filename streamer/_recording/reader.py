@@ -46,17 +46,17 @@ class Recording:
         with naming(path):
             if self._first is None:
                 raise SourceError("it holds no samples")
-            self._origin = 0 if 1 in self._parts else self._first
+            self._origin: int = 0 if 1 in self._parts else self._first
             gaps = self._end - self._origin - self._raw_bytes / (8 * self._raw.channels + 1)
             if gaps / header.fs > MAX_GAP_DAYS * 86400:
                 raise SourceError(f"its gaps last longer than the limit of {MAX_GAP_DAYS} days")
-            self.info = StreamInfo(
+            self.info: StreamInfo = StreamInfo(
                 fs=header.fs,
                 channels=header.channels,
                 units=header.units,
                 length=self._end - self._origin,
                 started=datetime.fromisoformat(header.started) + timedelta(seconds=self._origin / header.fs),
-                notes=tuple(self._notes()),
+                notes=(*header.notes, *self._notes()),
             )
 
     @property

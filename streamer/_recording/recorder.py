@@ -51,6 +51,7 @@ class Recorder:
             channels=info.channels,
             units=info.units,
             settings=settings,
+            notes=info.notes,
         )
         try:
             self._writer = Writer(folder, header, part_bytes)

@@ -12,19 +12,8 @@ from processors import AverageBeat
 from processors._units import scale_to_standard
 from streamer._offline.tables import INTERVALS
 from streamer._report.findings import Findings, elapsed
-from streamer._report.flow import (
-    LEFT_MM,
-    NOTHING,
-    WIDTH_MM,
-    Column,
-    Row,
-    Strip,
-    figure,
-    heading,
-    paragraph,
-    table,
-)
-from streamer._report.page import FAINT, PENS, SHADE, Page
+from streamer._report.flow import NOTHING, Column, Row, Strip, figure, heading, paragraph, table
+from streamer._report.page import FAINT, PENS, SHADE, WIDTH_MM, Page
 
 PLOT_MM = 40.0
 AXIS_MM = 10.0  # room for the amplitude's figures
@@ -33,14 +22,13 @@ WIDEST_MM = 125.0
 
 def section(findings: Findings) -> Iterator[Strip]:
     fetuses = {heart: figures for heart, figures in findings.summary.hearts.items() if heart != "mother"}
-    title = heading("Averaged beats and intervals")
-    yield title
+    yield heading("Averaged beats and intervals")
     if not any(figures.average_beat for figures in fetuses.values()):
         yield from paragraph("No fetal heart was followed for long enough to average its beats.")
         return
-    yield Strip(PLOT_MM + 15, partial(_draw_all, findings), stays_with_next=True)
+    yield Strip(PLOT_MM + 15, partial(_draw_all, findings))
     names = [name.upper().replace("QTC", "QTc") for name in INTERVALS]
-    columns = [Column("Intervals in ms", 56), Column("", 43), *(Column(name, 19, True) for name in names)]
+    columns = [Column("Intervals in ms", 56), Column("", 42), *(Column(name, 19, True) for name in names)]
     rows = []
     for heart, figures in fetuses.items():
         latest = figures.average_beat.intervals_ms if figures.average_beat else {}
@@ -56,7 +44,7 @@ def _draw_all(findings: Findings, page: Page, top: float) -> None:
     fetuses = findings.playback.settings.hearts[1:]
     width = min(WIDTH_MM / len(fetuses), WIDEST_MM)
     for number, heart in enumerate(fetuses):
-        left = LEFT_MM + number * width
+        left = number * width
         beat = findings.summary.hearts[heart].average_beat
         about = f"{beat.beats} beats, until {elapsed(beat.time_s)}" if beat else "no averaged beat"
         page.text(left + AXIS_MM, top + 2, f"{findings.who(heart)}: {about}", color=PENS[heart].color)

@@ -2,250 +2,144 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from streamer._report import lettering
-from streamer._report.findings import Findings, words
-from streamer._report.flow import LEFT_MM, WIDTH_MM, Strip, heading
-from streamer._report.page import FAINT, INK, PENS, PRIORITY_COLOURS, Page, Pen
+from streamer._report import lanes, lettering
+from streamer._report.findings import Findings, elapsed
+from streamer._report.flow import Strip, heading
+from streamer._report.page import FAINT, INK, PENS, WIDTH_MM, Page, Pen
+from streamer._report.paper import HEAVY_GRID, Paper, Sheet
 
-GRID, HEAVY_GRID, NORMAL_BAND, CONTRACTION = "#f0cfc9", "#d9968b", "#fdf3ee", "#f3f3f3"
-NORMAL_BPM = 110, 160
-UTERINE_MM = 24.0
-LANE_MM = 4.2
-SMALL_PT = 6.5
-EPISODE_MARKERS = {
-    "acceleration": "^",
-    "deceleration": "v",
-    "prolonged_deceleration": "v",
-    "ectopic_beat": ".",
-    "pause": "s",
-    "abrupt_tachycardia": "*",
-    "movement": "D",
-}
-
-
-@dataclass(frozen=True, slots=True)
-class Paper:
-    name: str
-    sheet_mm: tuple[float, float]
-    bottom_bpm: int
-    top_bpm: int
-    bpm_per_cm: int
-    cm_per_min: int
-    minutes: int  # on one sheet
-    line_s: int  # between upright grid lines
-    heavy_s: int
-    label_s: int
-
-    @property
-    def height_mm(self) -> float:
-        return 10 * (self.top_bpm - self.bottom_bpm) / self.bpm_per_cm
-
-
-PAPERS = {
-    "international": Paper("International", (297.0, 210.0), 50, 210, 20, 1, 25, 30, 60, 300),
-    "us": Paper("US", (279.4, 215.9), 30, 240, 30, 3, 8, 10, 60, 60),
-}
+NORMAL_BPM, NORMAL_BAND = (110, 160), "#fdf3ee"
+ABOVE_MM = 11.0  # for the legend and the marks
+LETTER_EVERY_MM, LETTER_OFFSET_MM = 60, 2.2
+FIGURES_EVERY_MM = 20  # for a rate that is off the paper
 
 
 def sheets(findings: Findings, paper: Paper, room_mm: float) -> Iterator[Strip]:
     """A full page for each stretch of the trace."""
-    span_s = 60 * paper.minutes
     scale = f"{paper.name} paper: {paper.cm_per_min} cm/min, {paper.bpm_per_cm} bpm/cm. Print at actual size."
-    for number in range(count := max(math.ceil(findings.duration_s / span_s), 1)):
+    for number in range(count := max(math.ceil(findings.duration_s / paper.sheet_s), 1)):
         title = heading("Cardiotocogram" + (f", sheet {number + 1} of {count}" if count > 1 else ""), scale)
         yield title
-        yield Strip(room_mm - title.height_mm, partial(_draw, findings, paper, number * span_s))
+        height_mm = room_mm - title.height_mm
+        yield Strip(height_mm, partial(_draw, findings, paper, number * paper.sheet_s, height_mm))
 
 
-def _draw(findings: Findings, paper: Paper, start_s: float, page: Page, top: float) -> None:
-    sheet = _Sheet(page, findings, paper, start_s, top + 10)
-    sheet.legend(top + 1.5)
-    sheet.rate_grid()
-    for number, heart in enumerate(findings.rates):
-        sheet.trace(heart, number)
-    sheet.notes()
-    y = sheet.time_axis(sheet.y(paper.bottom_bpm))
-    sheet.alarms(sheet.episodes(sheet.uterine(y)))
+def _draw(findings: Findings, paper: Paper, start_s: int, height_mm: float, page: Page, top: float) -> None:
+    sheet = Sheet(page, paper, start_s, top + ABOVE_MM)
+    _legend(page, findings, top + 2)
+    _rate_grid(sheet)
+    _end_of_record(sheet, findings.duration_s)
+    for heart in findings.rates:
+        _trace(sheet, findings, heart)
+        _letters(sheet, findings, heart)
+    _marks(sheet, findings)
+    _time_axis(sheet, findings)
+    y = lanes.uterine(sheet, findings, sheet.bottom + 8)
+    y = lanes.episodes(sheet, findings, y)
+    lanes.alarms(sheet, findings, y, top + height_mm)
 
 
-class _Sheet:
-    """Methods that take a height draw below it, and return the height that they have come to."""
+def _legend(page: Page, findings: Findings, y: float) -> None:
+    x = 0.0
+    for heart in findings.rates:
+        page.line([x, x + 7], [y, y], PENS[heart])
+        page.text(x + 8, y, label := findings.who(heart, named=True), color=PENS[heart].color)
+        x += 12 + lettering.width_mm(label)
+    ticks = [((WIDTH_MM - 10 * cm, y - 1), (WIDTH_MM - 10 * cm, y + 1)) for cm in range(3)]
+    page.rules([((WIDTH_MM - 20, y), (WIDTH_MM, y)), *ticks], INK, 0.6)
+    page.text(WIDTH_MM - 21.5, y, "2 cm", color=FAINT, align="right")
 
-    def __init__(self, page: Page, findings: Findings, paper: Paper, start_s: float, top: float) -> None:
-        self._page, self._findings, self._paper, self._top = page, findings, paper, top
-        self._start_s, self._end_s = start_s, start_s + 60 * paper.minutes
-        self._right = self.x(self._end_s)
 
-    def x(self, time_s: Any) -> Any:
-        return LEFT_MM + (time_s - self._start_s) / 6 * self._paper.cm_per_min
+def _rate_grid(sheet: Sheet) -> None:
+    page, paper = sheet.page, sheet.paper
+    low, high = (sheet.y(bpm) for bpm in NORMAL_BPM)
+    page.box(0, high, sheet.right, low - high, NORMAL_BAND)
+    fine = range(paper.bottom_bpm, paper.top_bpm + 1, paper.line_bpm)
+    labelled = [bpm for bpm in fine if bpm % paper.bpm_per_cm == 0]
+    sheet.grid([sheet.y(bpm) for bpm in fine], [sheet.top, *(sheet.y(bpm) for bpm in labelled), sheet.bottom])
+    page.text(-1, sheet.top - 3.4, "bpm", size=7, color=FAINT, align="right")
+    for bpm in labelled:
+        y = sheet.y(bpm)
+        page.text(-1, y, str(bpm), size=7, color=FAINT, align="right")
+        page.text(sheet.right + 1, y, str(bpm), size=7, color=FAINT)
+        for x in 85, 165:
+            page.text(x, y, str(bpm), size=6, color=HEAVY_GRID, align="center", backed=True)
 
-    def y(self, bpm: Any) -> Any:
-        return self._top + 10 * (self._paper.top_bpm - bpm) / self._paper.bpm_per_cm
 
-    def legend(self, y: float) -> None:
-        page, x = self._page, LEFT_MM
-        for heart in self._findings.rates:
-            page.line([x, x + 7], [y, y], PENS[heart])
-            page.text(x + 8, y, label := self._findings.who(heart, named=True), color=PENS[heart].color)
-            x += 12 + lettering.width_mm(label)
-        right = LEFT_MM + WIDTH_MM
-        ticks = [((right - 10 * cm, y - 1), (right - 10 * cm, y + 1)) for cm in range(3)]
-        page.rules([((right - 20, y), (right, y)), *ticks], INK, 0.6)
-        page.text(right - 21.5, y, "2 cm", color=FAINT, align="right")
+def _end_of_record(sheet: Sheet, end_s: float) -> None:
+    if end_s < sheet.end_s:
+        x = sheet.x(end_s)
+        sheet.page.rules([((x, sheet.top), (x, sheet.bottom))], FAINT, 0.6)
+        if x + 22 < sheet.right:
+            sheet.page.text(x + 1.2, sheet.top + 2.2, "End of record", size=7, color=FAINT, backed=True)
 
-    def rate_grid(self) -> None:
-        page, paper = self._page, self._paper
-        low, high = NORMAL_BPM
-        page.box(LEFT_MM, self.y(high), self._right - LEFT_MM, self.y(low) - self.y(high), NORMAL_BAND)
-        fine = range(paper.bottom_bpm, paper.top_bpm + 1, 5 if paper.bpm_per_cm == 20 else 10)
-        labelled = [bpm for bpm in fine if bpm % paper.bpm_per_cm == 0]
-        self._grid([*map(self.y, fine)], [*map(self.y, [fine[0], *labelled, fine[-1]])])
-        for bpm in labelled:
-            page.text(LEFT_MM - 1, self.y(bpm), str(bpm), size=7, color=FAINT, align="right")
-            for x in np.arange(LEFT_MM + 90, self._right - 20, 90):
-                page.text(x, self.y(bpm), str(bpm), size=6, color=HEAVY_GRID, align="center", backed=True)
-        page.text(LEFT_MM - 1, self._top - 3.2, "bpm", size=7, color=FAINT, align="right")
-        if (end_s := self._findings.duration_s) < self._end_s:
-            x = self.x(end_s)
-            page.rules([((x, self._top), (x, self.y(paper.bottom_bpm)))], FAINT, 0.6)
-            if x + 22 < self._right:
-                page.text(x + 1.2, self._top + 2.5, "End of record", size=7, color=FAINT, backed=True)
 
-    def trace(self, heart: str, number: int) -> None:
-        page, paper, pen = self._page, self._paper, PENS[heart]
-        times_s, bpm = self._findings.rates[heart].between(self._start_s, self._end_s)
-        on_paper = np.where((bpm >= paper.bottom_bpm) & (bpm <= paper.top_bpm), bpm, np.nan)
-        page.line(self.x(times_s), self.y(on_paper), pen)
-        # A rate past the paper's edge must look neither like a lost signal nor like the rate at the edge.
-        for beyond, edge, inward in (
-            (bpm > paper.top_bpm, paper.top_bpm, 1),
-            (bpm < paper.bottom_bpm, paper.bottom_bpm, -1),
-        ):
-            self._off_paper(heart, self.x(times_s[beyond]), bpm[beyond], self.y(edge), inward, number)
-        shown = ~np.isnan(on_paper)
-        xs, ys = self.x(times_s[shown]), self.y(on_paper[shown])
-        for x in np.arange(LEFT_MM + 6 + 7 * number, self._right, 60):
-            if (near := abs(xs - x) < 1.5).any():
-                label = "M" if heart == "mother" else heart
-                page.text(x, ys[near].min() - 2.2, label, size=7, color=pen.color, bold=True, align="center")
-
-    def notes(self) -> None:
-        """Numbered as in the log."""
-        free_from = 0.0
-        for number, remark in enumerate(self._findings.remarks, 1):
-            if (
-                self._start_s <= remark.time_s < self._end_s
-                or remark.time_s >= self._end_s >= self._findings.duration_s
-            ):
-                x = self.x(min(remark.time_s, self._end_s))
-                self._page.line(
-                    [x, x], [self._top - 2, self.y(self._paper.bottom_bpm)], Pen(FAINT, 0.4, "dashed")
-                )
-                label = f"N{number}"
-                if (left := max(x - 1.5, free_from)) < x + 15:  # of a dense run, the log has the rest
-                    self._page.text(left, self._top - 3.4, label, size=SMALL_PT, bold=True)
-                    free_from = left + lettering.width_mm(label, SMALL_PT) + 1.2
-
-    def time_axis(self, y: float) -> float:
-        for time_s in range(int(self._start_s), int(self._end_s) + 1, self._paper.label_s):
-            x = self.x(time_s)
-            self._page.text(x, y + 2.6, f"{time_s // 60} min", size=7, align="center")
-            self._page.text(
-                x, y + 5.6, self._findings.clock(time_s), size=SMALL_PT, color=FAINT, align="center"
-            )
-        return y + 8
-
-    def uterine(self, top: float) -> float:
-        page, bottom = self._page, top + UTERINE_MM
-        times_s, levels = self._findings.uterine.between(self._start_s, self._end_s)
-        if np.isnan(levels).all():
-            page.text(LEFT_MM, top + 2, "Uterine activity: not available", size=7, color=FAINT)
-            return top + 5
-        self._grid(list(np.linspace(top, bottom, 5)), [top, bottom])
-        page.line(self.x(times_s), bottom - levels.clip(0, 100) / 100 * UTERINE_MM, Pen(INK, 0.7))
-        for start, end, _ in self._spans("mother", "contraction"):
-            page.box(start, top, end - start, UTERINE_MM, CONTRACTION)
-        caption = "Uterine activity, estimated from the abdominal leads: its timing, not its strength"
-        page.text(LEFT_MM, bottom + 2.4, caption, size=7, color=FAINT)
-        return bottom + 5
-
-    def episodes(self, y: float) -> float:
-        page, seen = self._page, {}
-        for heart in self._findings.playback.settings.hearts[1:]:
-            if not (spans := list(self._spans(heart, *EPISODE_MARKERS))):
-                continue
-            color, middle = PENS[heart].color, y + LANE_MM / 2
-            page.text(LEFT_MM - 1, middle, heart, size=7, color=color, bold=True, align="right")
-            page.rules([((LEFT_MM, middle), (self._right, middle))], width=0.2)
-            page.rules([((start, middle), (end, middle)) for start, end, _ in spans], color, 1.2)
-            for kind in dict.fromkeys(kind for *_, kind in spans):
-                xs = [(start + end) / 2 for start, end, each in spans if each == kind]
-                page.dots(xs, [middle] * len(xs), color, EPISODE_MARKERS[kind], 6)
-                seen[kind] = EPISODE_MARKERS[kind]
-            y += LANE_MM
-        x = LEFT_MM
-        for kind, marker in seen.items():
-            page.dots([x + 1], [y + 2], FAINT, marker, 5)
-            label = words(kind) + (" (estimate)" if kind == "movement" else "")
-            page.text(x + 3, y + 2, label, size=7, color=FAINT)
-            x += 7 + lettering.width_mm(label, 7)
-        return y + (5 if seen else 0)
-
-    def alarms(self, top: float) -> None:
-        """A bar for as long as each stood, in the first lane that is free."""
-        page, findings = self._page, self._findings
-        free_from = [0.0] * int((self._top + 157 - top) // (LANE_MM + 0.6))
-        unshown = 0
-        for alarm in findings.alarms:
-            if alarm.start_s >= self._end_s or alarm.end_s < self._start_s:
-                continue
-            change = alarm.change
-            start = self.x(max(alarm.start_s, self._start_s))
-            end = max(self.x(min(alarm.end_s, self._end_s, findings.duration_s)), start + 0.5)
-            label = f"{findings.who(change.heart)}: {words(change.kind)} ({change.priority})"
-            left = min(start, self._right - (width := lettering.width_mm(label, SMALL_PT)))
-            if (lane := next((n for n, free in enumerate(free_from) if free <= left), None)) is None:
-                unshown += 1
-                continue
-            free_from[lane] = max(end, left + width) + 2
-            y, color = top + lane * (LANE_MM + 0.6), PRIORITY_COLOURS[change.priority]
-            page.text(left, y + 1.5, label, size=SMALL_PT, color=color)
-            page.box(start, y + 2.9, end - start, 1.1, color)
-        if unshown:
-            y = top + len(free_from) * (LANE_MM + 0.6) + 1.5
-            page.text(LEFT_MM, y, f"{unshown} more in the alarm log", size=SMALL_PT, bold=True)
-
-    def _grid(self, fine: list[float], heavy: list[float]) -> None:
-        paper, top, bottom = self._paper, min(fine), max(fine)
-        for ys, every_s, color, width in (
-            (fine, paper.line_s, GRID, 0.25),
-            (heavy, paper.heavy_s, HEAVY_GRID, 0.35),
-        ):
-            xs = self.x(np.arange(self._start_s, self._end_s + 1, every_s))
-            upright = [((x, top), (x, bottom)) for x in xs]
-            self._page.rules([*upright, *(((LEFT_MM, y), (self._right, y)) for y in ys)], color, width)
-
-    def _off_paper(self, heart: str, xs: Any, bpm: Any, edge: float, inward: int, number: int) -> None:
-        """Arrowheads along the edge, and every 2 cm the rate in figures."""
-        color = PENS[heart].color
-        at = np.unique(np.round(xs / 1.5)) * 1.5
-        self._page.dots(at, np.full(len(at), edge + inward * 0.8), color, "^" if inward > 0 else "v", 4)
+def _trace(sheet: Sheet, findings: Findings, heart: str) -> None:
+    page, paper, pen = sheet.page, sheet.paper, PENS[heart]
+    times_s, bpm = findings.rates[heart].between(sheet.start_s, sheet.end_s)
+    above, below = bpm > paper.top_bpm, bpm < paper.bottom_bpm
+    page.line(sheet.x(times_s), sheet.y(np.where(above | below, np.nan, bpm)), pen)
+    # A rate past the paper's edge must look neither like a lost signal nor like the rate at the edge.
+    row = max(list(findings.rates).index(heart), 1)
+    for beyond, edge, inward, arrow in (above, sheet.top, 1, "^"), (below, sheet.bottom, -1, "v"):
+        xs, rates = sheet.x(times_s[beyond]), bpm[beyond]
+        places = 1.5 * np.unique(np.round(xs / 1.5))
+        page.dots(places, np.full(len(places), edge + inward * 0.8), pen.color, arrow, 4)
         while len(xs):
-            near = xs < xs[0] + 20
-            label = f"{'M' if heart == 'mother' else heart} {np.median(bpm[near]):.0f}"
-            y = edge + inward * (0.6 + 2.8 * max(number, 1))
-            self._page.text(xs[0], y, label, size=7, color=color, bold=True)
-            xs, bpm = xs[~near], bpm[~near]
+            near = xs < xs[0] + FIGURES_EVERY_MM
+            label = f"{_letter(heart)} {np.median(rates[near]):.0f}"
+            page.text(xs[0], edge + inward * (2.8 * row + 0.6), label, size=7, color=pen.color, bold=True)
+            xs, rates = xs[~near], rates[~near]
 
-    def _spans(self, heart: str, *kinds: str) -> Iterator[tuple[float, float, str]]:
-        for episode in self._findings.episodes:
-            on_sheet = episode.start_s < self._end_s and episode.end_s >= self._start_s
-            if on_sheet and episode.heart == heart and episode.kind in kinds:
-                start_s, end_s = max(episode.start_s, self._start_s), min(episode.end_s, self._end_s)
-                yield self.x(start_s), self.x(end_s), episode.kind
+
+def _letters(sheet: Sheet, findings: Findings, heart: str) -> None:
+    """Name the trace along its length, where the letter can be taken for no other trace's."""
+    points = {}
+    for each, series in findings.rates.items():
+        times_s, bpm = series.between(sheet.start_s, sheet.end_s)
+        shown = (bpm <= sheet.paper.top_bpm) & (bpm >= sheet.paper.bottom_bpm)
+        points[each] = np.array([sheet.x(times_s[shown]), sheet.y(bpm[shown])])
+    xs, ys = points.pop(heart)
+    other_xs, other_ys = np.hstack(list(points.values()))
+    next_x = 0
+    for x in range(4, int(sheet.right) - 2, 2):
+        if x < next_x or not (own := ys[abs(xs - x) < 1.5]).size:
+            continue
+        others = other_ys[abs(other_xs - x) < 2]
+        for y in own.min() - LETTER_OFFSET_MM, own.max() + LETTER_OFFSET_MM:
+            if sheet.top < y < sheet.bottom and (abs(others - y) > 2 * LETTER_OFFSET_MM).all():
+                sheet.page.text(
+                    x, y, _letter(heart), size=7, color=PENS[heart].color, bold=True, align="center"
+                )
+                next_x = x + LETTER_EVERY_MM
+                break
+
+
+def _letter(heart: str) -> str:
+    return heart[0].upper()
+
+
+def _marks(sheet: Sheet, findings: Findings) -> None:
+    """Numbered as in the log. An exchange of labels crosses the grid, since the traces change pens there."""
+    free_from = -1.0
+    for number, remark in enumerate(findings.remarks, 1):
+        if not sheet.start_s <= min(remark.time_s, findings.duration_s - 1e-6) < sheet.end_s:
+            continue
+        x = sheet.x(min(remark.time_s, sheet.end_s))
+        sheet.page.dots([x], [sheet.top - 1], INK, "v", 4)
+        if remark.kind == "swap":
+            sheet.page.line([x, x], [sheet.top, sheet.bottom], Pen(INK, 0.5, "dashed"))
+        if (left := max(x - 0.8, free_from)) < x + 6:  # of a dense run, the log has the rest
+            sheet.page.text(left, sheet.top - 3.4, str(number), size=7, bold=True)
+            free_from = left + lettering.width_mm(str(number), 7) + 1.2
+
+
+def _time_axis(sheet: Sheet, findings: Findings) -> None:
+    for time_s in range(sheet.start_s, sheet.end_s + 1, sheet.paper.label_s):
+        x, y = sheet.x(time_s), sheet.bottom
+        sheet.page.text(x, y + 2.8, elapsed(time_s), size=7, align="center")
+        sheet.page.text(x, y + 5.8, findings.clock(time_s), size=6.5, color=FAINT, align="center")

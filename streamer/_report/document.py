@@ -1,5 +1,6 @@
 """Puts the report's sections on pages, each of which says what it is and what it is not."""
 
+from collections.abc import Iterator
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
@@ -11,8 +12,9 @@ from streamer._cli.main import NOTICE
 from streamer._offline.records import record_name
 from streamer._report import beats, ctg, lettering, listings, synchrony
 from streamer._report.findings import Findings
-from streamer._report.flow import LEFT_MM, WIDTH_MM, paginate
-from streamer._report.page import FAINT, INK, Page
+from streamer._report.flow import Strip, height_mm, paginate, together
+from streamer._report.page import FAINT, INK, WIDTH_MM, Page
+from streamer._report.paper import Paper
 
 TITLE = "Fetal heart monitoring report"
 TOP_MM, BOTTOM_MM = 16.0, 14.0
@@ -22,17 +24,9 @@ STYLE = {
 }
 
 
-def write(findings: Findings, paper: ctg.Paper, path: Path) -> None:
+def write(findings: Findings, paper: Paper, path: Path) -> None:
     room_mm = paper.sheet_mm[1] - TOP_MM - BOTTOM_MM
-    strips = chain(
-        listings.overview(findings),
-        listings.log(findings),
-        ctg.sheets(findings, paper, room_mm),
-        listings.minutes(findings),
-        beats.section(findings),
-        synchrony.section(findings),
-    )
-    pages = paginate(strips, room_mm)
+    pages = paginate(_strips(findings, paper, room_mm), room_mm)
     software = f"fetalstream {version('fetalstream')}"
     # The user's own matplotlib settings could crop the sheet, or hand the text to TeX.
     with (
@@ -48,14 +42,23 @@ def write(findings: Findings, paper: ctg.Paper, path: Path) -> None:
             pdf.savefig(page.figure)
 
 
-def _draw_margins(page: Page, findings: Findings, height_mm: float, folio: str) -> None:
-    playback, right, foot = findings.playback, LEFT_MM + WIDTH_MM, height_mm - BOTTOM_MM + 1.5
+def _strips(findings: Findings, paper: Paper, room_mm: float) -> Iterator[Strip]:
+    overview, log = list(listings.overview(findings)), list(listings.log(findings))
+    sheets = ctg.sheets(findings, paper, room_mm)
+    yield from overview
+    # The trace comes second, however long the log is.
+    yield from chain(log, sheets) if height_mm(overview + log) <= room_mm else chain(sheets, log)
+    yield from listings.minutes(findings)
+    yield from together(beats.section(findings))
+    yield from together(synchrony.section(findings))
+
+
+def _draw_margins(page: Page, findings: Findings, sheet_mm: float, folio: str) -> None:
+    playback, right, foot = findings.playback, WIDTH_MM, sheet_mm - BOTTOM_MM + 1.5
     subject = f"Bed {playback.recording.header.bed}" if playback.recording else record_name(playback.name)
     about = [lettering.shortened(subject, 100, 9), findings.clock(0, "%Y-%m-%d %H:%M:%S %Z").strip()]
-    page.text(LEFT_MM, TOP_MM - 4.5, TITLE, size=13, bold=True)
+    page.text(0, TOP_MM - 4.5, TITLE, size=13, bold=True)
     page.text(right, TOP_MM - 4.2, ", started ".join(filter(None, about)), size=9, align="right")
-    page.rules([((LEFT_MM, y), (right, y)) for y in (TOP_MM - 0.5, foot)], INK, 0.5)
-    page.text(
-        LEFT_MM, foot + 3, f"{NOTICE} Do not base clinical decisions on this report.", size=7, bold=True
-    )
+    page.rules([((0, y), (right, y)) for y in (TOP_MM - 0.5, foot)], INK, 0.5)
+    page.text(0, foot + 3, f"{NOTICE} Do not base clinical decisions on this report.", size=7, bold=True)
     page.text(right, foot + 3, folio, size=7, color=FAINT, align="right")

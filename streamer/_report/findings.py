@@ -40,10 +40,9 @@ class Series:
 
 @dataclass(slots=True)
 class Alarm:
-    """One alarm, from its raising to its clearing, at the highest priority that it reached."""
+    """One alarm, from its raising to its clearing."""
 
-    change: AlarmChange
-    start_s: float
+    steps: list[AlarmChange]  # its raising, and each change of its priority
     end_s: float = math.inf
 
 
@@ -55,7 +54,7 @@ class Findings:
         self.uterine = Series(gap_s=3.0)
         self.episodes: list[Episode] = []
         self.alarms: list[Alarm] = []
-        self.changes: list[AlarmChange] = []
+        self.changes: list[tuple[AlarmChange, str]] = []  # each with its word in the log
         self.remarks: list[Remark] = []
         self._standing: dict[tuple[str, str], Alarm] = {}
         remarks = Remarks(playback.info.channels)
@@ -89,17 +88,20 @@ class Findings:
             case Episode():
                 self.episodes.append(event)
             case AlarmChange():
-                self.changes.append(event)
-                self._add_alarm(event)
+                self.changes.append((event, self._add_alarm(event)))
 
-    def _add_alarm(self, change: AlarmChange) -> None:
-        if (key := (change.heart, change.kind)) not in self._standing:
-            self._standing[key] = Alarm(change, change.time_s)
+    def _add_alarm(self, change: AlarmChange) -> str:
+        if is_new := (key := (change.heart, change.kind)) not in self._standing:
+            self._standing[key] = Alarm([change])
             self.alarms.append(self._standing[key])
-        if change.state == "raised":
-            self._standing[key].change = change
-        elif change.state == "cleared":
+        if change.state == "cleared":
             self._standing.pop(key).end_s = change.time_s
+        if is_new or change.state != "raised":
+            return change.state
+        if change.priority == (steps := self._standing[key].steps)[-1].priority:
+            return "raised again"
+        steps.append(change)
+        return "escalated"
 
 
 def elapsed(time_s: float) -> str:

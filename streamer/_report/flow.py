@@ -6,9 +6,8 @@ from functools import partial
 from itertools import accumulate, zip_longest
 
 from streamer._report import lettering
-from streamer._report.page import FAINT, INK, SHADE, Page
+from streamer._report.page import FAINT, INK, SHADE, WIDTH_MM, Page
 
-LEFT_MM, WIDTH_MM = 14.0, 251.0  # fits both A4 and US Letter, turned sideways
 LINE_MM = 4.4
 PAD_MM = 1.5
 NOTHING = "–"
@@ -39,30 +38,39 @@ class Row:
 
 def paginate(strips: Iterable[Strip], room_mm: float) -> list[list[Strip]]:
     pages: list[list[Strip]] = [[]]
-    together: list[Strip] = []
+    waiting: list[Strip] = []
     for strip in strips:
-        together.append(strip)
+        waiting.append(strip)
         if strip.stays_with_next:
             continue
-        if pages[-1] and sum(each.height_mm for each in (*pages[-1], *together)) > room_mm:
-            pages.append(list(together[0].head))
-        pages[-1] += together
-        together = []
+        if pages[-1] and height_mm(pages[-1] + waiting) > room_mm:
+            pages.append(list(waiting[0].head))
+        pages[-1] += waiting
+        waiting = []
     return pages
+
+
+def together(strips: Iterable[Strip]) -> list[Strip]:
+    """The same strips, kept on one page."""
+    *rest, last = strips
+    return [*(replace(strip, stays_with_next=True) for strip in rest), last]
+
+
+def height_mm(strips: Iterable[Strip]) -> float:
+    return sum(strip.height_mm for strip in strips)
 
 
 def heading(title: str, remark: str = "") -> Strip:
     def draw(page: Page, top: float) -> None:
-        page.text(LEFT_MM, top + 6.5, title, size=11, bold=True)
-        page.text(LEFT_MM + WIDTH_MM, top + 6.8, remark, color=FAINT, align="right")
+        page.text(0, top + 6.5, title, size=11, bold=True)
+        page.text(WIDTH_MM, top + 6.8, remark, color=FAINT, align="right")
 
     return Strip(10.5, draw, stays_with_next=True)
 
 
-def paragraph(text: str, color: str = FAINT, *, leads: bool = False) -> Iterator[Strip]:
-    """One that `leads` stays on the page of what follows."""
+def paragraph(text: str, color: str = FAINT) -> Iterator[Strip]:
     for line in lettering.wrapped(text, WIDTH_MM):
-        yield Strip(LINE_MM, partial(_draw_line, line, color), stays_with_next=leads)
+        yield Strip(LINE_MM, partial(_draw_line, line, color))
 
 
 def table(title: Strip | None, columns: Sequence[Column], rows: Iterable[Row]) -> Iterator[Strip]:
@@ -83,11 +91,11 @@ def figure(value: float | None, decimals: int = 0) -> str:
 
 
 def _draw_line(line: str, color: str, page: Page, top: float) -> None:
-    page.text(LEFT_MM, top + LINE_MM / 2 + 0.5, line, color=color)
+    page.text(0, top + LINE_MM / 2 + 0.5, line, color=color)
 
 
 def _lefts(columns: Sequence[Column]) -> list[float]:
-    return list(accumulate((column.width_mm for column in columns), initial=LEFT_MM))
+    return list(accumulate((column.width_mm for column in columns), initial=0.0))
 
 
 def _draw_heads(columns: Sequence[Column], grouped: bool, page: Page, top: float) -> None:
@@ -97,13 +105,13 @@ def _draw_heads(columns: Sequence[Column], grouped: bool, page: Page, top: float
         if column.group:
             page.rules([((left, top), (left, bottom))])
     _draw_row(columns, Row([column.title for column in columns], FAINT), 0, page, bottom - 0.8 - LINE_MM)
-    page.rules([((LEFT_MM, bottom), (lefts[-1], bottom))], INK, 0.5)
+    page.rules([((0, bottom), (lefts[-1], bottom))], INK, 0.5)
 
 
 def _draw_row(columns: Sequence[Column], row: Row, number: int, page: Page, top: float) -> None:
     lefts = _lefts(columns)
     if number % 2:
-        page.box(LEFT_MM, top, lefts[-1] - LEFT_MM, LINE_MM, SHADE)
+        page.box(0, top, lefts[-1], LINE_MM, SHADE)
     for index, (cell, column, left) in enumerate(zip(row.cells, columns, lefts, strict=False)):
         if column.group:
             page.rules([((left, top), (left, top + LINE_MM))])

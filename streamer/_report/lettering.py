@@ -67,7 +67,8 @@ def _family_with(character: str) -> str | None:
     if _font(FAMILY).get_char_index(ord(character)):
         return FAMILY
     # The Last Resort font has every character, as a box.
-    for family in sorted({font.name for font in fontManager.ttflist if "Last Resort" not in font.name}):
+    regular = {font.name for font in fontManager.ttflist if (font.weight, font.style) == (400, "normal")}
+    for family in sorted(name for name in regular if "Last Resort" not in name):
         with suppress(OSError, RuntimeError, ValueError):  # a font that has gone, or cannot be read
             if (font := _font(family)).scalable and font.get_char_index(ord(character)):
                 return family

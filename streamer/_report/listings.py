@@ -8,8 +8,8 @@ from dataclasses import replace
 from processors import Minute
 from streamer._offline.summary import HeartFigures
 from streamer._report.findings import Findings, elapsed, words
-from streamer._report.flow import NOTHING, WIDTH_MM, Column, Row, Strip, figure, heading, paragraph, table
-from streamer._report.page import INK, PENS, PRIORITY_COLOURS
+from streamer._report.flow import NOTHING, Column, Row, Strip, figure, heading, paragraph, table
+from streamer._report.page import INK, PENS, PRIORITY_COLOURS, WIDTH_MM
 
 _COUNTED = {
     "Accel.": ("acceleration",),
@@ -34,12 +34,12 @@ def overview(findings: Findings) -> Iterator[Strip]:
         else "Rates and alarms come from analysing the stored signal, not from a bedside display."
     )
     yield heading("Overview")
-    yield from paragraph(f"{', '.join(facts)}. {origin}", INK, leads=True)
+    yield from paragraph(f"{', '.join(facts)}. {origin}", INK)
     for note in info.notes:
-        yield from paragraph(f"{note[:1].upper()}{note[1:]}.", leads=True)
+        yield from paragraph(f"{note[:1].upper()}{note[1:]}.")
     yield Strip(2, lambda *_: None)
     columns = [
-        Column("", 56),
+        Column("", 55),
         Column("Median bpm", 22, True, "Whole record"),
         Column("No signal %", 22, True),
         *(Column(title, 15, True) for title in _COUNTED),
@@ -55,10 +55,10 @@ def overview(findings: Findings) -> Iterator[Strip]:
 def _overview_row(findings: Findings, heart: str, figures: HeartFigures) -> Row:
     cells = [findings.who(heart, named=True), figure(figures.bpm.value), figure(figures.signal_loss_percent)]
     # Where nothing was seen, a count of 0 would reassure.
-    judged = {"Ectopic": figures.bpm.value is not None}
     for title, kinds in _COUNTED.items():
         count = sum(figures.episodes[kind] for kind in kinds)
-        cells.append(str(count) if count or judged.get(title, figures.ctg) else NOTHING)
+        judged = figures.bpm.value if title == "Ectopic" else figures.ctg
+        cells.append(str(count) if count or judged else NOTHING)
     if ctg := figures.ctg:
         variability = figure(ctg.variability_bpm) + (
             f" ({words(ctg.variability)})" if ctg.variability else ""
@@ -81,7 +81,7 @@ def log(findings: Findings) -> Iterator[Strip]:
         return
     columns = [
         *_time_columns(findings),
-        Column("About", 26),
+        Column("About", 25),
         Column("What", 42),
         Column("State", 25),
         Column("Priority", 17),
@@ -93,16 +93,16 @@ def log(findings: Findings) -> Iterator[Strip]:
 
 
 def _alarm_rows(findings: Findings) -> Iterator[tuple[float, Row]]:
-    for change in findings.changes:
+    for change, what in findings.changes:
         raised = change.state == "raised"
-        cells = [findings.who(change.heart), words(change.kind), change.state, change.priority]
+        cells = [findings.who(change.heart), words(change.kind), what, change.priority]
         color = PRIORITY_COLOURS[change.priority] if raised else INK
         yield change.time_s, Row([*cells, change.message if raised else ""], color)
 
 
 def _remark_rows(findings: Findings) -> Iterator[tuple[float, Row]]:
     for number, (time_s, kind, text) in enumerate(findings.remarks, 1):
-        yield time_s, Row([f"N{number}", kind, "", "", text])
+        yield time_s, Row([f"Mark {number}", kind, "", "", text])
 
 
 def minutes(findings: Findings) -> Iterator[Strip]:

@@ -1,4 +1,4 @@
-"""A sheet to draw on in millimetres from its top left corner, so that what is drawn is true to scale."""
+"""A sheet to draw on in millimetres, with y downwards, so that what is drawn is true to scale."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from streamer._report import lettering
 from streamer._report.lettering import MM_PER_INCH, TEXT_PT
 
+WIDTH_MM = 250.0  # fits both A4 and US Letter, turned sideways
 INK, FAINT, RULE, SHADE = "#1a1f24", "#59636e", "#c4cad1", "#f1f3f5"
-PRIORITY_COLOURS = {"high": "#c1121f", "medium": "#b26a00", "low": "#087e8b"}
+PRIORITY_COLOURS = {"high": "#c1121f", "medium": "#9c5c00", "low": "#087e8b"}
 
 Point = tuple[float, float]
 
@@ -28,17 +29,23 @@ class Pen(NamedTuple):
 
 # As on the bedside page. The weights differ too, for a print in black and white.
 PENS = {
-    "mother": Pen("#4c5967", 0.8, (0, (1, 1))),
-    "A": Pen("#00603d", 1.1),
-    "B": Pen("#8a2fc0", 0.5),
+    "mother": Pen("#4c5967", 0.7, (0, (1, 1))),
+    "A": Pen("#00603d", 0.9),
+    "B": Pen("#8a2fc0", 0.45),
     "C": Pen("#0b5cc4", 0.8, (0, (4, 1))),
 }
 
 
 class Page:
+    """The content, WIDTH_MM wide from x = 0, is centred on the sheet."""
+
     def __init__(self, width_mm: float, height_mm: float) -> None:
         self.figure = Figure(figsize=(width_mm / MM_PER_INCH, height_mm / MM_PER_INCH))
-        to_inches = Affine2D().translate(0, -height_mm).scale(1 / MM_PER_INCH, -1 / MM_PER_INCH)
+        to_inches = (
+            Affine2D()
+            .translate((width_mm - WIDTH_MM) / 2, -height_mm)
+            .scale(1 / MM_PER_INCH, -1 / MM_PER_INCH)
+        )
         self._mm = to_inches + self.figure.dpi_scale_trans
 
     def text(

@@ -5,19 +5,8 @@ from functools import partial
 
 from processors import Synchrony
 from streamer._report.findings import Findings
-from streamer._report.flow import (
-    LEFT_MM,
-    NOTHING,
-    WIDTH_MM,
-    Column,
-    Row,
-    Strip,
-    figure,
-    heading,
-    paragraph,
-    table,
-)
-from streamer._report.page import FAINT, INK, RULE, Page
+from streamer._report.flow import NOTHING, Column, Row, Strip, figure, heading, paragraph, table
+from streamer._report.page import FAINT, INK, RULE, WIDTH_MM, Page
 
 SIGNIFICANT = 0.05
 CHARTS_ACROSS = 3
@@ -42,7 +31,7 @@ def section(findings: Findings) -> Iterator[Strip]:
         Column("Found", 20, True, "Seconds in epochs"),
         Column("By chance", 22, True),
         Column("p", 16, True, "Against chance"),
-        Column("Reading", 65),
+        Column("Reading", 64),
         Column("Locking index", 28, True, "Last minute"),
         Column("At ratio", 22, True),
     ]
@@ -80,7 +69,7 @@ def _reading(p_value: float | None, pairs: int) -> str:
 def _draw_charts(findings: Findings, pairs: Sequence[Synchrony], page: Page, top: float) -> None:
     width, base = WIDTH_MM / CHARTS_ACROSS - 6, top + 10 + BARS_MM
     for number, pair in enumerate(pairs):
-        left = LEFT_MM + number * WIDTH_MM / CHARTS_ACROSS
+        left = number * WIDTH_MM / CHARTS_ACROSS
         page.text(left, top + 4.5, f"{findings.who(pair.pair)}: epochs by ratio", size=7)
         for x, color, label in (left + width - 29, INK, "found"), (left + width - 16, RULE, "by chance"):
             page.box(x, top + 3.5, 2, 2, color)
