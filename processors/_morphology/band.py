@@ -1,6 +1,7 @@
 """The wide band: any input rate to TRACE_FS, without drift or mains, and with no phase distortion."""
 
 import math
+from collections import deque
 from functools import cache
 
 import numpy as np
@@ -16,6 +17,9 @@ NOTCHES_HZ = (0.0, 50.0, 60.0, 100.0, 120.0, 150.0)  # drift, and both mains so 
 REACH = 7  # hops that the notches look ahead and back
 _RESAMPLER_LAG = 8
 LAG = REACH * STEP + _RESAMPLER_LAG  # samples
+MEAN = np.full(STEP, 1 / STEP)  # a product with this is several times quicker than ndarray.mean
+_SHAPES = 8
+_SPAN = (2 * REACH + 1) * _SHAPES
 
 
 def samples(seconds: float) -> int:
@@ -32,7 +36,8 @@ def kaiser_low_pass(cycles_per_sample: float, reach: int, beta: float) -> Floats
 
 def sliding(kernel: Floats, outputs: int) -> Floats:
     """The matrix that applies a symmetric kernel at so many successive places."""
-    return np.array([np.pad(kernel, (place, outputs - 1 - place)) for place in range(outputs)])
+    padded = np.pad(kernel, outputs - 1)
+    return np.lib.stride_tricks.sliding_window_view(padded, len(kernel) + outputs - 1)[::-1].copy()
 
 
 class WideBand:
@@ -41,35 +46,39 @@ class WideBand:
     def __init__(self, layout: Layout) -> None:
         low_pass_hz = min(LOW_PASS_HZ, 0.42 * layout.fs)
         self._resampler = Resampler(layout, TRACE_FS, low_pass_hz, _RESAMPLER_LAG / TRACE_FS)
-        self._basis, self._mixer = _notches()
-        self._waiting = [np.zeros((STEP, layout.channels))] * REACH
-        self._terms = np.zeros((self._mixer.shape[1], layout.channels))
+        bases, mixers = zip(*map(_narrow_band, NOTCHES_HZ), strict=True)
+        self._basis = np.vstack(bases)
+        self._mixers = np.tile(mixers, 2)  # twice over, so that a slice fits the ring wherever it starts
+        self._ring = np.zeros((len(NOTCHES_HZ), _SPAN, layout.channels))
+        self._oldest = 0
+        self._waiting = deque([np.zeros((STEP, layout.channels))] * REACH)
 
     def update(self, hop: Hop) -> tuple[Floats, Floats]:
         """The filtered (STEP, channels) samples, and the (channels,) level that they had."""
-        self._waiting.append(self._resampler.update(hop))
-        rank = len(self._basis)
-        self._terms[:-rank] = self._terms[rank:]
-        self._terms[-rank:] = self._basis @ self._waiting[-1]
-        unwanted = self._basis.T @ (self._mixer @ self._terms)
-        return self._waiting.pop(0) - unwanted, MEAN @ unwanted
-
-
-MEAN = np.full(STEP, 1 / STEP)  # a product with this is several times quicker than ndarray.mean
+        resampled = self._resampler.update(hop)
+        self._waiting.append(resampled)
+        sizes = (self._basis @ resampled).reshape(len(NOTCHES_HZ), _SHAPES, -1)
+        self._ring[:, self._oldest : self._oldest + _SHAPES] = sizes
+        self._oldest = (self._oldest + _SHAPES) % _SPAN
+        sizes = self._mixers[:, :, _SPAN - self._oldest : 2 * _SPAN - self._oldest] @ self._ring
+        unwanted = self._basis.T @ sizes.reshape(len(self._basis), -1)
+        return self._waiting.popleft() - unwanted, MEAN @ unwanted
 
 
 @cache
-def _notches() -> tuple[Floats, Floats]:
-    """The filter that passes only drift and mains, in two small factors.
+def _narrow_band(hz: float) -> tuple[Floats, Floats]:
+    """The filter that passes only what is within NOTCH_HZ of a frequency, in two small factors.
 
     Its kernel is seconds long, but within one hop so narrow a band takes few shapes. The first factor
     holds those shapes; the second gives their sizes in the middle hop from those in all the hops.
     """
     reach = REACH * STEP
-    lags_s = np.arange(-reach, reach + 1) / TRACE_FS
-    carriers = sum((2 if hz else 1) * np.cos(2 * math.pi * hz * lags_s) for hz in NOTCHES_HZ)
-    matrix = sliding(kaiser_low_pass(NOTCH_HZ / TRACE_FS, reach, 4.5) * carriers, STEP)
-    powers, shapes = np.linalg.eigh(matrix @ matrix.T)
-    basis = np.ascontiguousarray(shapes.T[powers > 1e-7 * powers[-1]])
-    mixer = (basis @ matrix).reshape(len(basis), -1, STEP) @ basis.T
-    return basis, mixer.reshape(len(basis), -1)
+    carrier = (2 if hz else 1) * np.cos(2 * math.pi * hz * np.arange(-reach, reach + 1) / TRACE_FS)
+    matrix = sliding(kaiser_low_pass(NOTCH_HZ / TRACE_FS, reach, 4.5) * carrier, STEP)
+    # A sine whose size changes slowly is that sine times a low polynomial; for drift, just the polynomial.
+    turns = 2 * math.pi * hz * np.arange(STEP) / TRACE_FS
+    polynomials = np.vander(np.linspace(-1, 1, STEP), _SHAPES // 2 if hz else _SHAPES).T
+    shapes = np.vstack([polynomials * np.cos(turns), polynomials * np.sin(turns)]) if hz else polynomials
+    basis = np.linalg.qr(shapes.T)[0].T
+    mixer = (basis @ matrix).reshape(_SHAPES, -1, STEP) @ basis.T
+    return basis, mixer.reshape(_SHAPES, _SPAN)

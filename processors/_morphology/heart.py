@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from processors._hop import Bools, Floats
 from processors._morphology.band import STEP, samples
-from processors._morphology.events import TRACE_FS
 from processors._morphology.history import History
 from processors._morphology.intervals import AFTER, BEFORE, Intervals
 from processors._morphology.movement import Movement
@@ -22,25 +22,28 @@ HOLD = samples(2.0)  # how long a trace goes on without a beat: a pause is worth
 LOST = samples(5.0)  # after this long the heart may lie differently
 
 
-def _index(beat: Beat) -> int:
-    return round(beat.time_s * TRACE_FS)
+@dataclass(frozen=True, slots=True)
+class _Mark:
+    beat: Beat
+    at: int  # the nearest sample
+    fraction: float  # of a sample, by which the beat is later than that
 
 
 class Heart:
     """A beat is first placed in the heart's model, then learnt from once every heart around it is placed."""
 
-    def __init__(self, template: Template, start: int) -> None:
+    def __init__(self, template: Template, trace: Trace) -> None:
         self.template = template
-        self.model = History(start, template.wave.shape[1])  # the usual beat at each beat's time
-        self.trace = Trace(start)
+        self.model = History(template.wave.shape[1])  # the usual beat at each beat's time
+        self.trace = trace
         self.components: Components | None = None
         self.channel: int | None = None
         self._weights: Floats | None = None
-        self._settled = False  # on its channel
-        self._reported: deque[Beat] = deque()
-        self._placed: deque[Beat] = deque()
-        self._latest = start - 2 * LOST  # the last beat placed
-        self._traced_from: int | None = None
+        self._reported: deque[_Mark] = deque()
+        self._placed: deque[_Mark] = deque()
+        self._latest = -2 * LOST  # the last beat placed
+        self._traced_to = 0  # the end of the trace so far
+        self._alike_from = 0  # since when it has been unbroken, and in one shape and size
 
     @property
     def young(self) -> bool:
@@ -49,14 +52,15 @@ class Heart:
     def tracked(self, at: int) -> bool:
         return self.template.beats >= FEWEST_BEATS and at - self._latest < HOLD
 
-    def report(self, beat: Beat) -> None:
-        self._reported.append(beat)
+    def report(self, beat: Beat, position: float) -> None:
+        at = round(position)
+        self._reported.append(_Mark(beat, at, position - at))
 
     def place(self, settled: int, horizon: int, signal: History, others: Iterable["Heart"]) -> None:
         """Model the beats before `horizon`. The signal before `settled` has had its hearts taken out."""
         extent = self.template.extent
-        while self._reported and (at := _index(self._reported[0])) < horizon:
-            beat = self._reported.popleft()
+        while self._reported and (at := self._reported[0].at) < horizon:
+            mark = self._reported.popleft()
             if at - extent.qrs < max(settled, self._latest):
                 continue
             if at - self._latest > LOST:
@@ -65,15 +69,15 @@ class Heart:
             start = max(first, (self._latest + at) // 2, settled)
             self.model.view(start, at + extent.after)[:] = self.template.wave[start - first :]
             span = at - extent.qrs, at + extent.qrs + 1
-            self.model.view(*span)[:] += self._adjustment(beat, span, signal, others)
-            self._placed.append(beat)
+            self.model.view(*span)[:] += self._adjustment(mark, span, signal, others)
+            self._placed.append(mark)
             self._latest = at
 
     def _adjustment(
-        self, beat: Beat, span: tuple[int, int], signal: History, others: Iterable["Heart"]
+        self, mark: _Mark, span: tuple[int, int], signal: History, others: Iterable["Heart"]
     ) -> Floats:
         """How this beat's QRS differs from the usual one."""
-        return self.template.delay(beat.time_s * TRACE_FS - _index(beat))
+        return self.template.delay(mark.fraction)
 
     def separate(self, stop: int, residual: Floats) -> tuple[Floats, Floats] | None:
         """The next plain and smoothed stretch of the trace, from the STEP residual samples before `stop`.
@@ -81,32 +85,32 @@ class Heart:
         The residual with the heart's own model put back is the signal less the other hearts.
         """
         if self._weights is None or not self.tracked(stop):
-            self._traced_from = None
             return None
-        if self._traced_from is None:
-            self._traced_from = stop - STEP
-            self.trace.forget_snr()
+        if self._traced_to != stop - STEP:
+            self._alike_from = stop - STEP
+            self.trace.restart(stop - STEP)
+        self._traced_to = stop
         own = self.model.view(stop - STEP, stop)
         return self.trace.extend(stop, own @ self._weights, residual @ self._weights)
 
     def learn(self, label: str, settled: int, residual: History, whole_from: int) -> list[Event]:
         """Learn from the beats that end before `settled`, if no gap has touched them since `whole_from`."""
         extent, events = self.template.extent, []
-        while self._placed and (at := _index(self._placed[0])) + extent.after <= settled:
-            beat = self._placed.popleft()
+        while self._placed and (at := self._placed[0].at) + extent.after <= settled:
+            mark = self._placed.popleft()
             start, stop = at - extent.before, at + extent.after
-            if beat.origin != "detected" or start < whole_from:
+            if mark.beat.origin != "detected" or start < whole_from:
                 continue
             if self._placed:
-                following = _index(self._placed[0])
+                following = self._placed[0].at
                 stop = min(stop, max(following - extent.before, (at + following) // 2, at + extent.qrs + 1))
             unexplained = residual.view(start, stop)
             cycle = unexplained + self.model.view(start, stop)
             self.template.learn(cycle, float(np.vdot(unexplained, unexplained)) / len(unexplained))
-            events += self._study(label, beat, cycle)
+            events += self._study(label, mark, cycle)
         return events
 
-    def _study(self, label: str, beat: Beat, cycle: Floats) -> list[Event]:
+    def _study(self, label: str, mark: _Mark, cycle: Floats) -> list[Event]:
         return []
 
     def start_again(self) -> None:
@@ -122,12 +126,7 @@ class Heart:
         """Give the trace the sign and size that the heart has on one of the allowed channels."""
         if self.components is None:
             return
-        # A channel chosen on a few noisy beats has no claim to be kept.
-        old, new = (
-            self.channel,
-            self.components.choose_channel(allowed, self.channel if self._settled else None),
-        )
-        self._settled = self._settled or self.template.beats >= YOUNG_BEATS
+        old, new = self.channel, self.components.choose_channel(allowed, self.channel, unsure=self.young)
         self.channel, self._weights = new, self.components.weights(new)
         if old is not None and old != new:
             self._convert(self.components.conversion(old, new))
@@ -139,11 +138,11 @@ class Heart:
 class Mother(Heart):
     """She is so much larger that each of her beats must be fitted, or its remainder would hide a fetus."""
 
-    def __init__(self, channels: int, start: int) -> None:
-        super().__init__(Template(MATERNAL, channels), start)
+    def __init__(self, channels: int) -> None:
+        super().__init__(Template(MATERNAL, channels), Trace(level=False))
 
     def _adjustment(
-        self, beat: Beat, span: tuple[int, int], signal: History, others: Iterable[Heart]
+        self, mark: _Mark, span: tuple[int, int], signal: History, others: Iterable[Heart]
     ) -> Floats:
         difference = signal.view(*span) - self.template.qrs
         for other in others:
@@ -156,18 +155,18 @@ class Mother(Heart):
 
 
 class Fetus(Heart):
-    def __init__(self, channels: int, start: int) -> None:
-        super().__init__(Template(FETAL, channels), start)
+    def __init__(self, channels: int) -> None:
+        super().__init__(Template(FETAL, channels), Trace(level=True))
         self.intervals = Intervals()
         self.movement = Movement()
 
-    def _study(self, label: str, beat: Beat, cycle: Floats) -> list[Event]:
-        at = _index(beat)
+    def _study(self, label: str, mark: _Mark, cycle: Floats) -> list[Event]:
+        beat, at = mark.beat, mark.at
         self.movement.add(beat.time_s, cycle[self.template.qrs_span])
-        if self._traced_from is None or at - BEFORE < self._traced_from:
+        if at - BEFORE < self._alike_from or at + AFTER > self._traced_to:
             return []
         stretch = self.trace.history.view(at - BEFORE, at + AFTER)
-        measured = self.intervals.add(label, beat.time_s, beat.rr_ms, stretch)
+        measured = self.intervals.add(label, beat, mark.fraction, stretch)
         return [measured] if measured else []
 
     def _convert(self, factor: float | None) -> None:
@@ -175,7 +174,7 @@ class Fetus(Heart):
             self.intervals = Intervals()
         else:
             self.intervals.rescale(factor)
-        self._traced_from = None  # beats that straddle the change are not measured
+        self._alike_from = self._traced_to
 
     def watch(self, whitener: Floats) -> None:
         """Look for movement, and follow it."""

@@ -5,15 +5,15 @@ import numpy as np
 from processors._hop import Floats
 from processors._morphology.band import samples
 
-SPAN = samples(4.0)  # from the start of the oldest beat still to be learnt to the end of the newest placed
+SPAN = samples(3.25)  # from the start of the oldest beat still to be learnt to the end of the newest placed
 
 
 class History:
     """Samples addressed by their count from the start. What has not been written reads as zero."""
 
-    def __init__(self, start: int, *shape: int) -> None:
+    def __init__(self, *shape: int) -> None:
         self._data = np.zeros((2 * SPAN, *shape))
-        self._origin = start - SPAN
+        self._origin = -SPAN
 
     def view(self, start: int, stop: int) -> Floats:
         """Writable, and valid until the next call. Only SPAN samples before the furthest `stop` are kept."""

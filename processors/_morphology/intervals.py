@@ -11,6 +11,7 @@ from processors._morphology.band import samples
 from processors._morphology.events import TRACE_FS, AverageBeat, BeatIntervals
 from processors._morphology.limits import Limits, find_limits
 from processors._morphology.single_beat import P_FREEDOM, QRS_FREEDOM, T_FREEDOM, WaveMatcher
+from processors.events import Beat
 
 BEFORE, AFTER = samples(0.26), samples(0.46)  # room for first-degree block, and for a long QT
 AVERAGED_BEATS = 128  # about a minute
@@ -44,20 +45,19 @@ class Intervals:
         self._fresh = False
         self._ruler: _Ruler | None = None
 
-    def add(self, heart: str, time_s: float, rr_ms: float | None, beat: Floats) -> BeatIntervals | None:
-        """Measure the beat at `time_s`, whose nearest sample is `beat[BEFORE]`, and keep it."""
-        if rr_ms:
+    def add(self, heart: str, beat: Beat, fraction: float, stretch: Floats) -> BeatIntervals | None:
+        """Measure a beat that falls a fraction of a sample after `stretch[BEFORE]`, and keep it."""
+        if beat.rr_ms:
             row = self._count % AVERAGED_BEATS
-            self._beats[row], self._rr_ms[row] = beat, rr_ms
-            self._recent_rr_ms.append(rr_ms)
+            self._beats[row], self._rr_ms[row] = stretch, beat.rr_ms
+            self._recent_rr_ms.append(beat.rr_ms)
             self._count += 1
             self._fresh = True
         if self._ruler is None:
             return None
-        origin = BEFORE + time_s * TRACE_FS - round(time_s * TRACE_FS)
-        limits = _limits_ms(self._ruler.measure(beat), origin)
-        intervals = _intervals_ms(limits, rr_ms)
-        return BeatIntervals(time_s=time_s, heart=heart, intervals_ms=intervals, limits_ms=limits)
+        limits = _limits_ms(self._ruler.measure(stretch), BEFORE + fraction)
+        intervals = _intervals_ms(limits, beat.rr_ms)
+        return BeatIntervals(time_s=beat.time_s, heart=heart, intervals_ms=intervals, limits_ms=limits)
 
     def rescale(self, factor: float) -> None:
         """The trace will from now on be this much larger."""
@@ -121,7 +121,7 @@ class _Ruler:
     def __init__(self, limits: Limits, average: _Average) -> None:
         self._limits, self._average = limits, average
         self._matchers = [
-            span and WaveMatcher(average.wave - limits.level, average.deviations, span, freedom)
+            span and WaveMatcher(average.wave, average.deviations, span, freedom)
             for span, freedom in ((limits.p, P_FREEDOM), (limits.qrs, QRS_FREEDOM), (limits.t, T_FREEDOM))
         ]
 

@@ -20,18 +20,31 @@ SIGNIFICANT = 4.0  # standard errors of the average by which a wave must stand o
 R_SEARCH = samples(0.03)  # around the beat's reported time
 QRS_REACH = samples(0.08)  # from R
 QRS_SLOPE = 0.08  # of the steepest: what still belongs to the complex
+STEEP = 3.0  # standard errors by which such a slope must also stand out
+FAINTEST_FLANK = 0.25  # of the steepest: if noise could hide a Q or an S as steep, the QRS is not measured
 QRS_PAUSE = samples(0.008)  # the longest flat stretch within it
 LEVEL = samples(0.014)  # the stretch beside the QRS that gives the baseline
 P_SHARE = 3 / 8  # of the cycle before Q, in which P peaks
 USUAL_PR = samples(0.1)  # bounds the T wave where no P is seen
-P_SMOOTHING, T_SMOOTHING = samples(0.02), samples(0.05)  # a third of each wave, to find its top
 SMALLEST = 0.02  # of the QRS: the filters themselves leave ripples of up to half this
 MINOR = 0.35  # of the largest lobe: anything less is not part of a wave
 LOBE_REACH = 2.2  # smoothing widths within which two lobes belong to one wave
 
 _FLANK = np.linspace(0, 3.2, 64)  # from a wave's top outwards, in distances from top to half height
+OVER = 1.8  # of those: by here any wave is all but over
 
 Span = tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class _Kind:
+    smoothing: int  # a third of the wave, to find its top
+    shortest: int  # anything outside these is noise, or a step in the baseline
+    longest: int
+
+
+P_WAVE = _Kind(samples(0.02), samples(0.03), samples(0.11))
+T_WAVE = _Kind(samples(0.05), samples(0.05), samples(0.3))
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,9 +82,12 @@ def find_limits(beat: Floats, errors: Floats, near: int, cycles: Floats) -> Limi
 
 
 def isolated(beat: Floats, span: Span) -> Floats:
-    """The beat with zeros outside one wave."""
-    wave, inside = np.zeros(len(beat)), slice(max(int(span[0]), 0), int(span[1]) + 2)
-    wave[inside] = beat[inside]
+    """One wave of the beat, measured from the line that joins its feet, with zeros elsewhere."""
+    first, last = max(int(span[0]), 0), min(int(span[1]) + 1, len(beat) - 1)
+    levels = beat[max(first - 2, 0) : first + 1].tolist(), beat[last : last + 3].tolist()
+    before, after = (sum(level) / len(level) for level in levels)
+    wave = np.zeros(len(beat))
+    wave[first:last] = beat[first:last] - before - (after - before) / (last - first) * np.arange(last - first)
     return wave
 
 
@@ -89,9 +105,9 @@ def _qrs_end(side: Floats, slope_noise: float) -> float | None:
     slopes = (side[2 : QRS_REACH + 2] - side[:QRS_REACH]) / 2  # slopes[n] is at side[n + 1]
     sizes = np.abs(slopes)
     steepest = sizes[:R_SEARCH].max()
-    if steepest <= 2 * SIGNIFICANT * slope_noise:
+    if FAINTEST_FLANK * steepest <= STEEP * slope_noise:
         return None
-    over = sizes > max(QRS_SLOPE * steepest, 0.8 * SIGNIFICANT * slope_noise)
+    over = sizes > max(QRS_SLOPE * steepest, STEEP * slope_noise)
     steep = 1 + np.flatnonzero(over[1:] & over[:-1] & (slopes[1:] * slopes[:-1] > 0))  # one alone is a ripple
     if not len(steep):
         return None
@@ -120,20 +136,21 @@ class _SlowWaves:
 
         def find_p(beat: Floats) -> Span | None:
             room = q - cycle / 2, q
-            return self._find(beat, room, q, P_SHARE * cycle, P_SMOOTHING)
+            return self._find(beat, room, q, P_SHARE * cycle, P_WAVE)
 
         def find_t(beat: Floats, stop: float) -> Span | None:
-            return self._find(beat, (s, stop), s, stop - s, T_SMOOTHING)
+            return self._find(beat, (s, stop), s, stop - s, T_WAVE)
 
         if not (p := find_p(beat)):
             return None, find_t(beat, cycle + q - USUAL_PR)
-        alone = beat - _repeated(isolated(beat, (p[0], s)), cycles)
+        alone = beat - _repeated(isolated(beat, p) + isolated(beat, qrs), cycles)
         if not (t := find_t(alone, cycle + (p[0] + p[1]) / 2)):
             return p, None
         return find_p(beat - _repeated(isolated(alone, t)[::-1], cycles)[::-1]), t
 
-    def _find(self, beat: Floats, room: Span, qrs: float, reach: float, width: int) -> Span | None:
-        """The wave in `room` that peaks nearest this end of the QRS, after smoothing over `width`."""
+    def _find(self, beat: Floats, room: Span, qrs: float, reach: float, kind: _Kind) -> Span | None:
+        """The wave in `room` that peaks nearest this end of the QRS, and within `reach` of it."""
+        width = kind.smoothing
         first, last = max(int(room[0]) + 1, 0), min(int(room[1]), len(beat))
         if last - first < 2 * width:
             return None
@@ -153,6 +170,8 @@ class _SlowWaves:
         early, late = _outer_tops(lobes, qrs - first, LOBE_REACH * width)
         before, after = _foot(stretch[early::-1], smooth[early::-1]), _foot(stretch[late:], smooth[late:])
         if before is None or after is None:
+            return None
+        if not kind.shortest <= before + late - early + after <= kind.longest:
             return None
         return max(first + early - before, room[0]), min(first + late + after, room[1])
 
@@ -181,8 +200,10 @@ def _foot(flank: Floats, smooth: Floats) -> float | None:
     if not below:
         return None
     half = below - float((0.5 - shape[below]) / (shape[below - 1] - shape[below]))
-    # Where the next wave begins, the baseline is taken to go on.
-    values = np.interp(half * _FLANK, np.arange(len(flank)), flank / smooth[0], right=0.0)
+    # Where the next wave begins, the baseline is taken to go on: as it was seen there, if it was.
+    beyond = flank[round(OVER * half) :]
+    level = float(beyond.sum()) / (len(beyond) + 1)
+    values = np.interp(half * _FLANK, np.arange(len(flank)), flank, right=level) / smooth[0]
     values -= values.mean()
     shapes, feet = _flanks()
     misfits = np.maximum(values @ values - np.maximum(shapes @ values, 0) ** 2, 1e-9)

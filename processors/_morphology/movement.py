@@ -14,7 +14,7 @@ PAUSE_S = 6.0  # of stillness, after which a movement has ended
 
 
 def _significant(channels: int) -> float:
-    """The multiple of its mean that the change made by noise hardly ever reaches. Few channels scatter more."""
+    """Noise hardly ever makes this times its mean change. With few channels it scatters more."""
     return 2 + 30 / (channels - 1)
 
 

@@ -15,6 +15,7 @@ WEAK = 0.3  # a component with this share of the best one's signal-to-noise rati
 CLEAR = 1000.0  # unless its QRS has more than this times the energy of a noise sample, which is about 6 dB
 LOYALTY = 0.97  # a trace keeps its channel while that is at least this good, relative to the best
 STRONG_LOYALTY = 0.88  # the same where a change would turn the trace over or alter its shape
+UNSURE_LOYALTY = 0.4  # and while the field rests on a few noisy beats, so that the trace does not flicker
 SAME_SHAPE = 0.95  # a correlation
 
 
@@ -90,14 +91,17 @@ class Components:
         weights: Floats = self.unmixing @ self._blend(channel)
         return weights
 
-    def choose_channel(self, allowed: Bools, current: int | None) -> int:
+    def choose_channel(self, allowed: Bools, current: int | None, *, unsure: bool) -> int:
         """The allowed channel with the largest QRS. The present one stays while it is nearly as good."""
         heights = np.where(allowed, np.ptp((self.waves * self.gains) @ self.mixing, axis=0), -1.0)
         best = int(heights.argmax())
         if current is None or current == best:
             return best
-        alike = (self.conversion(current, best) or 0.0) > 0
-        return current if heights[current] >= (LOYALTY if alike else STRONG_LOYALTY) * heights[best] else best
+        if unsure:
+            loyalty = UNSURE_LOYALTY
+        else:
+            loyalty = LOYALTY if (self.conversion(current, best) or 0.0) > 0 else STRONG_LOYALTY
+        return current if heights[current] >= loyalty * heights[best] else best
 
     def conversion(self, old: int, new: int) -> float | None:
         """The factor from one channel's trace to another's; None if they differ in shape as well."""

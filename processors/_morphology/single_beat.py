@@ -34,7 +34,7 @@ _GROWTHS = np.linspace(-1, 1, 13)
 
 
 class WaveMatcher:
-    """One wave of an averaged beat whose baseline is zero. `deviations` are single beats less that."""
+    """One wave of an averaged beat. `deviations` are single beats less that."""
 
     def __init__(self, average: Floats, deviations: Floats, span: Span, freedom: Freedom) -> None:
         on, off = self._span = span

@@ -1,6 +1,7 @@
 """The wide-band path, from each hop and its beats to traces, intervals, maps and episodes."""
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -25,73 +26,64 @@ WATCH_HOPS = round(2.0 / HOP_S)  # between looks for movement
 
 
 class Morphology:
-    """Starts its clock with the first hop that it is given."""
+    """Works TRACE_DELAY_S behind the input, where every heart's beats are known.
+
+    It counts samples from the first hop that it is given, which need not be the first of the run.
+    """
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
-        self._layout, self._fetuses = layout, list(settings.hearts[1:])
-        self._path: _Path | None = None
-        self._last: Hop | None = None
-
-    def update(self, hop: Hop, events: Sequence[Event]) -> list[Event]:
-        self._path = self._path or _Path(self._layout, self._fetuses, round(hop.end_s / HOP_S) - 1)
-        self._last = hop
-        for event in events:
-            if isinstance(event, Beat):
-                self._path.hearts[event.heart].report(event)
-        return self._path.update(hop, hop.end_s)
-
-    def swap(self, swap: Swap) -> None:
-        if self._path:
-            self._path.swap(swap)
-
-    def finish(self, now_s: float) -> list[Event]:
-        """Give out what is still held back, as if every channel had then kept its level."""
-        if self._path is None or self._last is None:
-            return []
-        path, hop, self._path = self._path, self._last, None
-        events: list[Event] = []
-        for _ in range(DELAY_HOPS):
-            first, end_s = hop.first + len(hop.samples), hop.end_s + HOP_S
-            length = int(np.ceil(end_s * self._layout.fs)) - first
-            hop = Hop(first, end_s, np.tile(hop.samples[-1], (length, 1)), hop.usable)
-            events += [event for event in path.update(hop, now_s) if isinstance(event, Traces)]
-        return events + path.close(now_s)
-
-
-class _Path:
-    """Works TRACE_DELAY_S behind the input, where every heart's beats are known."""
-
-    def __init__(self, layout: Layout, fetuses: Sequence[str], hops: int) -> None:
-        self._magnetic = layout.magnetic
-        self._hops = self._first_hop = hops
-        start = (hops - DELAY_HOPS) * STEP
-        self._whole_from = hops * STEP  # the end of the last gap
+        self._hops = 0
+        self._origin_s = 0.0
+        self._whole_from = 0  # the end of the last gap
         self._band = WideBand(layout)
-        self._signal = History(start, layout.channels)  # becomes the residual as the hearts are taken out
+        self._signal = History(layout.channels)  # becomes the residual as the hearts are taken out
         self._channels = Channels(layout.channels, DELAY_HOPS)
         self._noise = Noise(layout.channels)
         self._whitener = np.zeros((layout.channels, 0))
-        self._mother = Mother(layout.channels, start)
-        self._fetuses = {label: Fetus(layout.channels, start) for label in fetuses}
-        self.hearts: dict[str, Heart] = {MOTHER: self._mother, **self._fetuses}
+        self._mother = Mother(layout.channels)
+        self._fetuses = {label: Fetus(layout.channels) for label in settings.hearts[1:]}
+        self._hearts: dict[str, Heart] = {MOTHER: self._mother, **self._fetuses}
         self._uterus = None if layout.magnetic else Uterus(layout.channels)
-        self._drifts = [np.zeros(layout.channels)] * (DELAY_HOPS - LAG // STEP)
+        self._drifts = deque([np.zeros(layout.channels)] * (DELAY_HOPS - LAG // STEP))
 
-    def update(self, hop: Hop, now_s: float) -> list[Event]:
+    def update(self, hop: Hop, events: Sequence[Event]) -> list[Event]:
+        if not self._hops:
+            self._origin_s = hop.end_s - HOP_S
         self._hops += 1
+        for event in events:
+            if isinstance(event, Beat):
+                self._hearts[event.heart].report(event, (event.time_s - self._origin_s) * TRACE_FS)
         now = self._hops * STEP
-        filtered, drift = self._band.update(hop)
-        self._signal.view(now - LAG - STEP, now - LAG)[:] = filtered
+        self._signal.view(now - LAG - STEP, now - LAG)[:], drift = self._band.update(hop)
         self._drifts.append(drift)
-        drift = self._drifts.pop(0)
+        drift = self._drifts.popleft()
         self._channels.update(hop.usable)
-        if self._hops - self._first_hop <= DELAY_HOPS:
-            return []
-        stop = now - DELAY_HOPS * STEP + LOOK_AHEAD
+        return self._work(hop.end_s, now, drift) if self._hops > DELAY_HOPS else []
+
+    def swap(self, swap: Swap) -> None:
+        fetuses = self._fetuses
+        fetuses[swap.first], fetuses[swap.second] = fetuses[swap.second], fetuses[swap.first]
+        self._hearts.update(fetuses)
+
+    def finish(self, now_s: float) -> list[Event]:
+        """The traces end blank, since the last beats were never reported and so cannot be taken out."""
+        events: list[Event] = [
+            self._traces(hop * STEP, {}) for hop in range(max(self._hops - DELAY_HOPS, 0), self._hops)
+        ]
+        for label, fetus in self._fetuses.items():
+            last = fetus.movement.ended(label, now_s, closing=True), fetus.intervals.average(label, now_s)
+            events += filter(None, last)
+        return events + (self._uterus.finish(now_s) if self._uterus else [])
+
+    def _work(self, now_s: float, now: int, drift: Floats) -> list[Event]:
+        start = now - (DELAY_HOPS + 1) * STEP
+        stop = start + STEP + LOOK_AHEAD
         residual = self._take_out_hearts(stop, now - LATEST_BEAT)
         self._renew_filters(stop)
-        events: list[Event] = [self._traces(stop, residual)]
-        for label, heart in self.hearts.items():
+        hearts = self._hearts.items() if self._whole_from < stop else ()
+        separated = {label: traces for label, heart in hearts if (traces := heart.separate(stop, residual))}
+        events: list[Event] = [self._traces(start, separated)]
+        for label, heart in self._hearts.items():
             events += heart.learn(label, stop, self._signal, self._whole_from)
         if self._hops % WATCH_HOPS == 0:
             events += self._movements(now_s)
@@ -101,19 +93,8 @@ class _Path:
             # The mother's beats, where they are left in, would pass for a contraction.
             known = self._channels.present & self._mother.tracked(stop)
             level = np.where(known, drift + MEAN @ residual, np.nan)
-            events += self._uterus.update(now_s, (stop - LOOK_AHEAD) / TRACE_FS, level)
+            events += self._uterus.update(now_s, now_s - TRACE_DELAY_S, level)
         return events
-
-    def swap(self, swap: Swap) -> None:
-        fetuses = self._fetuses
-        fetuses[swap.first], fetuses[swap.second] = fetuses[swap.second], fetuses[swap.first]
-        self.hearts.update(fetuses)
-
-    def close(self, now_s: float) -> list[Event]:
-        ends = [fetus.movement.ended(label, now_s, closing=True) for label, fetus in self._fetuses.items()]
-        averages = [fetus.intervals.average(label, now_s) for label, fetus in self._fetuses.items()]
-        events: list[Event] = [event for event in (*ends, *averages) if event]
-        return events + (self._uterus.finish(now_s) if self._uterus else [])
 
     def _take_out_hearts(self, stop: int, horizon: int) -> Floats:
         """The STEP samples before `stop`, less every heart's model."""
@@ -122,7 +103,7 @@ class _Path:
             fetus.place(stop - STEP, horizon, self._signal, ())
         self._mother.place(stop - STEP, horizon - 2 * MATERNAL.qrs, self._signal, self._fetuses.values())
         residual = self._signal.view(stop - STEP, stop)
-        for heart in self.hearts.values():
+        for heart in self._hearts.values():
             residual -= heart.model.view(stop - STEP, stop)
         present = np.count_nonzero(self._channels.present)
         if present < residual.shape[1]:
@@ -136,38 +117,33 @@ class _Path:
     def _renew_filters(self, stop: int) -> None:
         channels = self._channels
         if channels.returned:
-            for heart in self.hearts.values():
+            for heart in self._hearts.values():
                 heart.start_again()
         if channels.changed:
             for fetus in self._fetuses.values():
                 fetus.movement.interrupt()
         elif self._hops % HURRIED_HOPS:
             return
-        tracked = [heart for heart in self.hearts.values() if heart.tracked(stop)]
+        tracked = [heart for heart in self._hearts.values() if heart.tracked(stop)]
         hurried = any(heart.young for heart in tracked)
         if not (channels.changed or hurried or self._hops % REPORT_HOPS == 0):
             return
         self._whitener = self._noise.whitener(channels.usable)
         if hurried:
             self._noise.fade(0.8)  # it still holds the heart that was not being taken out
-        for heart in self.hearts.values() if channels.changed else tracked:
+        for heart in self._hearts.values() if channels.changed else tracked:
             heart.unmix(self._whitener)
             heart.refer(channels.known if channels.known.any() else channels.usable)
 
-    def _traces(self, stop: int, residual: Floats) -> Traces:
-        plain, smoothed = {}, {}
-        snr_db: dict[str, float | None] = dict.fromkeys(self.hearts)
-        smoothed_snr_db = snr_db.copy()
-        channels: dict[str, int | None] = dict.fromkeys(self.hearts)
-        for label, heart in self.hearts.items():
-            if traces := heart.separate(stop, residual):
-                plain[label], smoothed[label] = traces
-                snr_db[label], smoothed_snr_db[label] = heart.trace.snr_db, heart.trace.smoothed_snr_db
-                channels[label] = heart.channel
-            else:
-                plain[label], smoothed[label] = np.full((2, STEP), np.nan)
+    def _traces(self, start: int, separated: Mapping[str, tuple[Floats, Floats]]) -> Traces:
+        plain, smoothed, snr_db, smoothed_snr_db, channels = {}, {}, {}, {}, {}
+        for label, heart in self._hearts.items():
+            shown = label in separated
+            plain[label], smoothed[label] = separated[label] if shown else np.full((2, STEP), np.nan)
+            snr_db[label], smoothed_snr_db[label] = heart.trace.snrs_db if shown else (None, None)
+            channels[label] = heart.channel if shown else None
         return Traces(
-            time_s=(stop - LOOK_AHEAD - STEP) / TRACE_FS,
+            time_s=self._origin_s + start / TRACE_FS,
             fs=TRACE_FS,
             samples=plain,
             smoothed=smoothed,
@@ -183,7 +159,7 @@ class _Path:
                 yield episode
 
     def _reports(self, now_s: float, stop: int) -> Iterator[Event]:
-        for label, heart in self.hearts.items():
+        for label, heart in self._hearts.items():
             if heart.components and heart.tracked(stop):
                 field = zip(heart.components.field.tolist(), self._channels.known.tolist(), strict=True)
                 amplitudes = tuple(amplitude if known else None for amplitude, known in field)

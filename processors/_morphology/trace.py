@@ -9,43 +9,59 @@ from processors._morphology.band import STEP, kaiser_low_pass, samples
 from processors._morphology.events import TRACE_FS
 from processors._morphology.history import History
 
-SMOOTHING_HZ = 55.0  # keeps a fetal R wave to within a few percent
+SMOOTHING_HZ = 65.0  # keeps a fetal R wave to within a few percent
 LOOK_AHEAD = samples(0.024)
 SNR_MEMORY_S = 8.0
 _KAISER = kaiser_low_pass(SMOOTHING_HZ / TRACE_FS, LOOK_AHEAD, 4.0)
+_KEEP = 1 - HOP_S / SNR_MEMORY_S
+_RISE = np.arange(1, STEP + 1) / STEP
+_LINE = np.array([1 - _RISE, _RISE])  # from a hop's first level to its last
+_END = 0.8 * _RISE / (_RISE @ _RISE)  # fits the last level; a full fit would overshoot
+_CARRY = float(_END @ _LINE[0])  # what the first level adds to that fit
 
 
 class Trace:
-    """The noise is all that differs from the heart's usual beat, what smoothing does to it included."""
+    """The noise is all that differs from the heart's usual beat, what smoothing does to it included.
 
-    def __init__(self, start: int) -> None:
-        self.history = History(start)
-        self._expected = np.zeros(LOOK_AHEAD)
+    With `level`, the smoothed trace also loses the wander that is slower than a fetal heart but too quick
+    for the drift filter. That is judged without the usual beat, whose waves so keep their shape.
+    """
+
+    def __init__(self, *, level: bool) -> None:
+        self.history = History()
+        self._level = level
+        self._wander = 0.0
+        self._rough = np.zeros(STEP + 2 * LOOK_AHEAD)
+        self._expected = np.zeros(STEP + LOOK_AHEAD)
         self._signal = self._noise = self._smoothed_noise = 0.0
 
     def extend(self, stop: int, expected: Floats, unexpected: Floats) -> tuple[Floats, Floats]:
         """Add the STEP samples before `stop`. Gives the plain and smoothed ones LOOK_AHEAD earlier."""
-        recent = self.history.view(stop - STEP - 2 * LOOK_AHEAD, stop)
-        np.add(expected, unexpected, out=recent[-STEP:])
-        smoothed: Floats = np.correlate(recent, _KAISER)
-        error = smoothed - np.concatenate([self._expected, expected[:-LOOK_AHEAD]])
-        self._expected = expected[-LOOK_AHEAD:]
-        keep = 1 - HOP_S / SNR_MEMORY_S
-        self._signal = keep * self._signal + float(expected @ expected)
-        self._noise = keep * self._noise + float(unexpected @ unexpected)
-        self._smoothed_noise = keep * self._smoothed_noise + float(error @ error)
-        return recent[LOOK_AHEAD:-LOOK_AHEAD].copy(), smoothed
+        recent = self.history.view(stop - STEP - LOOK_AHEAD, stop)
+        rough = np.add(expected, unexpected, out=recent[LOOK_AHEAD:])
+        if self._level:
+            before, self._wander = self._wander, float(_END @ unexpected) - _CARRY * self._wander
+            rough = rough - np.dot((before, self._wander), _LINE)
+        self._rough = np.concatenate([self._rough[STEP:], rough])
+        self._expected = np.concatenate([self._expected[STEP:], expected])
+        smoothed: Floats = np.correlate(self._rough, _KAISER)
+        error = smoothed - self._expected[:STEP]
+        self._signal = _KEEP * self._signal + float(expected.dot(expected))
+        self._noise = _KEEP * self._noise + float(unexpected.dot(unexpected))
+        self._smoothed_noise = _KEEP * self._smoothed_noise + float(error.dot(error))
+        return recent[:STEP].copy(), smoothed
 
-    def forget_snr(self) -> None:
+    def restart(self, stop: int) -> None:
+        """Let nothing of an earlier stretch show in the one that begins at `stop`."""
+        self.history.view(stop - LOOK_AHEAD, stop)[:] = self._rough[:] = self._expected[:] = self._wander = (
+            0.0
+        )
         self._signal = self._noise = self._smoothed_noise = 0.0
 
     @property
-    def snr_db(self) -> float | None:
-        return _decibels(self._signal, self._noise)
-
-    @property
-    def smoothed_snr_db(self) -> float | None:
-        return _decibels(self._signal, self._smoothed_noise)
+    def snrs_db(self) -> tuple[float | None, float | None]:
+        """Plain, and smoothed."""
+        return _decibels(self._signal, self._noise), _decibels(self._signal, self._smoothed_noise)
 
 
 def _decibels(signal: float, noise: float) -> float | None:
