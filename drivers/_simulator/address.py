@@ -58,6 +58,8 @@ def from_address(address: str) -> Simulation:
     )
     if "ratio" in options:
         scenario = _locked(scenario, options["ratio"])
+    if "bpm" in numbers and any(fetus.locking for fetus in scenario.fetuses):
+        raise SourceError("a locked fetus follows the mother, so the simulator cannot set its bpm")
     return Simulation(scenario, seed=int(numbers.get("seed", 0)), channels=channels, fs=numbers.get("fs"))
 
 

@@ -2,6 +2,9 @@
 
 import argparse
 import re
+import shlex
+import signal
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import parse_qsl, urlencode
 
@@ -10,6 +13,7 @@ from streamer._errors import InputError
 
 SCHEME = "sim:"
 RECORD_S = 300.0
+WORD = r"[A-Za-z0-9_-]+"
 # Flags that stand for options of the address: the flag, its placeholder, and its help.
 SHORTHANDS = {
     "sensor": ("--sensor", "KIND", "abdominal or array (default: the scenario's own)"),
@@ -111,25 +115,37 @@ def _destination(out: str | None, scenario: str) -> tuple[Path, str]:
         return path, scenario
     if path.suffix.lower() not in ("", ".hea", ".dat"):
         raise InputError(f"records are written as WFDB, not {path.suffix}: give --out {path.with_suffix('')}")
-    if not re.fullmatch(r"[\w-]+", path.stem, re.ASCII):
+    if not re.fullmatch(WORD, path.stem):
         raise InputError(f"a WFDB record's name has only A-Z, digits, _ and -, so it cannot be {path.stem!r}")
     return path.parent, path.stem
 
 
 def _serve(args: argparse.Namespace) -> None:
     from drivers._emulators import Faults, serve
-    from drivers._simulator import SCENARIOS
-    from streamer._offline.batch import unwind_on_terminate
 
     config, source = _options.configuration(args), args.source
-    if source.startswith(SCHEME) or source.partition("?")[0] in SCENARIOS:
+    if _names_a_scenario(source):
         source = SCHEME + _address(args, config.fs)
     elif given := [flag for option, (flag, *_) in SHORTHANDS.items() if getattr(args, option)]:
         raise InputError(f"{given[0]} is for a scenario, and {source!r} is none (--list shows them all)")
+    driver = _options.open_driver(config, source)
     faults = Faults(burst_s=args.burst, clock_ppm=args.clock_ppm)
-    unwind_on_terminate()
-    with serve(
-        _options.open_driver(config, source), args.serve, speed=config.speed, faults=faults
-    ) as emulator:
-        print(f"Serving. Connect with: fetalstream run {emulator.source}", flush=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Being stopped is the only way in which an endless scenario ends, and so is no failure.
+    with (
+        suppress(KeyboardInterrupt),
+        serve(driver, args.serve, speed=config.speed, faults=faults) as emulator,
+    ):
+        print(
+            f"Serving until Ctrl-C. Connect with: fetalstream run {shlex.quote(emulator.source)}", flush=True
+        )
         emulator.wait()
+
+
+def _names_a_scenario(source: str) -> bool:
+    """A bare word does, unless it is only the name of a WFDB record here."""
+    from drivers._simulator import SCENARIOS
+
+    name = source.partition("?")[0]
+    stored = Path(name).exists() or Path(f"{name}.hea").exists()
+    return source.startswith(SCHEME) or name in SCENARIOS or bool(re.fullmatch(WORD, name) and not stored)

@@ -8,8 +8,11 @@ import numpy as np
 from streamer._errors import InputError
 from streamer._evaluation.reference import Times
 
+Marks = dict[str, Times]  # by label, which is empty where the file gives none
+
 MAX_BYTES = 256 * 2**20  # a week of triplets, with their wave limits
 INTERVAL_S = (0.15, 1.6)  # the usual gap between one heart's beats: 400 down to 38 bpm
+OVERRUN_S = 1.0  # a mark may lie just outside the samples
 
 
 def read_bounded(path: Path) -> bytes:
@@ -35,3 +38,7 @@ def in_order(times: Iterable[float]) -> Times:
 def like_a_heart(times: Times) -> bool:
     shortest_s, longest_s = INTERVAL_S
     return len(times) > 1 and bool(shortest_s <= np.median(np.diff(times)) <= longest_s)
+
+
+def fits_record(times: Times, seconds: float) -> bool:
+    return bool(times[0] >= -OVERRUN_S and times[-1] <= seconds + OVERRUN_S)

@@ -1,9 +1,11 @@
 """Judges the monitor's beats and rates as a live display: what comes late or is blank does not count."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import permutations
+from operator import getitem
+from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,15 +19,17 @@ Mask = NDArray[np.bool_]
 RATE_STEP_S = 0.25
 RATE_TOLERANCE = 0.1
 RATE_LAG_S = 3.0  # a shown rate may be as old as this
-FIGURES = (
-    "f1",
-    "sensitivity",
-    "precision",
-    "rr_error_ms",
-    "agree",
-    "wrong",
-    "delay_s",
-)
+SAME_HEART_F1 = 80.0  # far above what two hearts share by chance
+# Each figure, and how a record's comes from those of its fetuses.
+FIGURES: dict[str, Callable[[list[float]], float]] = {
+    "f1": min,
+    "sensitivity": min,
+    "precision": min,
+    "rr_error_ms": max,
+    "agree": fmean,
+    "wrong": fmean,
+    "delay_s": max,
+}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -58,27 +62,18 @@ class Score:
     fetuses: tuple[HeartScore, ...]
     mother: HeartScore | None
     scored_s: float
+    marks_fit_mother: bool  # some databases mark her beats, in files named like fetal ones
 
     @property
     def figures(self) -> dict[str, float | None]:
         """For the record as a whole: the worst fetus's beats and delay, and the fetuses' mean for rates."""
-        ways = dict.fromkeys(FIGURES, min) | {
-            "rr_error_ms": max,
-            "delay_s": max,
-            "agree": mean,
-            "wrong": mean,
-        }
-        return {name: _over(way, [getattr(f, name) for f in self.fetuses]) for name, way in ways.items()}
-
-
-def mean(values: list[float]) -> float:
-    return sum(values) / len(values)
+        return {name: _over(way, [getattr(f, name) for f in self.fetuses]) for name, way in FIGURES.items()}
 
 
 def mean_figures(scores: Iterable[Score]) -> dict[str, float | None]:
     """Each figure's mean over the records for which it is defined."""
     each = [score.figures for score in scores]
-    return {name: _over(mean, [figures[name] for figures in each]) for name in FIGURES}
+    return {name: _over(fmean, [figures[name] for figures in each]) for name in FIGURES}
 
 
 def _over(way: Callable[[list[float]], float], values: list[float | None]) -> float | None:
@@ -100,47 +95,46 @@ def score(events: Iterable[Event], reference: Reference, seconds: float, rules: 
     Labels are paired with the reference's fetuses once, in the way that scores best, so that a swap
     costs every later beat.
     """
-    reported = _gather(events)
-    judge = _Judge(reference, seconds, rules or Rules())
-    labels: list[str | None] = [*sorted(reported.keys() - {MOTHER})]
-    truths: list[int | None] = [*range(len(reference.fetuses))]
-    size = max(len(labels), len(truths))
-    labels += [None] * (size - len(labels))
-    truths += [None] * (size - len(truths))
-    pairs = {
-        (label, truth): judge.heart(
-            label,
-            truth,
-            reported[label] if label else _Reported(),
-            np.empty(0) if truth is None else reference.fetuses[truth],
-        )
-        for label in labels
-        for truth in truths
-    }
-    pairings = ([pairs[pair] for pair in zip(labels, order, strict=True)] for order in permutations(truths))
-    best = max(pairings, key=lambda pairing: sum(heart.f1 or 0 for heart in pairing))
-    mother = (
-        None if reference.mother is None else judge.heart(MOTHER, None, reported[MOTHER], reference.mother)
+    reported, judge = _gather(events), _Judge(reference, seconds, rules or Rules())
+    hers = reported.pop(MOTHER, _Reported())
+    fetuses = _best_pairing(judge, reported, reference.fetuses)
+    as_mother = (judge.heart(MOTHER, None, hers, truth).f1 or 0 for truth in reference.fetuses)
+    return Score(
+        fetuses=fetuses,
+        mother=None if reference.mother is None else judge.heart(MOTHER, None, hers, reference.mother),
+        scored_s=len(judge.moments) * RATE_STEP_S,
+        marks_fit_mother=max(as_mother, default=0) > SAME_HEART_F1,
     )
-    return Score(fetuses=tuple(best), mother=mother, scored_s=len(judge.steps) * RATE_STEP_S)
 
 
-def _gather(events: Iterable[Event]) -> Mapping[str, _Reported]:
+def _best_pairing(
+    judge: "_Judge", reported: Mapping[str, _Reported], truths: Sequence[Times]
+) -> tuple[HeartScore, ...]:
+    """A label left over is judged against no beats, and a fetus left over on no reports."""
+    size = max(len(reported), len(truths))
+    said = [*sorted(reported.items()), *[(None, _Reported())] * (size - len(reported))]
+    true = [*enumerate(truths), *[(None, np.empty(0))] * (size - len(truths))]
+    table = [[judge.heart(label, index, of, truth) for index, truth in true] for label, of in said]
+    pairings = (tuple(map(getitem, table, order)) for order in permutations(range(size)))
+    return max(pairings, key=lambda pairing: sum(heart.f1 or 0 for heart in pairing))
+
+
+def _gather(events: Iterable[Event]) -> dict[str, _Reported]:
     reported: defaultdict[str, _Reported] = defaultdict(_Reported)
     for event in events:
         if isinstance(event, Beat):
             reported[event.heart].beats.append((event.time_s, event.emitted_s - event.time_s))
         elif isinstance(event, Rates):
             for heart, bpm in event.bpm.items():
-                reported[heart].bpm[round(event.time_s / RATE_STEP_S)] = np.nan if bpm is None else bpm
+                reported[heart].bpm[_step(event.time_s)] = np.nan if bpm is None else bpm
     return reported
 
 
 class _Judge:
     def __init__(self, reference: Reference, seconds: float, rules: Rules) -> None:
         self._unscored, self._seconds, self._rules = reference.unscored, seconds, rules
-        steps = np.arange(int(seconds / RATE_STEP_S) + 1)
-        self.steps = steps[self._counts(steps * RATE_STEP_S)]
+        moments = np.arange(0, seconds + RATE_STEP_S, RATE_STEP_S, dtype=np.float64)
+        self.moments = moments[self._counts(moments)]
 
     def heart(self, label: str | None, index: int | None, reported: _Reported, truth: Times) -> HeartScore:
         times, delays = np.array(sorted(reported.beats)).reshape(-1, 2).T
@@ -151,8 +145,8 @@ class _Judge:
         matched = int(np.isfinite(errors).sum())
         missed, false = int(wanted.sum()) - matched, int((self._counts(found) & ~used).sum())
 
-        shown = np.array([reported.bpm.get(step, np.nan) for step in self.steps.tolist()])
-        right, beating = _right_rates(truth, self.steps * RATE_STEP_S, shown)
+        shown = np.array([reported.bpm.get(step, np.nan) for step in map(_step, self.moments.tolist())])
+        right, beating = _right_rates(truth, self.moments, shown)
         return HeartScore(
             heart=label,
             reference=index,
@@ -173,6 +167,10 @@ class _Judge:
         for start_s, end_s in self._unscored:
             counts[times.searchsorted(start_s) : times.searchsorted(end_s, "right")] = False
         return counts
+
+
+def _step(time_s: float) -> int:
+    return round(time_s / RATE_STEP_S)
 
 
 def _match(truth: Times, found: Times, tolerance_s: float) -> tuple[Times, Mask]:

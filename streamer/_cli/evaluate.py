@@ -1,0 +1,134 @@
+"""`fetalstream evaluate`: scores the monitor against the marks of annotated records."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamer._cli import _options
+from streamer._errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from streamer._evaluation.job import Job, Result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "records",
+        nargs="+",
+        metavar="RECORD",
+        help="a record, a folder of them, a NAME.case.json truth file, or sim:SCENARIO?seconds=N",
+    )
+    parser.add_argument(
+        "--json", nargs="?", const="-", metavar="FILE", help="write every figure as JSON (default: print it)"
+    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="records at once (default: one for each core)")
+    group = parser.add_argument_group("marks (default: those beside the record, or within an EDF+ file)")
+    for flag, metavar, text in (
+        ("--annotations", "FILE", "the marks of a single record: WFDB, EDF+, text or a truth file"),
+        ("--annotator", "EXT", "the extension of the marks beside each record, such as fqrs"),
+        ("--label", "TEXT", "the annotation, column or heart that marks a fetus's beats"),
+    ):
+        group.add_argument(
+            flag, action="append", default=[], metavar=metavar, help=f"{text}; repeat for twins"
+        )
+    group.add_argument("--unit", choices=("s", "ms", "samples"), help="of the times in a text file")
+    group = parser.add_argument_group("scoring")
+    group.add_argument(
+        "--tolerance-ms", type=float, default=50, metavar="MS", help="from a beat to its mark (default: 50)"
+    )
+    group.add_argument(
+        "--warm-up", type=float, default=10, metavar="S", help="not scored at the start (default: 10)"
+    )
+    _options.add_config(parser)
+    _options.add_source(parser)
+    _options.add_monitor(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from drivers import SourceError
+    from streamer._evaluation import table
+    from streamer._offline import batch
+    from streamer._offline.progress import tell
+
+    jobs = _jobs(args)
+    batch.unwind_on_terminate()
+    results, errors = _evaluate_all(jobs, args.jobs or batch.cores())
+    failures = {source: _complaint(source, error) for source, error in errors.items()}
+    for line in (*(f"{r.source}: {note}" for r in results for note in r.notes), *failures.values()):
+        tell(line)
+    if results and args.json != "-":
+        print(table.as_text(results))
+    if results and args.json:
+        _write(json.dumps(table.as_json(results, failures, jobs[0].rules), indent=1), args.json, results)
+    if not errors:
+        return 0
+    return 2 if all(isinstance(error, SourceError | InputError) for error in errors.values()) else 1
+
+
+def _jobs(args: argparse.Namespace) -> list[Job]:
+    from streamer._evaluation.annotations import Reading
+    from streamer._evaluation.job import Job, find_sources
+    from streamer._evaluation.scoring import Rules
+    from streamer._evaluation.truth_file import SUFFIX
+
+    if args.jobs is not None and args.jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {args.jobs}")
+    if not 0 < args.tolerance_ms <= 500:
+        raise InputError(f"--tolerance-ms must be above 0 and at most 500, not {args.tolerance_ms:g}")
+    if not 0 <= args.warm_up < math.inf:
+        raise InputError(f"--warm-up must be 0 or more seconds, not {args.warm_up:g}")
+    if args.json not in (None, "-") and (
+        not args.json.lower().endswith(".json") or args.json.endswith(SUFFIX)
+    ):
+        # Or else `--json a.hea b.hea` would write over a record.
+        raise InputError(f"--json writes a file named like scores.json, not {args.json}")
+    _options.configuration(args)  # a bad setting is reported once, and not for each record
+    files = [Path(file) for file in args.annotations]
+    reading = Reading(files=files, annotators=args.annotator, labels=args.label, unit=args.unit)
+    sources = find_sources(args.records, reading)
+    if files and len(sources) > 1:
+        raise InputError(
+            f"--annotations is for one record, not {len(sources)}; for many give --annotator EXT"
+        )
+    rules = Rules(tolerance_s=args.tolerance_ms / 1000, warm_up_s=args.warm_up)
+    return [Job(source, reading, rules, args, show_progress=len(sources) == 1) for source in sources]
+
+
+def _evaluate_all(jobs: Sequence[Job], workers: int) -> tuple[list[Result], dict[str, Exception]]:
+    """Goes on past records that fail, and keeps the order given."""
+    from streamer._evaluation.job import evaluate
+    from streamer._offline.batch import outcomes
+    from streamer._offline.progress import record_bar
+
+    ended = {}
+    with record_bar(len(jobs)) as bar:
+        for job, outcome in outcomes(evaluate, jobs, workers):
+            ended[job.source] = outcome
+            bar.update()
+    ordered = [(job.source, ended[job.source]) for job in jobs]
+    results = [outcome for _, outcome in ordered if not isinstance(outcome, Exception)]
+    return results, {source: outcome for source, outcome in ordered if isinstance(outcome, Exception)}
+
+
+def _complaint(source: str, error: Exception) -> str:
+    from drivers import SourceError
+
+    foreseen = isinstance(error, SourceError | InputError | RunError)
+    cause = str(error) if foreseen else f"the evaluation failed: {error!r}"
+    return cause if source in cause else f"{source}: {cause}"
+
+
+def _write(text: str, target: str, results: Sequence[Result]) -> None:
+    from streamer._offline.staging import refuse_overwriting, staged_file
+
+    if target == "-":
+        print(text)
+        return
+    refuse_overwriting([Path(read) for r in results for read in (r.source, *r.marks)], [Path(target)])
+    with staged_file(Path(target)) as path:
+        path.write_text(text + "\n", encoding="utf-8")
