@@ -28,7 +28,13 @@ class Ward:
         self._changed: set[Tile] = set()
         self._described: dict[str, Payload] = {}
         self._trend_step = -1
-        description = {"type": "ward", "broker": broker, "hearts": HEARTS, "trend_points": TREND_POINTS}
+        description = {
+            "type": "ward",
+            "broker": broker,
+            "hearts": HEARTS,
+            "trend_points": TREND_POINTS,
+            "trend_minutes": TREND_POINTS * TREND_STEP_S / 60,
+        }
         feed.put("ward", description)
 
     def connected(self, now_s: float) -> None:

@@ -20,16 +20,27 @@ export function averagedBeats(state) {
       state.bpm(heart) == null ? undefined : state.latest("average_beat", heart, MAX_AGE_S),
     );
     state.fetuses.forEach((heart, i) => draw(surface(canvases[i]), heart, beats[i]));
-    rebuild(byId("intervals"), state.fetuses.map((heart, i) => [heart, beats[i]?.intervals_ms]), table);
+    rebuild(
+      byId("intervals"),
+      state.fetuses.map((heart, i) => [heart, beats[i]?.intervals_ms]),
+      table,
+    );
   };
 }
 
 function draw(sheet, heart, beat) {
   const { width, height, rem } = sheet;
-  if (!beat) return sheet.text(`No average for ${heart}`, width / 2, height / 2, "muted", { align: "center", room: width });
+  if (!beat)
+    return sheet.text(`No average for ${heart}`, width / 2, height / 2, "muted", {
+      align: "center",
+      room: width,
+    });
   const { waveform, fs, start_ms: startMs, limits_ms: limits } = beat;
   // At a fast rate the waveform runs into the next beat, which is left out.
-  const [fromMs, toMs] = [(limits.p_on ?? USUAL_MS.p_on) - MARGIN_MS, (limits.t_off ?? USUAL_MS.t_off) + MARGIN_MS];
+  const [fromMs, toMs] = [
+    (limits.p_on ?? USUAL_MS.p_on) - MARGIN_MS,
+    (limits.t_off ?? USUAL_MS.t_off) + MARGIN_MS,
+  ];
   const x = (ms) => ((ms - fromMs) / (toMs - fromMs)) * width;
   for (const [wave, name] of Object.entries(WAVES)) {
     const [on, off] = [limits[`${wave}_on`], limits[`${wave}_off`]];

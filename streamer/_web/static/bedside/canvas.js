@@ -3,7 +3,8 @@
 export function surface(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const [across, down] = [width, height].map((length) => Math.round(length * devicePixelRatio));
-  if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
+  if (canvas.width !== across || canvas.height !== down)
+    Object.assign(canvas, { width: across, height: down });
   const style = getComputedStyle(document.documentElement);
   const rem = parseFloat(style.fontSize);
   const pen = canvas.getContext("2d");
@@ -40,11 +41,23 @@ export function surface(canvas) {
     },
 
     across(y, left, right, name) {
-      this.line([[left, crisp(y)], [right, crisp(y)]], name);
+      this.line(
+        [
+          [left, crisp(y)],
+          [right, crisp(y)],
+        ],
+        name,
+      );
     },
 
     upright(x, top, bottom, name) {
-      this.line([[crisp(x), top], [crisp(x), bottom]], name);
+      this.line(
+        [
+          [crisp(x), top],
+          [crisp(x), bottom],
+        ],
+        name,
+      );
     },
 
     /** Writes with a halo that keeps it legible over a grid, cut to `room`. Returns its width. */
@@ -56,7 +69,12 @@ export function surface(canvas) {
         letters.length = Math.floor(letters.length * 0.85);
         fitted = letters.length ? `${letters.join("")}…` : "";
       }
-      Object.assign(pen, { textAlign: align, fillStyle: colour(name), strokeStyle: colour("panel"), lineWidth: 3 });
+      Object.assign(pen, {
+        textAlign: align,
+        fillStyle: colour(name),
+        strokeStyle: colour("panel"),
+        lineWidth: 3,
+      });
       pen.strokeText(fitted, x, y);
       pen.fillText(fitted, x, y);
       return pen.measureText(fitted).width;

@@ -7,7 +7,14 @@ import { recall, remember } from "../shared/screen.js";
 import { drawPaper, OFFSETS_BPM, PAPERS } from "./paper.js";
 
 const REVIEW_S = 120; // paper that was scrolled back and forgotten returns to the present
-const KEY_SPANS = { ArrowLeft: -0.25, ArrowRight: 0.25, PageUp: -1, PageDown: 1, Home: -Infinity, End: Infinity };
+const KEY_SPANS = {
+  ArrowLeft: -0.25,
+  ArrowRight: 0.25,
+  PageUp: -1,
+  PageDown: 1,
+  Home: -Infinity,
+  End: Infinity,
+};
 
 export class Ctg {
   #state;
@@ -44,7 +51,11 @@ export class Ctg {
       endS,
     };
     this.#scale = drawPaper(byId("paper"), state, view);
-    Object.assign(byId("scroll"), { min: Math.min(this.#earliestEndS, state.nowS - 1), max: state.nowS, value: endS });
+    Object.assign(byId("scroll"), {
+      min: Math.min(this.#earliestEndS, state.nowS - 1),
+      max: state.nowS,
+      value: endS,
+    });
     setAttribute(byId("scroll"), "aria-valuetext", live ? "Live" : state.timeLabel(endS));
     byId("live").disabled = byId("reviewing").hidden = live;
     byId("live").classList.toggle("primary", !live);

@@ -53,7 +53,11 @@ async function addNote() {
 
 function fillLabels({ fetuses, identity }) {
   const inputs = fetuses.map((heart) =>
-    html("input", { value: identity.names[heart], maxlength: MAX_NAME_LENGTH, "aria-label": `Name of ${heart}` }),
+    html("input", {
+      value: identity.names[heart],
+      maxlength: MAX_NAME_LENGTH,
+      "aria-label": `Name of ${heart}`,
+    }),
   );
   const row = (heart, i) =>
     html("label", { "data-heart": heart }, html("span", { class: "heart-label" }, labelOf(heart)), inputs[i]);

@@ -37,8 +37,10 @@ function receive(message) {
 }
 
 function outageOf(state) {
-  if (!link.alive) return { kind: "no_data", message: "The connection to the monitor is lost. Reconnecting…" };
-  if (!state?.live) return { kind: "no_data", message: "The monitor has stopped giving rates.", reachable: true };
+  if (!link.alive)
+    return { kind: "no_data", message: "The connection to the monitor is lost. Reconnecting…" };
+  if (!state?.live)
+    return { kind: "no_data", message: "The monitor has stopped giving rates.", reachable: true };
 }
 
 function render() {
@@ -67,7 +69,14 @@ function animate(nowMs) {
 
 setUpScreen();
 setUpDialogs(() => bed?.state);
-const banner = new Banner((alarms) => link.alive && postEach("ack", alarms.map(({ id }) => ({ id }))));
+const banner = new Banner(
+  (alarms) =>
+    link.alive &&
+    postEach(
+      "ack",
+      alarms.map(({ id }) => ({ id })),
+    ),
+);
 const link = new Link({ receive, render, wish: () => bed?.sweeps.lead });
 setInterval(render, TICK_MS);
 document.addEventListener("visibilitychange", render);

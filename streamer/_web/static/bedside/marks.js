@@ -30,6 +30,8 @@ export function eventLog(state, review) {
   const listed = () => state.marks.filter((mark) => mark.kind !== "ectopic_beat").slice(-LISTED);
   return () =>
     rebuild(byId("log"), [state.bed.started, state.marks.at(-1), state.originS], () =>
-      listed().sort((a, b) => startOf(b) - startOf(a)).map(entry),
+      listed()
+        .sort((a, b) => startOf(b) - startOf(a))
+        .map(entry),
     );
 }

@@ -38,8 +38,17 @@ export function drawPaper(canvas, state, view) {
   sheet.pen.rect(left, 0, right - left, sheet.height);
   sheet.pen.clip();
   const visible = state.marks.filter((m) => (m.end_s ?? m.time_s) >= frame.startS && startOf(m) <= view.endS);
-  drawEpisodes(sheet, frame, state, visible.filter((mark) => mark.type === "episode"));
-  drawMarks(sheet, frame, visible.filter((mark) => mark.type !== "episode"));
+  drawEpisodes(
+    sheet,
+    frame,
+    state,
+    visible.filter((mark) => mark.type === "episode"),
+  );
+  drawMarks(
+    sheet,
+    frame,
+    visible.filter((mark) => mark.type !== "episode"),
+  );
   if (uterine) {
     sheet.text("Uterine activity (estimate)", left + 6, uterine.top + sheet.rem * 0.7, "muted");
     drawTrace(sheet, frame, uterine, samples(state, frame, "uterine", 0), "text", THICKNESS_REM.uterine);
@@ -50,9 +59,16 @@ export function drawPaper(canvas, state, view) {
 }
 
 function layOut({ width, height, rem }, state, { paper, cmPerMin, endS }) {
-  const [left, right, top, timeBand] = [2.2 * rem, width - 2.2 * rem, (MARK_LINES * LINE_REM + 0.4) * rem, 1.5 * rem];
+  const [left, right, top, timeBand] = [
+    2.2 * rem,
+    width - 2.2 * rem,
+    (MARK_LINES * LINE_REM + 0.4) * rem,
+    1.5 * rem,
+  ];
   const hasUterine = state.history.hasUterine;
-  const cm = (height - top - timeBand - (hasUterine ? rem / 2 : 0)) / (heightCm(paper) + hasUterine * heightCm(UTERINE));
+  const cm =
+    (height - top - timeBand - (hasUterine ? rem / 2 : 0)) /
+    (heightCm(paper) + hasUterine * heightCm(UTERINE));
   const strip = (scale, stripTop) => ({
     ...scale,
     top: stripTop,
@@ -132,7 +148,7 @@ function drawHearts(sheet, frame, state, view) {
   }
 }
 
-/** At intervals, a trace's symbol and letter: above the highest trace, and below the others. */
+/** At intervals, a trace's symbol and letter: on the side away from the nearest other trace. */
 function drawLabels(sheet, frame, { heart, offset, points }, traces) {
   const shift = offset ? ` ${offset > 0 ? "+" : "−"}${Math.abs(offset)}` : "";
   const label = `${symbolOf(heart)}${heart === "mother" ? "M" : heart}${shift}`;
@@ -143,7 +159,8 @@ function drawLabels(sheet, frame, { heart, offset, points }, traces) {
     slot = slotOf(timeS);
     const fromS = timeS - (0.6 * label.length * sheet.rem) / frame.pxPerS;
     const beside = points.filter(([at, bpm]) => at >= fromS && at <= timeS && bpm).map(([, bpm]) => bpm);
-    const below = traces.some((other) => other.points[i][1] > value);
+    const distances = traces.map((other) => other.points[i][1] - value).filter(Boolean);
+    const below = distances.sort((a, b) => Math.abs(a) - Math.abs(b))[0] > 0;
     const clearOf = onPaper(frame.rates, below ? Math.min(...beside) : Math.max(...beside));
     const y = frame.rates.y(clearOf) + (below ? 0.7 : -0.7) * sheet.rem;
     sheet.text(label, frame.x(timeS), y, `heart-${heart}`, { align: "right", bold: true });
@@ -152,6 +169,8 @@ function drawLabels(sheet, frame, { heart, offset, points }, traces) {
 
 /** Each fetus's episodes have a line at the foot of the grid; contractions shade the uterine strip. */
 function drawEpisodes(sheet, frame, state, episodes) {
+  const lineOf = (heart) =>
+    frame.rates.bottom - (Math.max(state.fetuses.indexOf(heart), 0) + 0.6) * sheet.rem;
   for (const { heart, kind, start_s: startS, end_s: endS } of episodes) {
     const [x, width] = [frame.x(startS), Math.max((endS - startS) * frame.pxPerS, 1.5)];
     if (kind === "contraction") {
@@ -159,11 +178,14 @@ function drawEpisodes(sheet, frame, state, episodes) {
       sheet.box(x, top, width, bottom - top, "muted", 0.18);
       continue;
     }
-    const y = frame.rates.bottom - (Math.max(state.fetuses.indexOf(heart), 0) + 0.6) * 0.9 * sheet.rem;
-    sheet.box(x, y - 0.12 * sheet.rem, width, 0.24 * sheet.rem, `heart-${heart}`, 0.75);
-    if (kind in EPISODE_SIGNS) {
-      sheet.text(`${heart}${EPISODE_SIGNS[kind]}`, x - 2, y, `heart-${heart}`, { align: "right", size: 0.7 });
-    }
+    const y = lineOf(heart);
+    sheet.box(x, y + 0.25 * sheet.rem, width, 0.18 * sheet.rem, `heart-${heart}`);
+    sheet.text(EPISODE_SIGNS[kind] ?? "", x + width / 2, y - 0.15 * sheet.rem, `heart-${heart}`, {
+      align: "center",
+    });
+  }
+  for (const heart of state.fetuses.filter((each) => episodes.some((episode) => episode.heart === each))) {
+    sheet.text(heart, frame.left + 4, lineOf(heart), `heart-${heart}`, { bold: true });
   }
 }
 
@@ -182,6 +204,7 @@ function drawMarks(sheet, frame, marks) {
     const y = (line + 0.5) * LINE_REM * sheet.rem;
     const room = Math.min(x - frame.left, 14 * sheet.rem) - flag;
     sheet.box(x - 0.5, y - flag / 2, 1, flag, colour);
-    freeUpTo[line] = x - sheet.rem - sheet.text(describe(mark), x - flag / 2, y, "text", { align: "right", room });
+    freeUpTo[line] =
+      x - sheet.rem - sheet.text(describe(mark), x - flag / 2, y, "text", { align: "right", room });
   }
 }

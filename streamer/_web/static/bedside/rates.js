@@ -21,10 +21,17 @@ function card(state, heart) {
     ...bars,
   );
   const number = html("div", { class: "number", "data-rate": heart });
-  const remark = html("p", { class: "remark alarm clipped" });
-  const reading = html("p", { class: "reading muted clipped" });
+  const remark = html("p", { class: "remark alarm" });
+  const reading = html("p", { class: "reading muted" });
   const header = html("header", {}, title, html("span", { class: "muted" }, "bpm"), quality);
-  const element = html("article", { class: "rate panel", "data-heart": heart }, header, number, remark, reading);
+  const element = html(
+    "article",
+    { class: "rate panel", "data-heart": heart },
+    header,
+    number,
+    remark,
+    reading,
+  );
 
   function render() {
     const uncertain = state.identity.uncertain.includes(heart);
@@ -61,7 +68,7 @@ function readingOf(ctg) {
   const parts = [
     ctg?.baseline_bpm != null && `baseline ${rounded(ctg.baseline_bpm)}`,
     ctg?.variability_bpm != null && `variability ${rounded(ctg.variability_bpm)}`,
-    ctg?.stv_ms != null && `STV ${rounded(ctg.stv_ms, 1)} ms`,
+    ctg?.stv_ms != null && `STV\u00a0${rounded(ctg.stv_ms, 1)}\u00a0ms`,
   ];
   return capitalised(parts.filter(Boolean).join(" · "));
 }

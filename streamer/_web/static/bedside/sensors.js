@@ -15,14 +15,22 @@ export function sensorMaps(state) {
   const fieldHearts = mapped && unit === "pT" ? displayOrder(hearts) : [];
   return () => {
     const states = state.live ? state.sensors : undefined;
-    const fields = fieldHearts.map((heart) => [heart, state.latest("field_map", heart, FIELD_AGE_S)?.amplitudes]);
+    const fields = fieldHearts.map((heart) => [
+      heart,
+      state.latest("field_map", heart, FIELD_AGE_S)?.amplitudes,
+    ]);
     rebuild(byId("sensor-maps"), [state.bed.started, states, fields], () =>
       mapped
         ? [healthMap(places, state.bed, states), ...fields.map((field) => fieldMap(places, unit, ...field))]
         : [leadList(channels, states)],
     );
-    const faults = channels.flatMap((name, i) => (isFaulty(states?.[i]) ? `${name} ${WORDING[states[i]]}` : []));
-    setText(byId("sensor-count"), states ? `${channels.length - faults.length} of ${channels.length} good` : "");
+    const faults = channels.flatMap((name, i) =>
+      isFaulty(states?.[i]) ? `${name} ${WORDING[states[i]]}` : [],
+    );
+    setText(
+      byId("sensor-count"),
+      states ? `${channels.length - faults.length} of ${channels.length} good` : "",
+    );
     setText(byId("sensor-faults"), mapped ? faults.join(", ") : "");
   };
 }

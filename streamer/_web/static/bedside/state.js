@@ -28,7 +28,8 @@ class History {
     const width = this.#columns.length;
     this.hasUterine ||= values.some((value, i) => i % width === width - 1 && value >= 0);
     if (!this.#pages.has(page)) {
-      for (const old of this.#pages.keys()) if (old <= page - this.#layout.kept_pages) this.#pages.delete(old);
+      for (const old of this.#pages.keys())
+        if (old <= page - this.#layout.kept_pages) this.#pages.delete(old);
     }
     this.#pages.set(page, values);
   }

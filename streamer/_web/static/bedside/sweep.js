@@ -48,13 +48,22 @@ class Lane {
     this.#pen = Math.max(this.#pen, this.#end - sweep);
     this.#pen += (this.#end - this.#pen) * Math.min(elapsedS / FOLLOW_S, 1);
     const last = Math.min(Math.floor(this.#pen), this.#end);
-    const columns = this.#columns(Math.max(last - sweep + Math.round(ERASED_S * this.#fs), 0), last, sweep, sheet);
+    const columns = this.#columns(
+      Math.max(last - sweep + Math.round(ERASED_S * this.#fs), 0),
+      last,
+      sweep,
+      sheet,
+    );
     const values = columns.map(([, value]) => value).filter(Number.isFinite);
     if (!values.length) return setText(this.#size, "");
 
     const [low, high] = this.#fit(Math.min(...values), Math.max(...values), elapsedS);
     const y = (value) => sheet.height * (0.95 - 0.9 * (high > low ? (value - low) / (high - low) : 0.5));
-    sheet.line(columns.map(([x, value]) => [x, y(value)]), this.colour, Math.max(0.08 * sheet.rem, 1));
+    sheet.line(
+      columns.map(([x, value]) => [x, y(value)]),
+      this.colour,
+      Math.max(0.08 * sheet.rem, 1),
+    );
     setText(this.#size, `↕ ${amplitudeLabel(high - low, unit)}`);
   }
 
@@ -102,10 +111,10 @@ export class Sweeps {
     const { hearts, channels } = state.bed;
     const label = (heart) => html("span", { class: "heart-label" }, labelOf(heart));
     this.#hearts = new Map(displayOrder(hearts).map((heart) => [heart, new Lane(heart, label(heart))]));
-    const options = channels.map((name, i) => html("option", { value: i }, name));
+    const options = channels.map((name, i) => html("option", { value: i }, `Raw ${name}`));
     this.#lead = html("select", { "aria-label": "Raw lead" }, ...options);
     this.#lead.onchange = () => this.#raw.clear();
-    this.#raw = new Lane(undefined, html("label", {}, "Raw ", this.#lead));
+    this.#raw = new Lane(undefined, this.#lead);
     byId("traces").replaceChildren(...this.#lanes.map((lane) => lane.element));
   }
 

@@ -49,6 +49,9 @@ function draw(sheet, state, pair, m) {
   for (const epoch of state.epochs.filter((each) => each.pair === pair && shown(each.end_s))) {
     const [start, end] = [Math.max(x(epoch.start_s), left), x(epoch.end_s)];
     sheet.box(start, top, end - start, bottom - top, colour, 0.16);
-    sheet.text(`${epoch.n}:${epoch.m}`, (start + end) / 2, top + rem / 2, "text", { align: "center", bold: true });
+    sheet.text(`${epoch.n}:${epoch.m}`, (start + end) / 2, top + rem / 2, "text", {
+      align: "center",
+      bold: true,
+    });
   }
 }

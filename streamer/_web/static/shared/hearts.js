@@ -1,6 +1,11 @@
 // How hearts and alarms are named and ranked.
 
-const SYMBOLS = new Map([["A", "●"], ["B", "■"], ["C", "▲"], ["mother", "♥\uFE0E"]]);
+const SYMBOLS = new Map([
+  ["A", "●"],
+  ["B", "■"],
+  ["C", "▲"],
+  ["mother", "♥\uFE0E"],
+]);
 const PRIORITY_MARKS = { high: "!!!", medium: "!!", low: "!" };
 const PRIORITIES = ["low", "medium", "high"];
 
@@ -26,7 +31,8 @@ export const markedTitleOf = (alarm) => `${PRIORITY_MARKS[alarm.priority]} ${tit
 export const isRaised = (alarm) => alarm.state === "raised";
 
 /** Higher is more urgent: by priority, and within one, an alarm that nobody has acknowledged. */
-export const urgencyOf = (alarm) => (alarm ? 2 * PRIORITIES.indexOf(alarm.priority) + 1 + isRaised(alarm) : 0);
+export const urgencyOf = (alarm) =>
+  alarm ? 2 * PRIORITIES.indexOf(alarm.priority) + 1 + isRaised(alarm) : 0;
 
 export const mostUrgentFirst = (alarms) => [...alarms].sort((a, b) => urgencyOf(b) - urgencyOf(a));
 

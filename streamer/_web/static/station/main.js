@@ -8,8 +8,13 @@ import { setUpScreen } from "../shared/screen.js";
 import { Tile } from "./tile.js";
 
 const TICK_MS = 200;
+const SETTLE_MS = 1200;
 const BANNER_ALARMS = 3;
-const DENSITIES = [[6, "few"], [12, "some"], [Infinity, "many"]];
+const DENSITIES = [
+  [6, "few"],
+  [12, "some"],
+  [Infinity, "many"],
+];
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
 const tiles = new Map();
@@ -53,7 +58,9 @@ function updateTile(bed) {
 
 /** Only tiles that are out of place are moved, and the keyboard's focus stays where it was. */
 function arrange() {
-  const sorted = [...tiles.values()].sort((a, b) => b.urgency - a.urgency || a.dead - b.dead || byName(a.name, b.name));
+  const sorted = [...tiles.values()].sort(
+    (a, b) => b.urgency - a.urgency || a.dead - b.dead || byName(a.name, b.name),
+  );
   const [list, focused] = [byId("beds"), document.activeElement];
   let next = list.firstElementChild;
   for (const { element } of sorted) {
@@ -65,7 +72,11 @@ function arrange() {
 
   const dead = sorted.filter((tile) => tile.dead).length;
   const alarming = sorted.filter((tile) => !tile.dead && tile.alarms.length).length;
-  const counts = [`${tiles.size} ${tiles.size === 1 ? "bed" : "beds"}`, alarming && `${alarming} in alarm`, dead && `${dead} offline`];
+  const counts = [
+    `${tiles.size} ${tiles.size === 1 ? "bed" : "beds"}`,
+    alarming && `${alarming} in alarm`,
+    dead && `${dead} offline`,
+  ];
   setText(byId("census"), counts.filter(Boolean).join(" · "));
   headlines = headlinesOf(sorted);
 }
@@ -76,14 +87,15 @@ function headlinesOf(sorted) {
   const waiting = all.some(isRaised) ? all.filter(isRaised) : all.filter((alarm) => !alarm.lastKnown);
   return mostUrgentFirst(waiting)
     .slice(0, BANNER_ALARMS)
-    .map((alarm) => ({ ...alarm, id: undefined, title: alarm.bed, message: markedTitleOf(alarm) }));
+    .map((alarm) => ({ ...alarm, id: undefined, title: `${alarm.bed} ${markedTitleOf(alarm)}` }));
 }
 
 function outageOf() {
   if (!link.isFresh(rates?.at_s)) {
     return { kind: "no_data", message: "The connection to the station is lost. Reconnecting…" };
   }
-  if (rates.outage) return { kind: "no_broker", message: `No bed can be seen. ${ward.broker}: ${rates.outage}` };
+  if (rates.outage)
+    return { kind: "no_broker", message: `No bed can be seen. ${ward.broker}: ${rates.outage}` };
 }
 
 function render() {
@@ -108,7 +120,15 @@ function render() {
   setText(byId("empty"), `No beds yet. Each appears here when it publishes on ${ward?.broker}.`);
 }
 
+/** An answered tile sinks and another takes its place, which a double tap must not answer unseen. */
+function holdTaps({ target, currentTarget: list }) {
+  if (!target.matches("button")) return;
+  list.classList.add("settling");
+  setTimeout(() => list.classList.remove("settling"), SETTLE_MS);
+}
+
 setUpScreen();
+byId("beds").addEventListener("click", holdTaps);
 const banner = new Banner(() => {});
 const link = new Link({ receive, render });
 setInterval(render, TICK_MS);

@@ -25,7 +25,7 @@ export class Tile {
     this.#ward = ward;
     const title = html("h2", { class: "clipped" }, name);
     const header = html("header", {}, title, this.#condition, this.#acknowledge, this.#remove);
-    const parts = [header, this.#rates, trendPlot(this.#paths, ward.trend_points), this.#messages];
+    const parts = [header, this.#rates, trendPlot(this.#paths, ward), this.#messages];
     this.element = html("article", { class: "tile panel", "data-bed": name, "aria-label": name }, ...parts);
     this.#acknowledge.onclick = () => this.#sendAcknowledgements();
     this.#remove.onclick = () => postEach("remove", [{ bed: name }]);
@@ -52,7 +52,8 @@ export class Tile {
 
   /** `row` is missing while no rates come from the bed. */
   showRates(row) {
-    for (const [heart, number] of this.#numbers) setText(number, rounded(row?.[this.#ward.hearts.indexOf(heart)]));
+    for (const [heart, number] of this.#numbers)
+      setText(number, rounded(row?.[this.#ward.hearts.indexOf(heart)]));
     setText(this.#condition, row || this.dead ? "" : "No data");
   }
 
@@ -70,19 +71,30 @@ export class Tile {
     this.#numbers = new Map(hearts.map((heart) => [heart, html("div", { "data-rate": heart })]));
     return hearts.map((heart) => {
       const label = `${labelOf(heart)}${uncertain.includes(heart) ? "?" : ""} ${names[heart] ?? ""}`;
-      return html("div", { "data-heart": heart }, html("p", { class: "clipped" }, label), this.#numbers.get(heart));
+      return html(
+        "div",
+        { "data-heart": heart },
+        html("p", { class: "clipped" }, label),
+        this.#numbers.get(heart),
+      );
     });
   }
 
   #sendAcknowledgements() {
     if (this.dead) postEach("ack-dead", [{ bed: this.name }]);
-    else postEach("ack", this.alarms.filter(isRaised).map(({ id }) => ({ bed: this.name, id })));
+    else
+      postEach(
+        "ack",
+        this.alarms.filter(isRaised).map(({ id }) => ({ bed: this.name, id })),
+      );
   }
 }
 
 /** Its death is the alarm. What it last reported stays on show, but cannot be answered, so is silent. */
 function alarmsOfDead({ state, death_acknowledged: acknowledged, alarms }) {
-  const standing = acknowledged ? { priority: "low", state: "acknowledged" } : { priority: "high", state: "raised" };
+  const standing = acknowledged
+    ? { priority: "low", state: "acknowledged" }
+    : { priority: "high", state: "raised" };
   const lastKnown = alarms.map((alarm) => ({ ...alarm, state: "acknowledged", lastKnown: true }));
   return [{ heart: "system", kind: DEATHS[state], ...standing }, ...lastKnown];
 }
@@ -94,9 +106,13 @@ function alarmItem(alarm) {
   return html("li", { ...attributes, title: message }, markedTitleOf(alarm) + remark);
 }
 
-function trendPlot(paths, points) {
+function trendPlot(paths, { trend_points: points, trend_minutes: minutes }) {
   const { low, high } = TREND_BPM;
-  const band = svg("rect", { y: high - NORMAL_BPM.high, width: points, height: NORMAL_BPM.high - NORMAL_BPM.low });
+  const band = svg("rect", {
+    y: high - NORMAL_BPM.high,
+    width: points,
+    height: NORMAL_BPM.high - NORMAL_BPM.low,
+  });
   const view = { viewBox: `0 0 ${points} ${high - low}`, preserveAspectRatio: "none" };
   const labels = Object.values(NORMAL_BPM).map((bpm) => {
     const label = html("span", { class: "muted" }, String(bpm));
@@ -104,7 +120,13 @@ function trendPlot(paths, points) {
     return label;
   });
   const plot = svg("svg", { ...view, role: "img", "aria-label": "Trend of the rates" }, band, paths);
-  return html("div", { class: "trend" }, plot, ...labels);
+  return html(
+    "div",
+    { class: "trend" },
+    plot,
+    ...labels,
+    html("small", { class: "muted" }, `${minutes} min`),
+  );
 }
 
 function trendPath(rates) {
