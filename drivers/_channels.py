@@ -136,7 +136,7 @@ def _named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
 def _column(names: Sequence[str], name: str) -> int:
     if name in names:
         return names.index(name)
-    alike = [column for column, other in enumerate(names) if other.casefold() == name.casefold()]
+    alike = [column for column, other in enumerate(names) if _spells(name.casefold(), other.casefold())]
     if len(alike) == 1:
         return alike[0]
     numbers = [str(number) for number in range(1, len(names) + 1)]
@@ -145,6 +145,12 @@ def _column(names: Sequence[str], name: str) -> int:
     raise SourceError(
         f"there is no channel {name!r}; the nearest is {nearest(name, names)!r} (channels: {listed(names)})"
     )
+
+
+def _spells(typed: str, name: str) -> bool:
+    """A name that was copied from a table's header may have its unit after it."""
+    unit = re.fullmatch(r"[\W_]+(?:in )?(\w+)\W*", typed.removeprefix(name))
+    return typed == name or bool(typed.startswith(name) and unit and _units.is_lead_unit(unit[1]))
 
 
 def _leads(

@@ -38,7 +38,7 @@ def open_source(
         scheme, address = match[1].lower(), match[2]
         if create := _factory(scheme):
             return Selected(create(address), channels, fs)
-        if not os.path.lexists(source.partition("#")[0]):
+        if not any(map(os.path.lexists, (source, source.rpartition("#")[0]))):
             known = [f"{name}:" for name in (*_BUILT_IN, *_installed())]
             raise SourceError(
                 f"{source!r} is no file, and {scheme}: is no kind of source; "

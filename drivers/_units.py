@@ -16,7 +16,7 @@ OTHER = {"bpm", "%", "mmhg", "kpa", "degc", "°c", "g", "mg", "ohm", "kohm", "bo
 def standard(unit: str) -> tuple[str, float]:
     """The unit in which such a channel is delivered, and the factor to it."""
     match = _UNIT.fullmatch(unicodedata.normalize("NFKC", unit).strip().lower())
-    if not match or (match[3] and match[2].startswith("v")):
+    if not match or unit == "t" or (match[3] and match[2].startswith("v")):
         return unit.strip(), 1.0
     size = _SYMBOLS[_SPELLED.get(match[1], match[1])]
     if match[2].startswith("v"):

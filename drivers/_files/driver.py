@@ -35,8 +35,9 @@ class FileDriver:
             per_frame = max(record.signals[c].per_frame for c in selection.columns)
             stated = None if record.frame_rate is None else record.frame_rate * per_frame
             fs = _limits.settle_rate(stated, self._fs)
+            batches = record.blocks(selection.columns)
             self._resources = resources.pop_all()
-        self._blocks = self._replay(record, selection, max(1, round(fs * _BLOCK_S)))
+        self._blocks = self._replay(batches, selection, max(1, round(fs * _BLOCK_S)))
         notes = [*selection.info.notes, *_notes(record, selection, fs / per_frame, per_frame)]
         return replace(
             selection.info, fs=fs, length=round(record.frames * per_frame), notes=tuple(map(printable, notes))
@@ -73,9 +74,9 @@ class FileDriver:
             selection.info = replace(selection.info, positions=None)
         return selection
 
-    def _replay(self, record: Record, selection: Selection, size: int) -> Generator[Block]:
+    def _replay(self, batches: Iterator[Block], selection: Selection, size: int) -> Generator[Block]:
         with self._naming_the_file():
-            for batch in record.blocks(selection.columns):
+            for batch in batches:
                 with np.errstate(over="ignore", invalid="ignore"):
                     samples = np.multiply(batch.samples, selection.scale, order="C")
                 samples[np.isinf(samples)] = np.nan

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from drivers import _limits
 from drivers._files.record import Record, Request, sibling
-from drivers._files.text_layout import layout_of
+from drivers._files.text_layout import TEXT, layout_of
 from drivers._files.text_lines import batches, encoding_of
 from drivers.protocol import SourceError
 
@@ -70,21 +70,33 @@ def is_record(path: Path) -> bool:
         if path.name.startswith(".") or _main_file(path) != path:
             return False
         if suffix in _MAYBE_TEXT and (encoding := encoding_of(_start(path))):
-            return bool(layout_of(next(batches(path, encoding), [])))  # or it is somebody's notes
-        return suffix in _BY_EXTENSION or _is_packed_fif(path) or config_of_4d(path) is not None
+            return _is_table(path, encoding)
+        return (
+            suffix in _BY_EXTENSION or _is_packed_fif(path) or bool(config_of_4d(path) and _ends_as_4d(path))
+        )
     except (OSError, SourceError):
         return suffix in _BY_EXTENSION
 
 
 def config_of_4d(path: Path) -> Path | None:
-    """The system's description beside a 4D data file, which is known by ending in the place of its header."""
-    with path.open("rb") as file:
-        size = file.seek(0, os.SEEK_END)
-        file.seek(max(0, size - 4))
-        if "config" in path.name or not 0 < int.from_bytes(file.read()) < size:
-            return None
+    """The system's description, which lies beside a 4D data file."""
     names = "config", path.name.replace("pdf", "config")
     return next((found for name in names if (found := sibling(path, name)) and found != path), None)
+
+
+def _ends_as_4d(path: Path) -> bool:
+    """A 4D data file has no first bytes to know it by, but its last ones give the place of its header."""
+    with path.open("rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(0, size - 8))
+        high, low = int.from_bytes(file.read(4)), int.from_bytes(file.read())
+    return high <= size >> 32 and 0 < low < size and size % 8 == 0
+
+
+def _is_table(path: Path, encoding: str) -> bool:
+    """Whether a text file holds mostly numbers, and not somebody's notes."""
+    signals = layout_of(next(batches(path, encoding), [])).signals.values()
+    return 2 * sum(signal.unfit == TEXT for signal in signals) < len(signals)
 
 
 def _main_file(path: Path) -> Path:
@@ -118,9 +130,17 @@ def _reader(path: Path) -> str:
         return "edf"
     if encoding_of(start):
         return "text"
-    if _is_packed_fif(path) or config_of_4d(path):
+    return _unmarked_reader(path)
+
+
+def _unmarked_reader(path: Path) -> str:
+    """For a binary file that neither its first bytes nor its extension give away."""
+    config = config_of_4d(path)
+    if _is_packed_fif(path) or (config and _ends_as_4d(path)):
         return "meg"
-    raise SourceError(_ADVICE.get(suffix, _UNKNOWN))
+    if config:
+        raise SourceError("it is not a 4D data file, or it is cut short")
+    raise SourceError(_ADVICE.get(path.suffix.lower(), _UNKNOWN))
 
 
 def _start(path: Path) -> bytes:

@@ -1,5 +1,6 @@
 """FIF, CTF, 4D and KIT files of SQUID systems, through the mne extra."""
 
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,12 +12,22 @@ import numpy as np
 
 from drivers import _limits
 from drivers._files.formats import FIF_MAGIC, config_of_4d
-from drivers._files.record import Record, Request, Signal, import_extra, library_errors, spans
+from drivers._files.record import (
+    Record,
+    Request,
+    Signal,
+    cut_short,
+    import_extra,
+    library_errors,
+    read_exactly,
+    spans,
+)
 from drivers.protocol import Block, SourceError
 
 _UNITS = {107: "V", 112: "T", 201: "T/m"}  # by FIFF's codes
 _LEAD_TYPES = ("mag", "grad", "ecg", "eeg", "emg", "bio", "misc")
 _REASONS = {"ref_meg": "reference sensor", "stim": "trigger", "resp": "respiration"}
+_KIT_SAMPLES_ENTRY = 9 * 16  # in the directory at the start of the file
 _SIGNS_OF_A_CUT = (
     "Invalid tag",
     "but next file",
@@ -38,7 +49,7 @@ def read(request: Request) -> Record:
         signals=[_signal(*channel, raw.info["bads"]) for channel in zip(raw.info["chs"], kinds, strict=True)],
         frame_rate=float(raw.info["sfreq"]),
         frames=int(raw.n_times),
-        blocks=partial(_blocks, mne, raw),
+        blocks=partial(_blocks, raw),
         started=raw.info["meas_date"],
     )
 
@@ -55,12 +66,20 @@ def _open(mne: Any, path: Path) -> Any:
     if path.is_dir():
         return mne.io.read_raw_ctf(path, clean_names=True)
     if path.suffix.lower() in (".sqd", ".con"):
-        return mne.io.read_raw_kit(path, stim=None, allow_unknown_format=True)
+        return _whole_kit(path, mne.io.read_raw_kit(path, stim=None, allow_unknown_format=True))
     with path.open("rb") as file:
         is_fif = file.read(len(FIF_MAGIC)) == FIF_MAGIC
     if not is_fif and (config := config_of_4d(path)):
         return mne.io.read_raw_bti(path, config, None, rename_channels=False, sort_by_ch_name=False)
     return mne.io.read_raw_fif(path, allow_maxshield="yes", on_split_missing="raise")
+
+
+def _whole_kit(path: Path, raw: Any) -> Any:
+    """MNE gives zeros for what a cut KIT file lacks, so its size is checked against its directory."""
+    start, value_bytes = struct.unpack("<II", read_exactly(path, _KIT_SAMPLES_ENTRY, 8))
+    if (found := (path.stat().st_size - start) // value_bytes // len(raw.ch_names)) < raw.n_times:
+        raise cut_short("the file", max(found, 0), raw.n_times, "samples")
+    return raw
 
 
 def _signal(channel: dict[str, Any], kind: str, bads: list[str]) -> Signal:
@@ -74,11 +93,11 @@ def _signal(channel: dict[str, Any], kind: str, bads: list[str]) -> Signal:
     return Signal(name, _UNITS.get(int(channel["unit"]), ""), unfit=unfit, position=position)
 
 
-def _blocks(mne: Any, raw: Any, columns: list[int]) -> Iterator[Block]:
+def _blocks(raw: Any, columns: list[int]) -> Iterator[Block]:
     for first, end in _recorded(raw):
         for start, stop in spans(end - first, len(raw.ch_names)):
-            with _quiet(mne):
-                samples = raw.get_data(picks=columns, start=first + start, stop=first + stop)
+            with library_errors("MNE"):
+                samples = raw.get_data(picks=columns, start=first + start, stop=first + stop, verbose="ERROR")
             yield Block(samples.T, first + start)
 
 

@@ -34,6 +34,7 @@ class Table:
     batches: Callable[[], Iterator[Floats]]
     rows: int | None = None  # None where only reading it all can tell
     fs: float | None = None  # where the file states it
+    is_empty: Callable[[int], bool] = lambda column: False  # asked once every row has been read
 
 
 def is_time(signal: Signal) -> bool:
@@ -58,7 +59,7 @@ def as_record(table: Table, given: float | None) -> Record:
     shown = [c for c in range(len(table.signals)) if not clock or c != clock[0]]
     if not shown:
         raise SourceError("it has a time column and no other")
-    signals = [_described(table.signals[c], number, c in rising) for number, c in enumerate(shown, 1)]
+    signals = [_described(table, c, number, c in rising) for number, c in enumerate(shown, 1)]
 
     def blocks(columns: list[int]) -> Iterator[Block]:
         return times.blocks(
@@ -68,9 +69,10 @@ def as_record(table: Table, given: float | None) -> Record:
     return Record(signals=signals, frame_rate=fs, frames=times.length(fs), blocks=blocks)
 
 
-def _described(signal: Signal, number: int, rises: bool) -> Signal:
-    unfit = signal.unfit or ("counter" if rises or is_time(signal) else None)
-    return replace(signal, name=signal.name or f"ch{number}", unfit=unfit)
+def _described(table: Table, column: int, number: int, rises: bool) -> Signal:
+    signal = table.signals[column]
+    unfit = "counter" if rises or is_time(signal) else "empty" if table.is_empty(column) else None
+    return replace(signal, name=signal.name or f"ch{number}", unfit=signal.unfit or unfit)
 
 
 def _unit_s(signal: Signal) -> float | None:
@@ -93,7 +95,7 @@ def _time_column(
     """Which column holds time, and its unit in seconds."""
     named = [c for c, signal in enumerate(table.signals) if is_time(signal) and not signal.unfit]
     named.sort(key=lambda c: (c not in rising, _unit_s(table.signals[c]) is None))
-    for column in [*named, *(c for c in rising if c == 0)]:
+    for column in [*named, *(c for c in rising if c == 0 and not _counts(start[:, c]))]:
         signal, values = table.signals[column], start[:, column]
         step = timeline.rough_step(values[np.isfinite(values)])
         if unit_s := _unit_s(signal) or _implied_unit_s(step, fs):

@@ -20,15 +20,10 @@ _SNIFF_BYTES = 2**16
 def read(request: Request) -> Record:
     rows = _Rows(request.path)
     signals = list(rows.layout.signals.values())
-    record = table.as_record(table.Table(signals, rows.batches), request.fs)
-    # Only now that every row has been seen is it known which columns are empty.
-    empty = {signal.name for signal, filled in zip(signals, rows.filled, strict=True) if not filled}
-    notes = [f"rows with only separators are passed over as empty ({rows.bare})"] if rows.bare else []
-    return replace(
-        record,
-        signals=[replace(s, unfit=s.unfit or "empty") if s.name in empty else s for s in record.signals],
-        notes=tuple(notes),
-    )
+    whole = table.Table(signals, rows.batches, is_empty=lambda column: not rows.filled[column])
+    record = table.as_record(whole, request.fs)
+    note = f"rows with only separators ({rows.bare}) are passed over as empty, and take no time"
+    return replace(record, notes=(note,) if rows.bare else ())
 
 
 class _Rows:
@@ -84,12 +79,18 @@ class _Rows:
         if layout.separator != text_lines.SPACES and len(layout.signals) < layout.width:
             rows = [row.rstrip().removesuffix(layout.separator) for row in rows]
         delimiter = None if layout.separator == text_lines.SPACES else layout.separator
+        converters = {c: partial(self._convert, p) for c, p in self._parsers.items() if p != self._number}
         try:
-            values = np.loadtxt(rows, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
+            values = np.loadtxt(
+                rows, delimiter=delimiter, comments=None, quotechar='"', ndmin=2, converters=converters
+            )
         except ValueError:
             return None
-        plain = all(signal.unit != table.CLOCK for signal in layout.signals.values())
-        return values if plain and values.shape == (len(rows), len(layout.signals)) else None
+        whole = values.shape == (len(rows), len(layout.signals)) and not np.isnan(values).all(axis=1).any()
+        return values if whole else None
+
+    def _convert(self, parse: Callable[[str], float], cell: str) -> float:
+        return parse(text_cells.tidy(cell.replace(".", self._decimal or ".")))
 
     def _row(self, line: str, number: int) -> list[float] | None:
         """The values of a line, or None if it is empty, a comment, or words below the table."""

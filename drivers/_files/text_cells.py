@@ -87,7 +87,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
         if _EITHER.fullmatch(cell):
             unclear = cell
         elif len(cell) <= _LONGEST and (match := _LAST_MARK.fullmatch(cell)):
-            return match[1] if cell.count(match[1]) == 1 else ",."[match[1] == ","]
+            if cell.count(match[1]) == 1:  # or it groups thousands, or is a date
+                return match[1]
         else:
             whole = whole or (len(cell) <= 4 and cell.lstrip("+-").isdecimal())
     if unclear and whole:

@@ -12,6 +12,7 @@ from drivers.protocol import SourceError
 
 _BRACKETED = re.compile(r"(.*)[(\[{](?:in )?([^(\[{]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.*\S)(?: in |[_/, ])\s*([^\W\d_]+)")
+_SPACED_NAME = re.compile(r"[^\s(\[]+(?: \d+\b)?(?: ?[(\[][^)\]]{0,32}[)\]])?")  # as 'Abdomen 1 (mV)'
 _MOST_ROWS = 4  # of groups, names, units and the like
 _LONGEST = 256  # characters of a name with its unit
 
@@ -21,7 +22,7 @@ def signals(lines: Sequence[str], separator: str, width: int, filled: int) -> li
     lines = [line for line in lines if any(split(line, separator))][-_MOST_ROWS:]
     names = units = None
     for line in reversed(lines):
-        row = _fitting(line, separator, filled)
+        row = _fitting(line, separator, range(filled, width + 1))
         if row and units is None and _is_units_row(row):
             units = row
         elif row and names is None and _is_names_row(row):
@@ -30,6 +31,9 @@ def signals(lines: Sequence[str], separator: str, width: int, filled: int) -> li
             break
     if names is None and units is None and lines:
         _check_is_title(lines[-1], separator, filled)
+    if names is None and units:  # one row of both, as in 'time, mV'
+        names = ["" if _is_unit(_bare(cell)) or is_missing(cell) else cell for cell in units]
+        units = ["" if name else cell for name, cell in zip(names, units, strict=True)]
     count = max(width, len(names or ()))
     padded = ([*(row or ()), *[""] * count][:count] for row in (names, units))
     return [named(name, unit) for name, unit in zip(*padded, strict=True)]
@@ -54,15 +58,15 @@ def is_numbering(row: Sequence[str]) -> bool:
     return len(cells) > 1 and any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
 
 
-def _fitting(line: str, separator: str, filled: int) -> list[str] | None:
+def _fitting(line: str, separator: str, counts: range) -> list[str] | None:
     """The cells of a line, if there is one for each column."""
     if is_comment(line):
         line = line.lstrip().lstrip("#%/")
-    if separator != SPACES and len(row := split(line, separator)) >= filled:
+    if separator != SPACES and len(row := split(line, separator)) >= counts.start:
         return row
-    spaced = re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]{0,32}[)\]])?", line)  # keeps 'time (s)' together
+    spaced = _SPACED_NAME.findall(line)
     ways = split(line, SPACES), re.split(r"\s\s+|\t", line.strip()), spaced, re.split("[,;]", line), [line]
-    return next(([tidy(cell) for cell in row] for row in ways if len(row) == filled), None)
+    return next(([tidy(cell) for cell in row] for row in ways if len(row) in counts), None)
 
 
 def _bare(unit: str) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers import _limits
-from drivers._files.record import Floats
+from drivers._files.record import Floats, cut_short
 from drivers.protocol import Block, SourceError
 
 Mask = NDArray[np.bool_]
@@ -53,13 +53,16 @@ class Timeline:
     def blocks(self, batches: Iterable[Floats], fs: float) -> Iterator[Block]:
         """Consecutive rows, cut at each gap and put in their place."""
         gaps, row, shift = deque(self._missing(fs)), 0, 0
-        for batch in batches:
+        for whole in batches:
+            batch = whole[: self.rows - row]  # the file may have grown since
             while gaps and gaps[0][0] < row + len(batch):
                 after, missing = gaps.popleft()
                 yield Block(batch[: after - row], row + shift)
                 batch, row, shift = batch[after - row :], after, shift + missing
             yield Block(batch, row + shift)
-            row += len(batch)
+            if (row := row + len(batch)) == self.rows:
+                return
+        raise cut_short("the file", row, self.rows, "samples")
 
     def _missing(self, fs: float) -> Iterator[tuple[int, int]]:
         return ((row, max(1, round(step_s * fs) - 1)) for row, step_s in self.gaps)
@@ -68,12 +71,12 @@ class Timeline:
 def scan(stamps_s: Iterable[Floats], expected: float | None, *, jittered: bool = False) -> Timeline:
     """Go through the stamps in bounded memory. Unless they are `jittered`, none may be before the last."""
     timeline = Timeline()
-    for window in _windows(stamps_s):
+    for window, own in _windows(stamps_s):
         first_row = max(timeline.rows - 1, 0)
         _check_order(window, first_row, _LONGEST_BURST_S if jittered else 0.0)
-        if len(window) > 1:
-            _add(timeline, np.diff(window), first_row, expected)
-        timeline.rows = first_row + len(window)
+        if len(steps_s := np.diff(window)):
+            _add(timeline, steps_s[:own], _gaps(steps_s, expected)[:own], first_row)
+        timeline.rows = first_row + own + 1
     if not timeline.rows:
         raise SourceError("it holds no samples")
     if timeline.steps_s < 1 / _limits.RATE_HZ:
@@ -94,8 +97,8 @@ def rough_step(stamps: Floats) -> float:
     return float(np.median(stamps[lag:] - stamps[:-lag])) / lag if len(steps) else math.nan
 
 
-def _windows(stamps_s: Iterable[Floats]) -> Iterator[Floats]:
-    """Each starts with the last stamp of the one before. A short rest is joined to the last."""
+def _windows(stamps_s: Iterable[Floats]) -> Iterator[tuple[Floats, int]]:
+    """Overlapping stamps, and how many steps are the window's own. The rest show if late stamps catch up."""
     held: list[Floats] = []
     count = 0
     for batch in stamps_s:
@@ -103,11 +106,11 @@ def _windows(stamps_s: Iterable[Floats]) -> Iterator[Floats]:
         if (count := count + len(batch)) > 2 * _WINDOW:
             rest = np.concatenate(held)
             while len(rest) > 2 * _WINDOW:
-                yield rest[: _WINDOW + 1]
+                yield rest[: _WINDOW + _WINDOW // 4], _WINDOW
                 rest = rest[_WINDOW:]
             held, count = [rest], len(rest)
     if count:
-        yield np.concatenate(held)
+        yield np.concatenate(held), count - 1
 
 
 def _check_order(stamps_s: Floats, first_row: int, leeway_s: float) -> None:
@@ -120,20 +123,26 @@ def _check_order(stamps_s: Floats, first_row: int, leeway_s: float) -> None:
         )
 
 
-def _add(timeline: Timeline, steps_s: Floats, first_row: int, expected: float | None) -> None:
-    gaps = _gaps(steps_s, expected)
-    timeline.gaps += [(first_row + int(i) + 1, float(steps_s[i])) for i in np.flatnonzero(gaps)]
-    _limits.check_gaps(len(timeline.gaps), sum(step_s for _, step_s in timeline.gaps))
-    if not len(ordinary := steps_s[~gaps]):
-        return
-    total_s = float(ordinary.sum())
-    jitter = ordinary - ordinary.mean()
-    wander_s = float(np.ptp(jitter.cumsum()))
-    drift_s = abs(total_s - len(ordinary) * timeline.steps_s / timeline.steps) if timeline.steps else 0.0
-    if max(wander_s, drift_s) > 4 * max(np.abs(jitter).max(), timeline.wander_s) + _UNEVEN * abs(total_s):
+def _add(timeline: Timeline, steps_s: Floats, gaps: Mask, first_row: int) -> None:
+    count, total_s = int(np.count_nonzero(~gaps)), float(steps_s[~gaps].sum())
+    jitter_s = np.where(gaps, 0.0, steps_s - total_s / max(count, 1))
+    lateness_s = jitter_s.cumsum()
+    wander_s = float(np.ptp(lateness_s))
+    drift_s = abs(total_s - count * timeline.steps_s / timeline.steps) if timeline.steps else 0.0
+    if max(wander_s, drift_s) > 4 * max(np.abs(jitter_s).max(), timeline.wander_s) + _UNEVEN * abs(total_s):
         last_row = first_row + len(steps_s) + 1
         raise SourceError(f"its rate is not steady between samples {first_row + 1} and {last_row}")
-    timeline.steps += len(ordinary)
+    for i in np.flatnonzero(gaps):
+        # The two stamps at a gap's edges are as jittered as any, so their neighbours settle its length.
+        before_s, after_s = (
+            lateness_s[max(0, i - 2 * _NEIGHBOURS) : i + 1],
+            lateness_s[i : i + 2 * _NEIGHBOURS],
+        )
+        shift_s = float(after_s.mean() - before_s.mean())
+        timeline.gaps.append((first_row + int(i) + 1, float(steps_s[i]) + shift_s))
+        total_s -= shift_s
+    _limits.check_gaps(len(timeline.gaps), sum(step_s for _, step_s in timeline.gaps))
+    timeline.steps += count
     timeline.steps_s += total_s
     timeline.wander_s = max(timeline.wander_s, wander_s)
 
@@ -143,8 +152,7 @@ def _gaps(steps_s: Floats, expected: float | None) -> Mask:
         return steps_s * expected > 1.5
     typical_s = float(np.quantile(steps_s, 0.5, method="lower"))
     if typical_s > _BURST_STEP_S and _on_grid(multiples := steps_s / typical_s, 0.1):
-        # Times rounded to the millisecond at 960 Hz also skip one, but they do so at even intervals.
-        return multiples > (2.5 if _evenly_spread(np.rint(multiples) == 2) else 1.5)
+        return multiples > (2.5 if _skips_by_rounding(np.rint(multiples), typical_s) else 1.5)
     ordinary = steps_s <= 1.5 * abs(np.quantile(steps_s, 0.99, method="lower"))
     if steps_s[ordinary].mean() < _BURST_STEP_S:
         ordinary |= steps_s < _LONGEST_BURST_S
@@ -157,13 +165,12 @@ def _gaps(steps_s: Floats, expected: float | None) -> Mask:
 
 def _on_grid(multiples: Floats, tolerance: float) -> bool:
     short = multiples[multiples < 5]
-    return bool(len(short) and short.min() > 0.5 and np.abs(short - np.rint(short)).max() < tolerance)
+    return bool(len(short) and round(short.min()) == 1 and np.abs(short - np.rint(short)).max() < tolerance)
 
 
-def _evenly_spread(marked: Mask) -> bool:
-    if np.count_nonzero(marked) < 4:
+def _skips_by_rounding(multiples: Floats, typical_s: float) -> bool:
+    """Times rounded to the millisecond at 960 Hz skip one now and then too, but they do so evenly."""
+    skips, digits = multiples[multiples < 3] - 1, math.log10(typical_s)
+    if skips.sum() < 8 or abs(digits - round(digits)) > 0.01:
         return False
-    spacings = np.diff(np.flatnonzero(marked))
-    usual = np.median(spacings)
-    throughout = abs(usual * len(spacings) - len(marked)) < 0.5 * len(marked)
-    return bool(throughout and np.mean(np.abs(spacings - usual) <= 1) >= 0.9)
+    return bool(np.ptp((skips - skips.mean()).cumsum()) < 1.5 + np.count_nonzero(multiples > 2))
