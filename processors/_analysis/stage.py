@@ -1,5 +1,6 @@
 """Everything that is worked out from beat times."""
 
+import math
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 
@@ -27,7 +28,7 @@ class _Heart:
 
     def add(self, now_s: float, beat: Beat) -> list[Event]:
         previous = self._previous
-        if previous is not None and not beat.time_s > previous.time_s:
+        if not beat.time_s > (previous.time_s if previous else -math.inf):
             return []  # an interval of nothing, or NaN, would spoil the running statistics for good
         self._previous = beat
         self.train.add(beat)
