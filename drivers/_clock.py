@@ -12,15 +12,19 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 STEP_S = 1.0  # the line is fitted anew this often, to the promptest arrival of each step
-FIT_STEPS = 180  # long against jitter, short against a crystal's drift with temperature
-SLOPE_STEPS = 5  # fewer arrivals than this say more about jitter than about the rate
-MAX_RATE_ERROR = 0.02  # an uncalibrated on-chip oscillator
-SETTLE_S = 2.0  # published times close on the line over this long, and so do not jump with each fit
-MAX_SLEW = 0.1  # times are never set back: they run this much slower until they are right
-SHIFT_STEPS = 3  # arrivals late for this long have not been held up: time passed without samples
-SHIFT_S = 0.03  # the least such shift, beyond the link's usual jitter
+FIT_STEPS = 240  # long against jitter, short against a crystal's drift with temperature
+SLOPE_STEPS = 3  # fewer arrivals than this cannot tell jitter from the rate
+USUAL_RATE_ERROR = 3e-4  # of a crystal; a larger one is believed once the jitter cannot explain it
+SLOPE_DOUBT = 8.0  # the slope may be off by this many usual delays, over the arrivals' number and span
+SETTLE_S = 1.0  # published times close on the line over this long, and so do not jump with each fit
+MAX_SLEW = 0.5  # times are never set back: they run at most this much slower until they are right
+# Arrivals that are so late (s), beyond the link's usual jitter, for so many steps have not been held
+# up: time passed without samples. A busy computer can explain a small delay for longer.
+SHIFTS = ((0.25, 3), (0.02, 20))
+SHIFT_HISTORY = 5  # steps before a shift, to know the usual jitter by
 KEPT_STEPS = 3600  # times given out stay exactly the same for this long
 
 
@@ -41,8 +45,7 @@ class _Arrival(NamedTuple):
 class SampleClock:
     """Turns sample indices into smooth, rising times on the clock that the arrivals were read from.
 
-    `fs` is the nominal number of samples per second of that clock (for a paced replay, the record's
-    rate times the speed). Indices count gaps too. The time of a sample that has been observed never
+    `fs` is the nominal rate. Indices count gaps too. The time of a sample that has been observed never
     changes, so a beat reported a second later lines up with the trace that was sent at once. One
     thread observes; others may ask for times.
     """
@@ -60,6 +63,11 @@ class SampleClock:
     def fs(self) -> float:
         """The measured rate; the nominal one for the first few seconds."""
         return 1 / self._fit.period_s
+
+    @property
+    def measured(self) -> bool:
+        """Whether there have been enough arrivals for `fs` to be a measurement."""
+        return len(self._arrivals) >= SLOPE_STEPS
 
     def observe(self, sample: int, arrived_s: float) -> None:
         """Note that `sample`, the last of a block, had been acquired by `arrived_s`."""
@@ -81,7 +89,7 @@ class SampleClock:
         """When a sample, which may be fractional, was acquired. Needs one observation."""
         lines = self._published
         line = lines[max(bisect_right(lines, sample, key=attrgetter("sample")) - 1, 0)]
-        if line is lines[-1] and sample > (settled := line.sample + SETTLE_S / self._nominal_s):
+        if line is lines[-1] and sample > (settled := line.sample + SETTLE_S / self._fit.period_s):
             return line.at(settled) + (sample - settled) * self._fit.period_s  # no slewing across a gap
         return line.at(sample)
 
@@ -95,7 +103,7 @@ class SampleClock:
     def _refit(self, arrival: _Arrival) -> None:
         now_s = self.time_of(self._latest)
         lines = self._published[-KEPT_STEPS:]
-        if lines[-1].sample < (settled := lines[-1].sample + SETTLE_S / self._nominal_s) < self._latest:
+        if lines[-1].sample < (settled := lines[-1].sample + SETTLE_S / self._fit.period_s) < self._latest:
             lines.append(_Line(settled, lines[-1].at(settled), self._fit.period_s))
         self._arrivals.append(arrival)
         shift_s = self._follow_shift()
@@ -110,31 +118,39 @@ class SampleClock:
 
     def _follow_shift(self) -> float:
         """Move the older arrivals along with a lasting shift, which would otherwise tilt the line."""
-        if len(self._arrivals) <= SHIFT_STEPS:
-            return 0.0
         late_s = np.array([self._lateness_s(arrival) for arrival in self._arrivals])
-        usual_s = np.sort(late_s[:-SHIFT_STEPS])[int(0.9 * (len(late_s) - SHIFT_STEPS))]
-        if late_s[-1] < -SHIFT_S:
-            shift_s, older = float(late_s[-1]), len(late_s) - 1
-        elif (shift_s := float(late_s[-SHIFT_STEPS:].min())) > SHIFT_S + 3 * usual_s:
-            older = len(late_s) - SHIFT_STEPS
-        else:
-            return 0.0
-        for i in range(older):
-            sample, time_s = self._arrivals[i]
-            self._arrivals[i] = _Arrival(sample, time_s + shift_s)
-        return shift_s
+        for least_s, steps in SHIFTS:
+            if len(late_s) < steps + SHIFT_HISTORY:
+                continue
+            least_s += 3 * _usual(late_s[:-steps])
+            older = len(late_s) - (1 if late_s[-1] < -least_s else steps)  # early cannot be a delay
+            if abs(shift_s := float(late_s[older:].min())) > least_s:
+                for i in range(older):
+                    sample, time_s = self._arrivals[i]
+                    self._arrivals[i] = _Arrival(sample, time_s + shift_s)
+                return shift_s
+        return 0.0
 
     def _line_under_arrivals(self) -> _Line:
+        samples, times_s = np.array(self._arrivals).T
         period_s = self._nominal_s
-        if len(self._arrivals) >= SLOPE_STEPS:
+        if self.measured:
             hull = _lower_hull(self._arrivals)
-            middle = (hull[0].sample + hull[-1].sample) / 2
-            right = bisect_right(hull, middle, key=attrgetter("sample"))
+            right = bisect_right(hull, (samples[0] + samples[-1]) / 2, key=attrgetter("sample"))
             slope_s = _slope_s(hull[right - 1], hull[right])
-            period_s = min(max(slope_s, period_s * (1 - MAX_RATE_ERROR)), period_s * (1 + MAX_RATE_ERROR))
-        lowest = min(self._arrivals, key=lambda arrival: arrival.time_s - arrival.sample * period_s)
-        return _Line(lowest.sample, lowest.time_s, period_s)
+            delays_s = times_s - hull[right].time_s - (samples - hull[right].sample) * slope_s
+            doubt_s = SLOPE_DOUBT * _usual(delays_s) / ((len(samples) - 2) * (samples[-1] - samples[0]))
+            if slope_s > 0 and abs(slope_s - period_s) > 3 * doubt_s:
+                period_s = slope_s
+            elif slope_s > 0:
+                period_s += (slope_s - period_s) / (1 + (doubt_s / (USUAL_RATE_ERROR * period_s)) ** 2)
+        lowest = self._arrivals[int(np.argmin(times_s - samples * period_s))]
+        return _Line(lowest.sample, lowest.time_s, float(period_s))
+
+
+def _usual(delays_s: NDArray[np.float64]) -> float:
+    """The upper quartile, which a few arrivals that were held up do not move."""
+    return float(np.sort(np.abs(delays_s))[3 * len(delays_s) // 4])
 
 
 def _slope_s(left: _Arrival, right: _Arrival) -> float:

@@ -18,6 +18,7 @@ from drivers.protocol import Driver, SourceError, StreamInfo
 RATE = 500
 GAIN = 12  # the highest that both chips have; it leaves room for an electrode offset of 200 mV or more
 REPLY_TIMEOUT_S = 1.0
+MOST_BYTES = 1 << 16
 LINE_BYTES = 48  # of the shortest frame
 
 _REPLY = re.compile(rb'\{[^{}]{0,80}"STATUS_CODE"[^{}]{0,200}\}')
@@ -65,7 +66,9 @@ class _Board:
     def receive(self, enough: int) -> bytes:
         """What has arrived, after waiting up to GATHER_S for `enough` bytes."""
         data, self._unread = self._unread + self._port.read(enough), b""
-        return data + self._port.read(self._port.in_waiting)
+        while len(data) < MOST_BYTES and (waiting := self._port.in_waiting):  # a burst comes in pieces
+            data += self._port.read(waiting)
+        return data
 
     def _reply(self, deadline: float) -> dict[str, object] | None:
         while time.monotonic() < deadline:

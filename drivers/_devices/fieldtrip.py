@@ -35,6 +35,8 @@ class FieldTripClient(Device):
             raise SourceError(f"fieldtrip: unit must be one such as uV, V, fT or T, not {self._unit!r}")
         self._factor = address.number("scale") or 1.0
         self._order: wire.Order = "<"
+        # The values by which units were judged, kept so that a buffer that stalls is judged the same again.
+        self._evidence: tuple[wire.Header, Floats] | None = None
 
     def _connect(self, held: ExitStack) -> StreamInfo:
         try:
@@ -46,21 +48,33 @@ class FieldTripClient(Device):
         self._header, self._wanted, self._checked = header, header.written, time.monotonic()
         fs = _limits.check_rate(header.fs)
         self._batch = math.ceil(fs * GATHER_S)
-        # A look at the first samples, which stay in the buffer for the first read.
-        first = None if self._unit else self._samples_until(self._wait(FIRST_SAMPLES_S))
-        first = np.empty((0, len(header.names))) if first is None else first
-        units, notes = channel_units(header, first, self._unit)
-        return StreamInfo(fs=fs, channels=header.names, units=units, live=True, notes=notes)
+        if self._evidence and self._evidence[0] != header:
+            self._evidence = None
+        if not self._unit and not self._evidence:  # these samples stay in the buffer for the first read
+            self._keep_evidence(self._samples_until(self._wait(FIRST_SAMPLES_S)))
+        self._units, notes = self._judge_units()
+        return StreamInfo(fs=fs, channels=header.names, units=self._units, live=True, notes=notes)
 
     def _fetch(self, timeout_s: float) -> None:
         written = self._wait(timeout_s)
         if time.monotonic() - self._checked > HEADER_CHECK_S:
             self._check_header()
-        if (samples := self._samples_until(written)) is not None:
-            self._deliver(samples, self._wanted + np.arange(len(samples)))
-            self._wanted += len(samples)
-        else:  # a new header gets the same error as an overrun
+        if (samples := self._samples_until(written)) is None:  # an overrun, unless it is a new header
             self._wanted = self._check_header()
+            return
+        if not self._evidence and self._keep_evidence(samples) and self._judge_units()[0] != self._units:
+            raise self._lost("its first samples show another unit than was assumed")
+        self._deliver(samples, self._wanted + np.arange(len(samples)))
+        self._wanted += len(samples)
+
+    def _keep_evidence(self, samples: Floats | None) -> bool:
+        if samples is not None and np.nan_to_num(samples).any():
+            self._evidence = self._header, samples.copy()
+        return self._evidence is not None
+
+    def _judge_units(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        samples = self._evidence[1] if self._evidence else np.empty((0, len(self._header.names)))
+        return channel_units(self._header, samples, self._unit)
 
     def _greet(self, held: ExitStack) -> wire.Header:
         self._link = held.enter_context(socket.create_connection(self._server, OPEN_TIMEOUT_S))

@@ -43,6 +43,8 @@ class SerialAmplifier:
         return self._wanted.wait(timeout_s)
 
     def plug(self) -> None:
+        if self._link.is_symlink() and not self._link.exists():  # left by an emulator that was killed
+            self._link.unlink()
         self._firmware, self._backlog = Firmware(self._family, self._inputs, self._fs), bytearray()
         self._board_end, host_end = os.openpty()  # the host's end stays open here, so clients may come and go
         self._plugged.callback(os.close, self._board_end)

@@ -1,10 +1,12 @@
 """The amplifier's settings, against the emulator on a pty."""
 
 import os
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from drivers import DeviceLostError, SourceError, open_source
 from drivers._devices import ads129x
@@ -127,3 +129,25 @@ def test_a_port_that_is_missing_silent_or_no_port(tmp_path, monkeypatch):
     assert (tmp_path / "notes").read_text() == "kept"
     for end in ends:
         os.close(end)
+
+
+class Babbler:
+    """A serial port that gives the same bytes whatever it is sent."""
+
+    in_waiting = 0
+
+    def __init__(self, data):
+        self.data = data
+
+    def write(self, data):
+        pass
+
+    def read(self, count):
+        return self.data
+
+
+@given(st.binary(max_size=300) | st.from_regex(rb'\{.{0,5}"STATUS_CODE".{0,20}\}'))
+def test_a_reply_is_found_after_any_garbage(garbage):
+    board = ads129x._Board(Babbler(garbage + b'{"STATUS_CODE":200,"DATA":62}\r\n'))
+    with suppress(OSError):  # the garbage may itself be a refusal
+        assert board.ask("rreg", 0) in (62, None)

@@ -148,6 +148,15 @@ def test_an_assumed_unit_is_said(connect, names, code, options, unit, value, not
     assert joined(read_past(driver, 1)) == pytest.approx(value)
 
 
+def test_a_unit_is_judged_when_samples_come_and_outlasts_a_stall(connect):
+    server, driver = connect(np.empty((0, 2)))
+    assert driver.open().units == ("", "")
+    server.data = np.full((9, 2), 3e-12)
+    with pytest.raises(DeviceLostError, match="another unit"):
+        read_past(driver, 1)
+    assert driver.open().units == driver.open().units == ("pT", "pT")
+
+
 def test_reading_starts_at_the_present_and_an_overrun_is_a_gap(connect):
     server, driver = connect(ramp(), start=70_000)
     driver.open()
