@@ -13,8 +13,8 @@ from processors import Event, Monitor, Settings
 from streamer._bed import Note
 from streamer._errors import InputError
 from streamer._offline.feed import Feed
-from streamer._recording.parts import naming, read_header
 from streamer._recording.reader import Recording
+from streamer._recording.runs import naming, read_header
 
 READ_TIMEOUT_S = 1.0
 

@@ -1,6 +1,7 @@
 """What the offline commands say on standard error while they work. Bars are drawn only on a terminal."""
 
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from typing import NoReturn
 
@@ -9,6 +10,8 @@ from tqdm import tqdm
 from drivers import StreamInfo
 from drivers._channels import printable
 from processors import Event
+
+tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a stopped worker would leave behind
 
 
 def tell(message: str) -> None:

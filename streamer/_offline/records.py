@@ -13,7 +13,7 @@ from drivers._files.formats import is_record
 from streamer._errors import InputError
 from streamer._offline.tables import FILE_NAMES, SUMMARY_NAME
 from streamer._recording.layout import Header
-from streamer._recording.parts import read_header
+from streamer._recording.runs import read_header
 
 MAX_NAME_BYTES = 200  # leaves room for a number within a file system's 255
 

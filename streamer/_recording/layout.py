@@ -1,11 +1,11 @@
 """What a recording holds, as the writer and the reader both know it. docs/recording.md describes it."""
 
 import json
-import math
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Literal, get_args
 
+from drivers._limits import RATE_HZ
 from processors import Command, Event, Settings
 from streamer import _payloads
 from streamer._structure import build
@@ -32,8 +32,8 @@ class Header:
 
     def __post_init__(self) -> None:
         datetime.fromisoformat(self.started)
-        if not 0 < self.fs < math.inf or len(self.units) != len(self.channels):
-            raise ValueError("its rate or its units are not valid")
+        if not 1 <= self.fs <= RATE_HZ or not 0 < len(self.channels) == len(self.units):
+            raise ValueError("its rate or its channels are not valid")
 
     def dumps(self) -> str:
         return json.dumps(asdict(self))

@@ -13,7 +13,7 @@ from streamer._bed import Note
 from streamer._errors import InputError
 from streamer._recording import xdf
 from streamer._recording.layout import COMMANDS, EVENTS, RAW, Break, Header, Mark
-from streamer._recording.part import Entry
+from streamer._recording.part_file import Entry
 from streamer._recording.writer import Writer
 
 PART_BYTES = 10**9
@@ -27,7 +27,7 @@ class Recorder:
     """Takes raw samples, commands and events from any thread, and never waits for the disk.
 
     `started` is the Unix time of sample 0, and positions count samples from there. Raises InputError
-    if no file can be created in `folder`.
+    if `folder` cannot be used.
     """
 
     def __init__(

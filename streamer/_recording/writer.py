@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -10,13 +11,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from streamer._recording.layout import Header
-from streamer._recording.part import FOOTER_BYTES, Entry, Part
+from streamer._recording.part_file import FOOTER_BYTES, Entry, Part
 
 FLUSH_S = 0.25  # a killed process loses what it has not handed to the system
 BATCH_BYTES = 1 << 20  # the most in one write; this much does not wait for FLUSH_S
 RETRY_S = 1.0
 STUCK_S = 5.0  # a write that takes longer counts as a failure
 SETTLE_S = 5.0  # a failure is over after this long without another, so that the alarm does not flicker
+NO_SPACE = errno.ENOSPC, errno.EDQUOT
 
 log = logging.getLogger(__name__)
 
@@ -24,19 +26,25 @@ log = logging.getLogger(__name__)
 class Writer:
     """Queues entries and writes them in order, keeping those that the disk refuses until it takes them.
 
-    Raises OSError if the first part cannot be created.
+    Raises OSError if the folder cannot be used. A disk that is full from the start is only trouble.
     """
 
     def __init__(self, folder: Path, header: Header, part_bytes: int) -> None:
         self._folder, self._header, self._part_bytes = folder, header, part_bytes
         self._part: Part | None = None
-        self.path = self._open().path
+        self.path = folder
         self.queued_bytes = 0
         self._queue: deque[Entry] = deque()
         self._changed = threading.Condition()
         self._closing = False
         self._busy_since: float | None = None
-        self._failure = "", -SETTLE_S
+        self._failure = "", -math.inf
+        try:
+            self._open()
+        except OSError as error:
+            if error.errno not in (*NO_SPACE, errno.EFBIG):
+                raise
+            self.fail(error.strerror or str(error))
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
@@ -93,7 +101,7 @@ class Writer:
         except OSError as error:
             self.fail(error.strerror or str(error))
             # Space may be freed, and the same file then goes on. Other failures may be the file's own.
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            if error.errno not in NO_SPACE:
                 self._leave_part()
             return False
         finally:
@@ -108,7 +116,6 @@ class Writer:
         if self._part and not self._part.empty and self._part.size + len(self._queue[0].data) > limit:
             self._leave_part()
         part = self._part or self._open()
-        self.path = part.path
         room = min(limit - part.size, BATCH_BYTES)
         batch: list[Entry] = []
         size = 0
@@ -127,6 +134,7 @@ class Writer:
 
     def _open(self) -> Part:
         self._part = Part(self._folder, self._header)
+        self.path = self._part.path
         return self._part
 
     def _leave_part(self) -> None:

@@ -12,7 +12,7 @@ from processors import AverageBeat
 from processors._units import scale_to_standard
 from streamer._offline.tables import INTERVALS
 from streamer._report.findings import Findings, elapsed
-from streamer._report.flow import NOTHING, Column, Row, Strip, figure, heading, paragraph, table
+from streamer._report.flow import Column, Row, Strip, figure, heading, paragraph, table
 from streamer._report.page import FAINT, PENS, SHADE, WIDTH_MM, Page
 
 PLOT_MM = 40.0
@@ -37,7 +37,7 @@ def section(findings: Findings) -> Iterator[Strip]:
         rows.append(Row([findings.who(heart, named=True), "median of the record", *medians], color, 1))
         rows.append(Row(["", "the beat shown", *(figure(latest.get(name)) for name in INTERVALS)], color))
     yield from table(None, columns, rows)
-    yield from paragraph(f"PQ and ST are the segments between waves. {NOTHING} marks a wave under the noise.")
+    yield from paragraph("PQ and ST are the segments between waves. A dash marks a wave under the noise.")
 
 
 def _draw_all(findings: Findings, page: Page, top: float) -> None:
@@ -76,7 +76,9 @@ def _draw_beat(page: Page, heart: str, beat: AverageBeat, left: float, top: floa
     for wave in "p", "qrs", "t":
         onset_ms, end_ms = beat.limits_ms.get(f"{wave}_on"), beat.limits_ms.get(f"{wave}_off")
         page.rules([((x(ms), top), (x(ms), bottom)) for ms in (onset_ms, end_ms) if ms is not None])
-        if onset_ms is not None and end_ms is not None:
+        if onset_ms is None and end_ms is not None:
+            page.text(x(end_ms) - 1, top + 2, f"end of {wave.upper()}", size=7, color=FAINT, align="right")
+        elif onset_ms is not None and end_ms is not None:
             page.box(x(onset_ms), top, x(end_ms) - x(onset_ms), PLOT_MM, SHADE)
             page.text(x((onset_ms + end_ms) / 2), top + 2, wave.upper(), size=7, color=FAINT, align="center")
     page.rules([((left, top), (left, bottom)), ((left, bottom), (left + width, bottom))], FAINT)

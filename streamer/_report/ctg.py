@@ -15,7 +15,7 @@ from streamer._report.paper import HEAVY_GRID, Paper, Sheet
 NORMAL_BPM, NORMAL_BAND = (110, 160), "#fdf3ee"
 ABOVE_MM = 11.0  # for the legend and the marks
 LETTER_EVERY_MM, LETTER_OFFSET_MM = 60, 2.2
-FIGURES_EVERY_MM = 20  # for a rate that is off the paper
+FIGURES_EVERY_MM = 25  # for a rate that is off the paper
 
 
 def sheets(findings: Findings, paper: Paper, room_mm: float) -> Iterator[Strip]:
@@ -82,7 +82,10 @@ def _trace(sheet: Sheet, findings: Findings, heart: str) -> None:
     page, paper, pen = sheet.page, sheet.paper, PENS[heart]
     times_s, bpm = findings.rates[heart].between(sheet.start_s, sheet.end_s)
     above, below = bpm > paper.top_bpm, bpm < paper.bottom_bpm
-    page.line(sheet.x(times_s), sheet.y(np.where(above | below, np.nan, bpm)), pen)
+    off = np.pad(above | below, 1, mode="constant", constant_values=True)
+    lifted = off[:-2] & off[1:-1] & off[2:]  # the pen runs to the edge, and is lifted there
+    drawn = np.where(lifted, np.nan, bpm.clip(paper.bottom_bpm, paper.top_bpm))
+    page.line(sheet.x(times_s), sheet.y(drawn), pen)
     # A rate past the paper's edge must look neither like a lost signal nor like the rate at the edge.
     row = max(list(findings.rates).index(heart), 1)
     for beyond, edge, inward, arrow in (above, sheet.top, 1, "^"), (below, sheet.bottom, -1, "v"):
@@ -92,8 +95,10 @@ def _trace(sheet: Sheet, findings: Findings, heart: str) -> None:
         while len(xs):
             near = xs < xs[0] + FIGURES_EVERY_MM
             label = f"{_letter(heart)} {np.median(rates[near]):.0f}"
-            page.text(xs[0], edge + inward * (2.8 * row + 0.6), label, size=7, color=pen.color, bold=True)
-            xs, rates = xs[~near], rates[~near]
+            x, y = np.median(xs[near]), edge + inward * (2.8 * row + 0.6)
+            page.text(x, y, label, size=7, color=pen.color, bold=True, align="center")
+            later = xs > max(xs[near][-1], x + FIGURES_EVERY_MM / 2)
+            xs, rates = xs[later], rates[later]
 
 
 def _letters(sheet: Sheet, findings: Findings, heart: str) -> None:
@@ -139,6 +144,10 @@ def _marks(sheet: Sheet, findings: Findings) -> None:
 
 
 def _time_axis(sheet: Sheet, findings: Findings) -> None:
+    first_x = sheet.x(sheet.start_s + sheet.paper.label_s / 2)
+    sheet.page.text(first_x, sheet.bottom + 2.8, "elapsed", size=6.5, color=FAINT, align="center")
+    if findings.clock(0):
+        sheet.page.text(first_x, sheet.bottom + 5.8, "clock", size=6.5, color=FAINT, align="center")
     for time_s in range(sheet.start_s, sheet.end_s + 1, sheet.paper.label_s):
         x, y = sheet.x(time_s), sheet.bottom
         sheet.page.text(x, y + 2.8, elapsed(time_s), size=7, align="center")

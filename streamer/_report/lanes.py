@@ -31,7 +31,7 @@ def uterine(sheet: Sheet, findings: Findings, top: float) -> float:
         page.text(0, top + 2, "Uterine activity: not available", size=7, color=FAINT)
         return top + 5
     sheet.grid(list(np.linspace(top, bottom, 5)), [top, bottom])
-    page.line(sheet.x(times_s), bottom - levels.clip(0, 100) / 100 * UTERINE_MM, Pen(INK, 0.7))
+    page.line(sheet.x(times_s), np.interp(levels, (0, 100), (bottom - 1.5, top + 0.5)), Pen(INK, 0.7))
     for left, right, _ in _spans(sheet, findings, "mother", "contraction"):
         page.box(left, top, right - left, UTERINE_MM, SHADE)
     caption = (

@@ -90,6 +90,10 @@ def log(findings: Findings) -> Iterator[Strip]:
     entries = heapq.merge(_alarm_rows(findings), _remark_rows(findings), key=lambda entry: entry[0])
     rows = (replace(row, cells=[*_times(findings, time_s), *row.cells]) for time_s, row in entries)
     yield from table(title, columns, rows)
+    if any(step.priority == "high" for alarm in findings.alarms for step in alarm.steps):
+        yield from paragraph(
+            "A high-priority alarm stands until it is acknowledged, even if its cause has gone."
+        )
 
 
 def _alarm_rows(findings: Findings) -> Iterator[tuple[float, Row]]:
