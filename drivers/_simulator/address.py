@@ -7,12 +7,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from urllib.parse import parse_qsl
 
-from drivers._simulator.catalogue import SCENARIOS, with_locking
+from drivers._simulator.catalogue import SCENARIOS, at_steady_rate, with_locking
 from drivers._simulator.rhythm import Locking
 from drivers._simulator.scenario import Heart, Scenario, Sensor
 from drivers._simulator.sensors import SENSORS
 from drivers._simulator.simulation import Simulation
-from drivers._simulator.timing import Course
 from drivers.protocol import SourceError
 
 WAVE_RANGES = {
@@ -95,10 +94,9 @@ def _sensor(name: str | None, scenario: Scenario, channels: int) -> Sensor:
 
 
 def _adjusted(fetus: Heart, numbers: Mapping[str, float]) -> Heart:
-    bpm = Course.steady(numbers["bpm"]) if "bpm" in numbers else fetus.rhythm.bpm
     return replace(
         fetus,
-        rhythm=replace(fetus.rhythm, bpm=bpm),
+        rhythm=at_steady_rate(fetus.rhythm, numbers["bpm"]) if "bpm" in numbers else fetus.rhythm,
         amplitude=fetus.amplitude * numbers.get("amplitude", 1),
         waves=replace(fetus.waves, **{key: numbers[key] for key in WAVE_RANGES if key in numbers}),
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from drivers._simulator.rhythm import Locking, Rhythm
+from drivers._simulator.rhythm import USUAL_SDNN_MS, Locking, Rhythm
 from drivers._simulator.scenario import RESTING_MOTHER, Heart, Scenario, SensorFault
 from drivers._simulator.timing import STEP_S, Course
 
@@ -11,11 +11,13 @@ TABLE_2 = {
     "A": ((380, 22), (355, 21), (326, 14), (308, 8)),
     "B": ((389, 16), (397, 15), (357, 12), (318, 10)),
 }
-LOCKED_FETAL_BPM = 140.0
+USUAL_BPM = 140.0
 LOCKED_MATERNAL_BPM = (60.0, 115.0)
 
 
-def _rhythm(*points: tuple[float, float], every_s: float | None = None, sdnn_ms: float = 14) -> Rhythm:
+def _rhythm(
+    *points: tuple[float, float], every_s: float | None = None, sdnn_ms: float = USUAL_SDNN_MS
+) -> Rhythm:
     return Rhythm(bpm=Course(points, every_s), sdnn_ms=Course.steady(sdnn_ms))
 
 
@@ -42,10 +44,16 @@ def _table_2(heart: str) -> Rhythm:
     )
 
 
+def at_steady_rate(rhythm: Rhythm, bpm: float) -> Rhythm:
+    """A fast heart keeps the usual spread in bpm, which is fewer milliseconds."""
+    sdnn_ms = USUAL_SDNN_MS * min(1.0, (USUAL_BPM / bpm) ** 2)
+    return replace(rhythm, bpm=Course.steady(bpm), sdnn_ms=Course.steady(sdnn_ms))
+
+
 def with_locking(scenario: Scenario, locking: Locking) -> Scenario:
     """Lock fetus A to the mother, whose rate is set so that both are plausible."""
     slowest, fastest = LOCKED_MATERNAL_BPM
-    bpm = min(max(LOCKED_FETAL_BPM * locking.m / locking.n, slowest), fastest)
+    bpm = min(max(USUAL_BPM * locking.m / locking.n, slowest), fastest)
     rhythm = Rhythm(bpm=Course.steady(bpm), sdnn_ms=Course.steady(15), breathing_ms=8)
     first, *others = scenario.fetuses
     fetuses = replace(first, locking=locking), *others

@@ -12,6 +12,7 @@ from drivers._simulator.timing import Breathing, Course, Dice, Floats
 
 Kind = Literal["sinus", "atrial", "ventricular"]
 
+USUAL_SDNN_MS = 14.0
 FIRST_BEAT_S = 0.25  # late enough that its P wave is whole
 # Variability is a sum of two smooth processes and a jitter, weighted to unit variance. A fetus with
 # an SDNN of 15 ms then has an RMSSD near 4 ms.
@@ -42,7 +43,7 @@ class Locking:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Rhythm:
     bpm: Course
-    sdnn_ms: Course = field(default=Course.steady(14))
+    sdnn_ms: Course = field(default=Course.steady(USUAL_SDNN_MS))
     exact: bool = False  # a minute of steady `bpm` and `sdnn_ms` has just those figures, whatever the seed
     breathing_ms: float = 0.0  # how far a breath swings the interval
     ectopic_share: float = 0.0

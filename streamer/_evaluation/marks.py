@@ -11,7 +11,7 @@ from streamer._evaluation.reference import Times
 Marks = dict[str, Times]  # by label, which is empty where the file gives none
 
 MAX_BYTES = 256 * 2**20  # a week of triplets, with their wave limits
-INTERVAL_S = (0.15, 1.6)  # the usual gap between one heart's beats: 400 down to 38 bpm
+SHORTEST_S, LONGEST_S = 0.15, 1.6  # between one heart's beats: 400 down to 38 bpm
 OVERRUN_S = 1.0  # a mark may lie just outside the samples
 
 
@@ -36,8 +36,11 @@ def in_order(times: Iterable[float]) -> Times:
 
 
 def like_a_heart(times: Times) -> bool:
-    shortest_s, longest_s = INTERVAL_S
-    return len(times) > 1 and bool(shortest_s <= np.median(np.diff(times)) <= longest_s)
+    """Two hearts in one list have a plausible median interval, but many that are too short."""
+    if len(times) < 2:
+        return False
+    short_s, usual_s = np.percentile(np.diff(times), (10, 50))
+    return bool(short_s >= SHORTEST_S and usual_s <= LONGEST_S)
 
 
 def fits_record(times: Times, seconds: float) -> bool:

@@ -15,7 +15,7 @@ from streamer._evaluation.marks import Marks, fits_record, in_order, like_a_hear
 _UNITS = {"ms": "ms|msec|milliseconds?", "samples": "samples?", "s": f"s|secs?|seconds?|{CLOCK}"}
 _TIME = "|".join(["t|times?|onsets?", *_UNITS.values()])
 _NOT_TIME = "rr|intervals?|emitted|durations?|bpm|amplitudes?"
-_LABEL = "heart|fetus|label|annotation|description|text"
+_LABEL = "heart|fetus|twin|baby|label|annotation|description|text"
 
 
 @dataclass(frozen=True, slots=True)

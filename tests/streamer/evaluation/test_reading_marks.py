@@ -144,7 +144,7 @@ def test_annotations_that_may_not_be_two_hearts_need_a_label(tmp_path):
         ("rr.csv", "rr_ms\n" + rows("430"), "no column of times"),
         ("two.csv", rows("{s},{ms}"), "several columns could be the times"),
         ("long.csv", "time_s\n" + rows("{s}", A + 20), "but the record lasts 30 s"),
-        ("mixed.csv", "time_s\n" + rows("{s}", [*A, *(A + 0.1), *(A + 0.2)]), "too close"),
+        ("mixed.csv", "time_s\n" + rows("{s}", [*A, *B]), "too close"),
         ("bad.edf", "0       ", "annotations cannot be read"),
         ("new.case.json", '{"format": 2}', "has format 2; this fetalstream reads 1"),
         ("other.json", '{"name": "x"}', "not a truth file: it has no 'fetuses'"),
