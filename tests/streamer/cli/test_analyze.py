@@ -51,7 +51,7 @@ def test_the_files_hold_the_beats_rates_alarms_and_figures(tmp_path, capsys):
     rates = table(tmp_path / "rates.csv")
     assert [float(row["time_s"]) for row in rates] == [n / 4 for n in range(1, 321)]
     assert rates[0] == {"time_s": "0.25", "mother": "", "A": ""}
-    assert float(rates[-1]["A"]) == pytest.approx(180, abs=10)
+    assert abs(60 / np.diff(truth[-10:]) - float(rates[-1]["A"])).min() < 2
     alarms = [(row["heart"], row["kind"], row["state"]) for row in table(tmp_path / "alarms.csv")]
     assert alarms == [("A", "tachycardia", "raised")]
     assert table(tmp_path / "intervals.csv")
