@@ -80,5 +80,8 @@ def _narrow_band(hz: float) -> tuple[Floats, Floats]:
     polynomials = np.vander(np.linspace(-1, 1, STEP), _SHAPES // 2 if hz else _SHAPES).T
     shapes = np.vstack([polynomials * np.cos(turns), polynomials * np.sin(turns)]) if hz else polynomials
     basis = np.linalg.qr(shapes.T)[0].T
-    mixer = (basis @ matrix).reshape(_SHAPES, -1, STEP) @ basis.T
-    return basis, mixer.reshape(_SHAPES, _SPAN)
+    mixer = ((basis @ matrix).reshape(_SHAPES, -1, STEP) @ basis.T).reshape(_SHAPES, _SPAN)
+    if hz:  # an electrode's offset is so large that even a trace of it would show as mains
+        offset = np.resize(basis.sum(axis=1), _SPAN)
+        mixer -= np.outer(mixer @ offset, offset) / (offset @ offset)
+    return basis, mixer

@@ -20,11 +20,11 @@ class Channels:
         self._calm = True
         self.present = self.known = self.usable = self._recent[0].copy()
         self.changed = False  # `usable` is not what it was a hop ago
-        self.returned = False  # a channel has just come back from a long absence
+        self.returned: Bools | None = None  # those just back from a long absence, if any
 
     def update(self, usable: Bools) -> None:
         """Sets `present` (has samples), `known` (what was learnt of it holds) and `usable` (to separate)."""
-        self.changed = self.returned = False
+        self.changed, self.returned = False, None
         if self._calm and usable.all():
             return
         self._recent[1:] = self._recent[:-1]
@@ -34,7 +34,7 @@ class Channels:
             back = self.present & (self._absence >= ABSENT_HOPS)
             self._absence = np.where(self.present, 0, self._absence + 1)
             self._probation = np.where(back, PROBATION_HOPS, np.maximum(self._probation - 1, 0))
-            self.returned = bool(back.any())
+            self.returned = back if back.any() else None
         self.known = (self._absence < ABSENT_HOPS) & (self._probation == 0)
         # The drift filter spreads a dropout to both sides. Do without such a channel if enough are left.
         clean = self._recent[self._delay - REACH :].all(axis=0) & self.known

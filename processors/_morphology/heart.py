@@ -16,7 +16,7 @@ from processors._morphology.template import FETAL, MATERNAL, Template
 from processors._morphology.trace import Trace
 from processors.events import Beat, Event
 
-FEWEST_BEATS = 4  # learnt before there is a trace
+FEWEST_BEATS = 4  # learnt before there is a model, and so a trace
 YOUNG_BEATS = 24  # until then the spatial filter is renewed often
 HOLD = samples(2.0)  # how long a trace goes on without a beat: a pause is worth seeing
 LOST = samples(5.0)  # after this long the heart may lie differently
@@ -64,12 +64,12 @@ class Heart:
             if at - extent.qrs < max(settled, self._latest):
                 continue
             if at - self._latest > LOST:
-                self.start_again()
-            first = at - extent.before
-            start = max(first, (self._latest + at) // 2, settled)
-            self.model.view(start, at + extent.after)[:] = self.template.wave[start - first :]
-            span = at - extent.qrs, at + extent.qrs + 1
-            self.model.view(*span)[:] += self._adjustment(mark, span, signal, others)
+                self.template.loosen()
+            if self.template.beats >= FEWEST_BEATS:  # a bad first beat must not spoil the other hearts
+                first, span = at - extent.before, (at - extent.qrs, at + extent.qrs + 1)
+                start = max(first, (self._latest + at) // 2, settled)
+                self.model.view(start, at + extent.after)[:] = self.template.wave[start - first :]
+                self.model.view(*span)[:] += self._adjustment(mark, span, signal, others)
             self._placed.append(mark)
             self._latest = at
 
@@ -106,16 +106,13 @@ class Heart:
                 stop = min(stop, max(following - extent.before, (at + following) // 2, at + extent.qrs + 1))
             unexplained = residual.view(start, stop)
             cycle = unexplained + self.model.view(start, stop)
-            self.template.learn(cycle, float(np.vdot(unexplained, unexplained)) / len(unexplained))
+            power = min(np.vdot(unexplained, unexplained), np.vdot(cycle, cycle))  # the model may be at fault
+            self.template.learn(cycle, float(power) / len(cycle))
             events += self._study(label, mark, cycle)
         return events
 
     def _study(self, label: str, mark: _Mark, cycle: Floats) -> list[Event]:
         return []
-
-    def start_again(self) -> None:
-        """What was learnt may no longer hold."""
-        self.template.loosen()
 
     def unmix(self, whitener: Floats) -> None:
         self.components = Components.of(self.template.qrs, whitener)
@@ -179,4 +176,4 @@ class Fetus(Heart):
     def watch(self, whitener: Floats) -> None:
         """Look for movement, and follow it."""
         if self.components and self.movement.check(self.components.probe, whitener):
-            self.start_again()
+            self.template.loosen()

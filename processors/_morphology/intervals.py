@@ -18,6 +18,7 @@ AVERAGED_BEATS = 128  # about a minute
 FEWEST_BEATS = 16
 NOISE_BEATS = 32  # how many of them are used to judge the noise
 OUTLIER = 2.0  # a beat with more than this times the median unexplained power counts for less
+UNLIKE = 0.25  # of the beat's own power: a far outlier that differs by this is ectopic or spoilt
 SAME_RHYTHM = 0.15  # the T wave moves with the rate, so only cycles this near the present are averaged
 MS = 1000 / TRACE_FS
 
@@ -120,6 +121,7 @@ class _Ruler:
 
     def __init__(self, limits: Limits, average: _Average) -> None:
         self._limits, self._average = limits, average
+        self._beat_power = float(_power(average.wave[average.own]))
         self._matchers = [
             span and WaveMatcher(average.wave, average.deviations, span, freedom)
             for span, freedom in ((limits.p, P_FREEDOM), (limits.qrs, QRS_FREEDOM), (limits.t, T_FREEDOM))
@@ -128,7 +130,10 @@ class _Ruler:
     def measure(self, beat: Floats) -> Limits | None:
         usual, average = self._limits, self._average
         deviation = beat - average.wave
-        noisiness = max(1.0, float(_power(deviation[average.own])) / (OUTLIER * average.usual_power))
+        power = float(_power(deviation[average.own]))
+        noisiness = max(1.0, power / (OUTLIER * average.usual_power))
+        if noisiness > OUTLIER and power > UNLIKE * self._beat_power:
+            return None
         p, qrs, t = (matcher.match(deviation, noisiness) if matcher else None for matcher in self._matchers)
         if qrs is None:
             return None

@@ -9,14 +9,14 @@ Positions are in samples of the beat, and may be fractional.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from processors._hop import Floats
 from processors._morphology.band import samples
+from processors._morphology.flanks import find_feet
 
-SIGNIFICANT = 4.0  # standard errors of the average by which a wave must stand out
+SIGNIFICANT = 4.5  # standard errors of the average by which a wave must stand out
 R_SEARCH = samples(0.03)  # around the beat's reported time
 QRS_REACH = samples(0.08)  # from R
 QRS_SLOPE = 0.08  # of the steepest: what still belongs to the complex
@@ -25,13 +25,11 @@ FAINTEST_FLANK = 0.25  # of the steepest: if noise could hide a Q or an S as ste
 QRS_PAUSE = samples(0.008)  # the longest flat stretch within it
 LEVEL = samples(0.014)  # the stretch beside the QRS that gives the baseline
 P_SHARE = 3 / 8  # of the cycle before Q, in which P peaks
+SHORTEST_PQ = samples(0.012)  # a P any nearer leaves no baseline to measure it from
 USUAL_PR = samples(0.1)  # bounds the T wave where no P is seen
 SMALLEST = 0.02  # of the QRS: the filters themselves leave ripples of up to half this
 MINOR = 0.35  # of the largest lobe: anything less is not part of a wave
 LOBE_REACH = 2.2  # smoothing widths within which two lobes belong to one wave
-
-_FLANK = np.linspace(0, 3.2, 64)  # from a wave's top outwards, in distances from top to half height
-OVER = 1.8  # of those: by here any wave is all but over
 
 Span = tuple[float, float]
 
@@ -43,7 +41,7 @@ class _Kind:
     longest: int
 
 
-P_WAVE = _Kind(samples(0.02), samples(0.03), samples(0.11))
+P_WAVE = _Kind(samples(0.02), samples(0.04), samples(0.11))
 T_WAVE = _Kind(samples(0.05), samples(0.05), samples(0.3))
 
 
@@ -135,11 +133,12 @@ class _SlowWaves:
         (q, s), cycle = qrs, float(cycles.mean())
 
         def find_p(beat: Floats) -> Span | None:
-            room = q - cycle / 2, q
-            return self._find(beat, room, q, P_SHARE * cycle, P_WAVE)
+            p = self._find(beat, (q - cycle / 2, q), q, P_SHARE * cycle, P_WAVE)
+            return p if p and p[0] >= 0 and q - p[1] >= SHORTEST_PQ else None
 
         def find_t(beat: Floats, stop: float) -> Span | None:
-            return self._find(beat, (s, stop), s, stop - s, T_WAVE)
+            t = self._find(beat, (s, stop), s, stop - s, T_WAVE)
+            return (max(t[0], s), t[1]) if t and t[1] <= min(stop + LEVEL, len(beat)) else None
 
         if not (p := find_p(beat)):
             return None, find_t(beat, cycle + q - USUAL_PR)
@@ -167,13 +166,10 @@ class _SlowWaves:
         }
         if not lobes:
             return None
-        early, late = _outer_tops(lobes, qrs - first, LOBE_REACH * width)
-        before, after = _foot(stretch[early::-1], smooth[early::-1]), _foot(stretch[late:], smooth[late:])
-        if before is None or after is None:
+        if not (feet := find_feet(stretch, smooth, *_outer_tops(lobes, qrs - first, LOBE_REACH * width))):
             return None
-        if not kind.shortest <= before + late - early + after <= kind.longest:
-            return None
-        return max(first + early - before, room[0]), min(first + late + after, room[1])
+        on, off = first + feet[0], first + feet[1]
+        return (on, off) if kind.shortest <= off - on <= kind.longest else None
 
     def _noise(self, at: int, reach: int) -> float:
         return _rms(self._errors[:, at - reach : at + reach + 1].sum(axis=1)) / (2 * reach + 1)
@@ -191,38 +187,6 @@ def _outer_tops(lobes: dict[int, float], qrs: float, reach: float) -> tuple[int,
     opposed = (top for top in large if abs(top - main) <= reach and lobes[top] * lobes[main] < 0)
     other = max(opposed, key=size, default=main)
     return min(main, other), max(main, other)
-
-
-def _foot(flank: Floats, smooth: Floats) -> float | None:
-    """How far from its top, `flank[0]`, a wave reaches the baseline; None if it does not come down."""
-    shape = smooth / smooth[0]
-    below = int((shape < 0.5).argmax())
-    if not below:
-        return None
-    half = below - float((0.5 - shape[below]) / (shape[below - 1] - shape[below]))
-    # Where the next wave begins, the baseline is taken to go on: as it was seen there, if it was.
-    beyond = flank[round(OVER * half) :]
-    level = float(beyond.sum()) / (len(beyond) + 1)
-    values = np.interp(half * _FLANK, np.arange(len(flank)), flank, right=level) / smooth[0]
-    values -= values.mean()
-    shapes, feet = _flanks()
-    misfits = np.maximum(values @ values - np.maximum(shapes @ values, 0) ** 2, 1e-9)
-    independent = min(half * _FLANK[-1], len(_FLANK)) / 2  # samples, at about half the band
-    odds = (misfits.min() / misfits) ** (independent / 2)
-    return half * float(odds @ feet / odds.sum())
-
-
-@cache
-def _flanks() -> tuple[Floats, Floats]:
-    """Flanks with sharp to rounded feet, each of zero mean and unit length, and where each ends."""
-    tops, feet = (
-        grid.reshape(-1, 1) for grid in np.meshgrid(np.linspace(-0.45, 0.45, 7), np.arange(1.2, 2.7, 0.05))
-    )
-    way_down = np.minimum(np.abs(_FLANK - tops) / (feet - tops), 1)
-    arch = np.cos(np.pi / 2 * way_down)
-    shapes = np.concatenate([1 - way_down, *(arch**power for power in (1, 1.3, 1.65, 2))])
-    shapes -= shapes.mean(axis=1, keepdims=True)
-    return shapes / np.linalg.norm(shapes, axis=1, keepdims=True), np.resize(feet, len(shapes))
 
 
 def _vertex(three: Floats) -> float:

@@ -15,7 +15,7 @@ PAUSE_S = 6.0  # of stillness, after which a movement has ended
 
 def _significant(channels: int) -> float:
     """Noise hardly ever makes this times its mean change. With few channels it scatters more."""
-    return 2 + 30 / (channels - 1)
+    return 2 + 45 / (channels - 1)
 
 
 class Movement:

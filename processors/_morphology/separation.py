@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors._hop import HOP_S, Bools, Floats
+from processors._morphology.robust import UsualPower
 from processors._morphology.template import detrended
 
 NOISE_MEMORY_S = 12.0
-BURST = 3.0  # a hop with more than this times the usual power counts for less
 LOADING = 1e-4  # of each channel's noise, added so that copies of one channel cannot be played off
 COMPONENTS = 3  # a heart is a current dipole
 WEAK = 0.3  # a component with this share of the best one's signal-to-noise ratio is halved
@@ -23,15 +23,14 @@ class Noise:
     """The running covariance of what no heart explains."""
 
     def __init__(self, channels: int) -> None:
-        self._sum = np.zeros((channels, channels))
+        self._sum = np.zeros((channels, channels))  # in units of the usual power
         self._samples = 0.0
+        self._usual = UsualPower(memory=round(NOISE_MEMORY_S / HOP_S / 2))
 
     def update(self, residual: Floats) -> None:
         """Take in one hop's (samples, channels)."""
         products = residual.T @ residual
-        power, limit = products.trace() / len(residual), BURST * self._sum.trace() / max(self._samples, 1)
-        if 0 < limit < power:
-            products *= limit / power
+        products *= self._usual.weigh(float(np.vdot(residual, residual)) / len(residual))
         self._sum += products
         self._samples += len(residual)
         self.fade(1 - HOP_S / NOISE_MEMORY_S)
@@ -45,7 +44,7 @@ class Noise:
         used = np.flatnonzero(usable & (self._sum.diagonal() > 0))
         whitener = np.zeros((len(usable), len(used)))
         if len(used):
-            covariance = self._sum[used][:, used] / self._samples
+            covariance = self._sum[used][:, used] * (self._usual.value / self._samples)
             covariance += np.diag(LOADING * covariance.diagonal())
             whitener[used] = np.linalg.inv(np.linalg.cholesky(covariance)).T
         return whitener

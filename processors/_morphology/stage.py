@@ -116,9 +116,9 @@ class Morphology:
 
     def _renew_filters(self, stop: int) -> None:
         channels = self._channels
-        if channels.returned:
+        if channels.returned is not None:
             for heart in self._hearts.values():
-                heart.start_again()
+                heart.template.forget(channels.returned)
         if channels.changed:
             for fetus in self._fetuses.values():
                 fetus.movement.interrupt()

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors._hop import Floats
+from processors._hop import Bools, Floats
 from processors._morphology.band import samples
+from processors._morphology.robust import UsualPower
 
-OUTLIER = 3.0  # a beat with more than this times the usual unexplained power counts for less
-RESTART_BEATS = 4.0  # what the past is worth once the heart has moved or been lost
+RESTART_BEATS = 4  # what the past is worth once the heart has moved or been lost
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,20 +30,22 @@ def detrended(window: Floats) -> Floats:
     """A (samples, ...) window less the straight line that fits it best."""
     ramp = np.arange(len(window)) - (len(window) - 1) / 2
     line = np.array([np.full(len(ramp), len(ramp) ** -0.5), ramp / np.sqrt(ramp @ ramp)])
-    return window - line.T @ (line @ window)
+    rest: Floats = window - line.T @ (line @ window)
+    return rest
 
 
 class Template:
-    """A running average that gives little weight to a beat spoilt by an artefact."""
+    """A running average in which each beat counts by how quiet it was."""
 
     def __init__(self, extent: Extent, channels: int) -> None:
         self.extent = extent
         self.beats = 0  # since it last had to start again
         self.wave = np.zeros((extent.before + extent.after, channels))
         self.qrs_span = slice(extent.before - extent.qrs, extent.before + extent.qrs + 1)
-        self._counts = np.zeros((len(self.wave), 1))  # the tail is seen only in long cycles
+        self._weights = np.zeros((len(self.wave), 1))  # the tail is seen only in long cycles
         self._reach = 0
-        self._usual_power = 0.0
+        self._relearnt: Floats | None = None  # beats since each channel was forgotten, while any was lately
+        self._usual = UsualPower(memory=8)
         self._variation: tuple[Floats, Floats] | None = None
 
     @property
@@ -53,20 +55,28 @@ class Template:
 
     def learn(self, beat: Floats, unexplained_power: float) -> None:
         """Take in the (samples, channels) of one cycle, which ends where the next begins."""
-        limit = OUTLIER * self._usual_power or unexplained_power
-        weight = limit / unexplained_power if unexplained_power > limit else 1.0
+        weight = self._usual.weigh(unexplained_power)
         self.beats += 1
-        self._usual_power += (min(unexplained_power, limit) - self._usual_power) / min(self.beats, 8)
-        wave, counts = self.wave[: len(beat)], self._counts[: len(beat)]
-        np.minimum(counts + weight, self.extent.memory, out=counts)
-        wave += weight / counts * (beat - wave)
+        wave, weights = self.wave[: len(beat)], self._weights[: len(beat)]
+        np.minimum(weights + weight, self.extent.memory * max(weight, 1 / self._usual.value), out=weights)
+        step = weight / weights
+        if self._relearnt is not None:
+            self._relearnt += 1
+            step = np.maximum(step, 2 / (self._relearnt + 1))
+            if self._relearnt.min() > 2 * self.extent.memory:
+                self._relearnt = None
+        wave += step * (beat - wave)
         self._reach = max(self._reach, len(beat))
         self.wave[self._reach :] = self.wave[self._reach - 1]
 
     def loosen(self) -> None:
         """Let the next few beats outweigh all that went before."""
-        np.minimum(self._counts, RESTART_BEATS, out=self._counts)
-        self.beats = min(self.beats, int(RESTART_BEATS))
+        np.minimum(self._weights, RESTART_BEATS / self._usual.value, out=self._weights)
+        self.beats = min(self.beats, RESTART_BEATS)
+
+    def forget(self, channels: Bools) -> None:
+        """Learn these channels afresh."""
+        self._relearnt = np.where(channels, 0.0, np.inf if self._relearnt is None else self._relearnt)
 
     def delay(self, fraction: float) -> Floats:
         """What must be added to the QRS to make it later by a fraction of a sample."""

@@ -1,6 +1,7 @@
 """One heart's separated trace, its Kaiser smoothing and its signal-to-noise ratio."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -11,9 +12,8 @@ from processors._morphology.history import History
 
 SMOOTHING_HZ = 65.0  # keeps a fetal R wave to within a few percent
 LOOK_AHEAD = samples(0.024)
-SNR_MEMORY_S = 8.0
+SNR_HOPS = round(8.0 / HOP_S)
 _KAISER = kaiser_low_pass(SMOOTHING_HZ / TRACE_FS, LOOK_AHEAD, 4.0)
-_KEEP = 1 - HOP_S / SNR_MEMORY_S
 _RISE = np.arange(1, STEP + 1) / STEP
 _LINE = np.array([1 - _RISE, _RISE])  # from a hop's first level to its last
 _END = 0.8 * _RISE / (_RISE @ _RISE)  # fits the last level; a full fit would overshoot
@@ -33,7 +33,7 @@ class Trace:
         self._wander = 0.0
         self._rough = np.zeros(STEP + 2 * LOOK_AHEAD)
         self._expected = np.zeros(STEP + LOOK_AHEAD)
-        self._signal = self._noise = self._smoothed_noise = 0.0
+        self._energies: deque[tuple[float, float, float]] = deque(maxlen=SNR_HOPS)
 
     def extend(self, stop: int, expected: Floats, unexpected: Floats) -> tuple[Floats, Floats]:
         """Add the STEP samples before `stop`. Gives the plain and smoothed ones LOOK_AHEAD earlier."""
@@ -46,9 +46,9 @@ class Trace:
         self._expected = np.concatenate([self._expected[STEP:], expected])
         smoothed: Floats = np.correlate(self._rough, _KAISER)
         error = smoothed - self._expected[:STEP]
-        self._signal = _KEEP * self._signal + float(expected.dot(expected))
-        self._noise = _KEEP * self._noise + float(unexpected.dot(unexpected))
-        self._smoothed_noise = _KEEP * self._smoothed_noise + float(error.dot(error))
+        self._energies.append(
+            (float(expected.dot(expected)), float(unexpected.dot(unexpected)), float(error.dot(error)))
+        )
         return recent[:STEP].copy(), smoothed
 
     def restart(self, stop: int) -> None:
@@ -56,12 +56,13 @@ class Trace:
         self.history.view(stop - LOOK_AHEAD, stop)[:] = self._rough[:] = self._expected[:] = self._wander = (
             0.0
         )
-        self._signal = self._noise = self._smoothed_noise = 0.0
+        self._energies.clear()
 
     @property
     def snrs_db(self) -> tuple[float | None, float | None]:
         """Plain, and smoothed."""
-        return _decibels(self._signal, self._noise), _decibels(self._signal, self._smoothed_noise)
+        signal, noise, smoothed_noise = map(sum, zip(*self._energies, strict=True))
+        return _decibels(signal, noise), _decibels(signal, smoothed_noise)
 
 
 def _decibels(signal: float, noise: float) -> float | None:
