@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 import reprlib
 from collections.abc import Iterator, Mapping
 from difflib import SequenceMatcher
@@ -59,8 +60,10 @@ class _Builder:
 
     def _scalar(self, kind: Any, value: Any, key: str) -> Any:
         if kind is Path:
-            _require(isinstance(value, str | Path) and value != "", key, "a path", value)
-            return self.folder / Path(value).expanduser()
+            _require(
+                isinstance(value, str | Path) and value != "" and "\0" not in str(value), key, "a path", value
+            )
+            return self.folder / os.path.expanduser(value)  # noqa: PTH111 (Path's own raises for an unknown user)
         if kind is float:
             if value is None and not self.strict:
                 return math.nan  # which JSON cannot hold

@@ -96,7 +96,7 @@ def _nested(dotted: Mapping[str, Any]) -> dict[str, Any]:
         for level in outer:
             inner = inner.setdefault(level, {})
         # A path in a flag starts from the working folder, not from the file's.
-        inner[name] = value.expanduser().absolute() if isinstance(value, Path) else value
+        inner[name] = value.absolute() if isinstance(value, Path) and str(value)[0] != "~" else value
     return table
 
 

@@ -53,8 +53,9 @@ class Metrics(Collector):
         yield from self._hearts()
         yield self._alarms()
         for name, text, value in self._counters():
-            yield (counter := CounterMetricFamily(PREFIX + name, text, labels=["bed"]))
+            counter = CounterMetricFamily(PREFIX + name, text, labels=["bed"])
             counter.add_metric([self._bed.name], value)
+            yield counter
         for name, text, value in self._gauges():
             yield self._gauge(name, text, (), {(): value})
 

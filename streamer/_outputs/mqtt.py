@@ -147,6 +147,8 @@ class MqttOutput:
                 "interval_s": STATUS_INTERVAL_S,
                 "hearts": bed.hearts,
                 "names": dict(bed.names),
+                "channels": bed.info.channels,
+                "unit": bed.unit,
                 "alarms": [_payloads.alarm_id(alarm, bed.run_id) for alarm in bed.alarms.values()],
             }
         )

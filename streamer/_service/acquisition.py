@@ -20,6 +20,8 @@ READ_TIMEOUT_S = 0.2
 RETRY_S = (0.25, 4.0)  # the first and the longest wait before a device is opened again
 LONGEST_LISTEN_S = 16.0  # to a device that opens but sends nothing
 MAX_JUMP_S = 60.0  # a sample counter further than this ahead of the clock is broken, not a gap
+RATE_CHECK_S = 60.0  # of signal: by then the measured rate is good to far better than RATE_TOLERANCE
+RATE_TOLERANCE = 0.02  # about 3 bpm
 SLOW_READ_S = 5.0  # a file that gives nothing for this long lies on a disk that has gone
 
 
@@ -124,6 +126,7 @@ class Device(Acquisition):
         self._retry_s = RETRY_S[0]
         self._listen_s = STALL_S
         self._complaint = ""
+        self._rate_doubted = False
 
     def _acquire(self) -> None:
         is_open = True
@@ -174,6 +177,19 @@ class Device(Acquisition):
         self.timeline.observe(first + count - 1, acquired_s)
         current_s = min(self.timeline.time_of(first + count - 1), arrived_s)
         self._deliver(Block(block.samples, first), arrived_s, current_s)
+        if not self._rate_doubted and self._next > RATE_CHECK_S * self.info.fs:
+            self._check_rate()
+
+    def _check_rate(self) -> None:
+        measured, stated = self.timeline.measured_fs, self.info.fs
+        if abs(measured / stated - 1) > RATE_TOLERANCE:
+            self._rate_doubted = True
+            log.warning(
+                "Source: samples come at %.0f Hz, not the %g Hz that it states. "
+                "Unless it is replaying, every heart rate is off by the same factor",
+                measured,
+                stated,
+            )
 
     def _complain(self, reason: str) -> None:
         if reason != self._complaint:

@@ -95,18 +95,23 @@ class Processing:
             block = self._receive(arrival)
         elif self._silence.seconds() > self._source.stall_s:
             self._pass_stall()
-        if self._monitor.position >= self._recovered_at:
+        if self.processed >= self._recovered_at:
             self._set_fault("processing_fault", None)
         return block
 
     def _batch(self, block: Block | None) -> Batch:
+        self._blank_stale_rates()
         events, self._events = self._events, []
-        if self.lag_s > STALE_S or "device_stalled" in self._faults:
-            hearts = self._monitor.hearts
-            events = [blank_rates(e.time_s, hearts) if isinstance(e, Rates) else e for e in events]
         if self.recorder:
             self.recorder.events(events)
         return Batch(events, block)
+
+    def _blank_stale_rates(self) -> None:
+        if self.lag_s > STALE_S or "device_stalled" in self._faults:
+            hearts = self._monitor.hearts
+            self._events = [
+                blank_rates(e.time_s, hearts) if isinstance(e, Rates) else e for e in self._events
+            ]
 
     def _receive(self, arrival: Arrival) -> Block | None:
         self._skip_to(arrival.block.first)
@@ -118,6 +123,7 @@ class Processing:
         self._check_lag(arrival)
         if not len(samples):
             return None
+        self._blank_stale_rates()  # those of the gap that has just ended
         self._set_fault("device_stalled", None)
         return Block(samples, first)
 
@@ -186,7 +192,7 @@ class Processing:
                 self._restart(error)
 
     def _trouble(self, message: str) -> None:
-        self._recovered_at = self._monitor.position + RECOVERY_S * self._fs
+        self._recovered_at = self.processed + RECOVERY_S * self._fs  # skipping ahead is no recovery
         self._set_fault("processing_fault", message)
 
     def _set_fault(self, kind: FaultKind, message: str | None) -> None:

@@ -34,6 +34,10 @@ class DeviceTimeline:
         self._opened_s = time.monotonic()
         self._clock: SampleClock | None = None
 
+    @property
+    def measured_fs(self) -> float:
+        return self._clock.fs if self._clock else self._fs
+
     def observe(self, sample: int, arrived_s: float) -> None:
         clock = self._clock or SampleClock(self._fs)
         clock.observe(sample, arrived_s)
