@@ -124,11 +124,13 @@ class Amplifier(Device):
 
     def _fetch(self, timeout_s: float) -> None:
         data = self._board.receive(round(LINE_BYTES * self._fs * GATHER_S))
+        arrived_s = time.monotonic()  # before decoding, which takes milliseconds for a burst
         frames, indices = self._sequencer.place(self._finder.feed(data))
         if frames:
             values, off = hackeeg.decode(frames)
             unusable = (off & self._lead_off) | (np.abs(values) >= chips.FULL_SCALE - 1)
-            self._deliver(np.where(unusable, np.nan, values * self._step_uv)[:, : self._leads], indices)
+            samples = np.where(unusable, np.nan, values * self._step_uv)[:, : self._leads]
+            self._deliver(samples, indices, np.full(len(frames), arrived_s))
 
     def _open_port(self) -> serial.Serial:
         try:

@@ -95,5 +95,7 @@ class SerialAmplifier:
             self._backlog += replies
 
     def _flush(self) -> None:
+        """Write while the host keeps reading: a pty holds less than a burst."""
         with suppress(BlockingIOError):
-            del self._backlog[: os.write(self._board_end, self._backlog)]
+            while self._backlog and select.select([], [self._board_end], [], POLL_S)[1]:
+                del self._backlog[: os.write(self._board_end, self._backlog)]

@@ -63,8 +63,8 @@ def run(args: argparse.Namespace) -> int:
 def _read_secrets(config: Config) -> None:
     """Read the passwords, tokens and certificates that `run` would, without connecting to anything."""
     from streamer._outputs.mqtt_client import Broker
-    from streamer._web.server import _tls_context
+    from streamer._web.server import tls_context
 
     Broker(config.mqtt)
     config.http.read_token()
-    _tls_context(config.http)
+    tls_context(config.http)
