@@ -46,7 +46,7 @@ async def serve_page(
     app = web.Application(middlewares=[Guard(settings).check], client_max_size=MAX_BODY_BYTES)
     app.on_response_prepare.append(add_headers)
     app.add_routes([_file_route("/", STATIC / page), web.get("/ws", feed.handle), *_static_routes(), *routes])
-    tls = _tls_context(settings)
+    tls = tls_context(settings)
     runner = web.AppRunner(
         app,
         access_log=None,
@@ -135,7 +135,7 @@ async def _listen(
         raise InputError(f"cannot serve HTTP on {settings.address}: {cause}") from error
 
 
-def _tls_context(settings: HttpSettings) -> ssl.SSLContext | None:
+def tls_context(settings: HttpSettings) -> ssl.SSLContext | None:
     if settings.cert_file is None:
         return None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)

@@ -74,6 +74,17 @@ class ScriptedBed:
 
         self._await(on_the_loop())
 
+    @contextlib.contextmanager
+    def frozen(self):
+        """The server hangs, with its sockets open."""
+        gate = threading.Barrier(2)
+        self._loop.call_soon_threadsafe(lambda: (gate.wait(), gate.wait()))
+        gate.wait()
+        try:
+            yield
+        finally:
+            gate.wait()
+
     def unix_time(self, time_s):
         return self.started + time_s
 

@@ -81,12 +81,27 @@ def test_each_heart_has_its_rate_and_quality_and_an_unconfirmed_one_a_dash(page,
     expect(page.locator("footer")).to_contain_text("not a certified medical device")
 
 
-def test_numbers_are_blank_three_seconds_after_the_last_rate_also_on_a_new_page(page, bed):
+def test_numbers_are_blank_three_seconds_after_the_service_hangs(page, bed):
     page.clock.install()
     visit(page, bed)
+    with bed.frozen():
+        page.clock.fast_forward(3000)
+        assert page.locator("[data-rate]").all_text_contents() == [DASH] * 3
+        assert page.locator("#no-data").is_visible()
+    expect(rate(page, "A")).to_have_text("140")
+
+
+def test_a_stalled_device_is_as_loud_as_a_lost_service(page, bed):
+    visit(page, bed)
+    bed.bpm = {"A": None}
+    bed.publish(alarm("system", "device_stalled"))
+    expect(page.locator("#alarms strong")).to_have_text("!! Device stalled")
+    expect(page.locator("#no-data")).to_be_visible()
+
+
+def test_an_old_rate_is_not_shown_as_current_even_on_a_new_page(page, bed):
+    visit(page, bed)
     bed.bpm = None
-    page.clock.fast_forward(3000)
-    assert page.locator("[data-rate]").all_text_contents() == [DASH] * 3
     expect(page.locator("#alarms")).to_contain_text("The monitor has stopped giving rates")
     page.reload()
     expect(page.locator("#alarms")).to_contain_text("The monitor has stopped giving rates")
@@ -185,7 +200,7 @@ def test_the_offset_moves_twin_b_and_says_so(page, bed):
 
 
 def test_the_paper_scrolls_back_over_hours(page, bed):
-    run_for(bed, 3 * 3600, lambda t: {"A": 140.0, "B": 180.0 if t < 600 else None})
+    run_for(bed, 2 * 3600, lambda t: {"A": 140.0, "B": 180.0 if t < 600 else None})
     visit(page, bed)
     wait_for(lambda: level_lines(page, "heart-A"))
     assert not level_lines(page, "heart-B")
@@ -223,8 +238,8 @@ def test_the_details_of_an_array_are_shown_until_the_labels_are_swapped(page):
         expect(page.locator("#sensor-faults")).to_have_text("M11 noisy")
         expect(page.locator('[data-field="A"]')).to_contain_text("±2 pT")
         expect(page.locator('#intervals [data-heart="A"] td')).to_have_text([DASH, DASH, "54", *[DASH] * 4])
-        expect(page.locator("#epochs")).to_have_text(
-            "Epochs: 4, in all 62 s By chance: 3.6, in all 58 s (p = 0.42)"
+        expect(page.locator("#epochs")).to_contain_text(
+            "4, in all 62 s By chance: 3.6, in all 58 s (p = 0.42)"
         )
         bed.publish(Identity(time_s=1001.0, names={}, uncertain=(), swapped=("A", "B")))
         expect(page.locator("#log")).to_contain_text("Labels A and B swapped")

@@ -3,6 +3,7 @@
 import json
 import threading
 from contextlib import contextmanager
+from urllib.error import HTTPError
 from urllib.request import urlopen
 
 import pytest
@@ -56,7 +57,7 @@ def beating(broker, beds, every_s=0.25):
 
 def set_alarm(peer, bed, priority, state="raised", number=1):
     payload = {"state": state, "priority": priority, "time": 0, "id": f"{bed}-{number}"}
-    peer.publish(f"fetalstream/{bed}/alarms/A/tachycardia", payload, retain=True)
+    peer.publish(f"fetalstream/{bed}/alarms/A/tachycardia", payload, retain=True, qos=0)
 
 
 def tile(page, bed):
@@ -138,8 +139,23 @@ def test_five_hundred_beds_have_a_tile_and_no_retained_alarm_is_missed(page, bro
         for kind in range(8):
             peer.publish(f"fetalstream/{bed}/alarms/A/{kind}", {"state": "cleared"}, retain=True, qos=0)
         set_alarm(peer, bed, "high" if bed == "bed499" else "low")
+    peer.publish("done", b"")  # once this is acknowledged, the broker holds all of the above
     with beating(broker, beds, every_s=1), Service("station", "--http", "0", broker=broker) as station:
         page.goto(station.url)
         expect(page.locator("#census")).to_have_text("500 beds · 500 in alarm")
         expect(page.locator(".tile").first).to_have_attribute("data-bed", "bed499")
         expect(page.locator('[data-rate="A"]', has_text="140")).to_have_count(500)
+
+
+def test_it_starts_without_a_broker_but_not_on_a_taken_port(broker):
+    broker.kill()
+    with Service("station", "--http", "0", broker=broker) as first:
+        first.wait_for_output("No broker")
+        with pytest.raises(HTTPError, match="503"):
+            urlopen(f"{first.url}/healthz")
+        with Service("station", "--http", first.url.removeprefix("http://"), broker=broker) as second:
+            assert second.wait() == 2
+            assert "already in use" in second.output
+            assert len(second.output.splitlines()) == 1
+        broker.start()
+        first.wait_for_output("Connected")

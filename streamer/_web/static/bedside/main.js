@@ -69,14 +69,12 @@ function animate(nowMs) {
 
 setUpScreen();
 setUpDialogs(() => bed?.state);
-const banner = new Banner(
-  (alarms) =>
-    link.alive &&
-    postEach(
-      "ack",
-      alarms.map(({ id }) => ({ id })),
-    ),
-);
+const acknowledge = (alarms) =>
+  postEach(
+    "ack",
+    alarms.map(({ id }) => ({ id })),
+  );
+const banner = new Banner(acknowledge);
 const link = new Link({ receive, render, wish: () => bed?.sweeps.lead });
 setInterval(render, TICK_MS);
 document.addEventListener("visibilitychange", render);

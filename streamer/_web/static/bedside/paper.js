@@ -20,6 +20,7 @@ const LINE_REM = 1.05;
 const EPISODE_SIGNS = { acceleration: "↑", deceleration: "↓", prolonged_deceleration: "↓↓", movement: "~" };
 
 const onPaper = (scale, value) => Math.min(Math.max(value, scale.low), scale.high);
+const colourOf = (mark) => mark.priority ?? "muted";
 const heightCm = (scale) => (scale.high - scale.low) / scale.perCm;
 
 /** Draws the paper that ends at `view.endS`, and returns its scale and how much time it shows. */
@@ -184,6 +185,7 @@ function drawEpisodes(sheet, frame, state, episodes) {
       align: "center",
     });
   }
+  if (state.fetuses.length < 2) return;
   for (const heart of state.fetuses.filter((each) => episodes.some((episode) => episode.heart === each))) {
     sheet.text(heart, frame.left + 4, lineOf(heart), `heart-${heart}`, { bold: true });
   }
@@ -193,17 +195,20 @@ function drawEpisodes(sheet, frame, state, episodes) {
 function drawMarks(sheet, frame, marks) {
   const { top, bottom } = frame.rates;
   const flag = 0.5 * sheet.rem;
+  for (const colour of ["muted", "low", "medium", "high"]) {
+    for (const mark of marks.filter((each) => colourOf(each) === colour)) {
+      sheet.box(frame.x(mark.time_s) - 0.5, top, 1, bottom - top, colour, 0.6);
+      sheet.box(frame.x(mark.time_s) - flag / 2, top - flag / 2, flag, flag, colour);
+    }
+  }
   const freeUpTo = Array(MARK_LINES).fill(Infinity);
   for (const mark of marks.reverse()) {
     const x = frame.x(mark.time_s);
-    const colour = mark.priority ?? "muted";
-    sheet.box(x - 0.5, top, 1, bottom - top, colour, 0.6);
-    sheet.box(x - flag / 2, top - flag / 2, flag, flag, colour);
     const line = freeUpTo.findLastIndex((edge) => x < edge);
     if (line < 0) continue;
     const y = (line + 0.5) * LINE_REM * sheet.rem;
     const room = Math.min(x - frame.left, 14 * sheet.rem) - flag;
-    sheet.box(x - 0.5, y - flag / 2, 1, flag, colour);
+    sheet.box(x - 0.5, y - flag / 2, 1, flag, colourOf(mark));
     freeUpTo[line] =
       x - sheet.rem - sheet.text(describe(mark), x - flag / 2, y, "text", { align: "right", room });
   }

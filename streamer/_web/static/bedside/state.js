@@ -74,7 +74,8 @@ export class BedState {
   }
 
   get alarms() {
-    return [...this.#alarms.values()].filter((alarm) => alarm.state !== "cleared");
+    const standing = [...this.#alarms.values()].filter((alarm) => alarm.state !== "cleared");
+    return standing.sort((a, b) => a.heart.localeCompare(b.heart));
   }
 
   /** While the device is away, blank rates may still come. Its alarm can outlast that, until acknowledged. */

@@ -111,7 +111,7 @@ export class Sweeps {
     const { hearts, channels } = state.bed;
     const label = (heart) => html("span", { class: "heart-label" }, labelOf(heart));
     this.#hearts = new Map(displayOrder(hearts).map((heart) => [heart, new Lane(heart, label(heart))]));
-    const options = channels.map((name, i) => html("option", { value: i }, `Raw ${name}`));
+    const options = channels.map((name, i) => html("option", { value: i }, `${name}, raw`));
     this.#lead = html("select", { "aria-label": "Raw lead" }, ...options);
     this.#lead.onchange = () => this.#raw.clear();
     this.#raw = new Lane(undefined, this.#lead);

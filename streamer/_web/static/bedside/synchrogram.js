@@ -15,15 +15,15 @@ export function synchrogram(state) {
   return () => {
     const pair = byId("pair").value;
     draw(surface(byId("synchrogram")), state, pair, Number(byId("cycles").value));
-    setText(byId("epochs"), describe(state.latest("synchrony", pair, MAX_AGE_S)?.epochs));
+    setText(byId("epochs"), describe(state, state.latest("synchrony", pair, MAX_AGE_S)));
   };
 }
 
 /** Unrelated hearts fall into step as often as related ones, so a count never stands alone. */
-function describe(epochs) {
+function describe(state, { epochs, time_s: timeS } = {}) {
   if (epochs?.expected == null) return "Epochs: no count to compare with chance";
   const p = epochs.p_value < 0.01 ? "p < 0.01" : `p = ${rounded(epochs.p_value, 2)}`;
-  const found = `Epochs: ${epochs.observed}, in all ${rounded(epochs.seconds)} s`;
+  const found = `Epochs until ${state.timeLabel(timeS)}: ${epochs.observed}, in all ${rounded(epochs.seconds)} s`;
   const chance = `By chance: ${rounded(epochs.expected, 1)}, in all ${rounded(epochs.expected_seconds)} s`;
   return `${found}\n${chance}${epochs.p_value == null ? "" : ` (${p})`}`;
 }
