@@ -7,9 +7,9 @@ import numpy as np
 from processors._hearts.tape import RATE, windows
 from processors._hop import Floats
 
-CENTRES_HZ = (9.0, 16.0, 26.0, 40.0, 62.0)
+CENTRES_HZ = (10.0, 18.0, 28.0, 40.0, 55.0, 80.0)
 TOP_HZ = (75.0, 95.0)  # the last band fades over this range, above which conditioning left nothing
-REACH = 20  # samples on each side of a band filter's centre
+REACH = 16  # samples on each side of a band filter's centre
 
 
 def split(signal: Floats) -> Floats:
@@ -19,8 +19,20 @@ def split(signal: Floats) -> Floats:
     return (_kernels() @ windows(padded, len(signal))).reshape(-1, *signal.shape)
 
 
+def covariance(in_bands: Floats) -> Floats:
+    """(..., bands, channels, channels) of (..., bands, samples, channels): 1 for white noise of unit power."""
+    scale = 1 / (in_bands.shape[-2] * _noise_gains()[:, None, None])
+    return np.ascontiguousarray(in_bands.swapaxes(-1, -2)) @ in_bands * scale
+
+
 @cache
-def noise_gains() -> Floats:
+def shares() -> Floats:
+    """How much of the whole spectrum each band covers."""
+    return _kernels()[:, REACH].copy()
+
+
+@cache
+def _noise_gains() -> Floats:
     """The power in each band of white noise of unit power."""
     gains: Floats = (_kernels() ** 2).sum(axis=1)
     return gains

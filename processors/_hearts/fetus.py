@@ -36,6 +36,7 @@ class Fetus:
         self.amplitude = found.amplitude
         self.jitter = found.jitter
         self.confirmed = True
+        self.restlessness = 0.7
         self.beats: deque[float] = deque(found.beats, maxlen=64)  # the detected ones
         self.pending: list[Step] = []  # the best guess at the beats not yet decided
         self.strength = found.strength
@@ -70,17 +71,17 @@ class Fetus:
         kept = self._outputs.view(start, self._end)
         kept[:, 0], kept[:, 1] = output, energy
         self._trellis.extend(
-            nats[None], self.amplitude**2 * energy[None], np.array([self.jitter]), KEPT_CELLS
+            nats[None], self.amplitude**2 * energy[None], samples(3.0)
         )
 
     def decide(self, end: int, others: Sequence[Sequence[float]]) -> list[Pick]:
         """The beats that are now sure or due. `others` holds the beats of the mother and other fetuses."""
-        train = next(self._trellis.trains(np.array([self.jitter]), int(self._decided)))
+        train = self._trellis.best(0, self._decided)
         picks = []
         self.pending = []
         for index, step in enumerate(train):
             if step.at < self._decided + max(
-                44, 0.45 * min(math.exp(step.log_rr), step.at - train[index - 1].at if index else 0)
+                44, 0.45 * min(step.rr, step.at - train[index - 1].at if index else 0)
             ):
                 continue
             later = train[index + 1 :]
@@ -125,7 +126,7 @@ class Fetus:
                 self._evidence = max(self._evidence, needed / 2)
         at = float(step.at)
         if seen:
-            (before, _), (output, energy), (after, _) = self._outputs.view(step.at - 1, step.at + 2).tolist()
+            (before, _), (output, energy), (after, _) = self._outputs.view(int(at) - 1, int(at) + 2).tolist()
             at += vertex(before, output, after) if step.at + 1 < self._end else 0
             self.beats.append(at)
         if not self.confirmed:
@@ -142,16 +143,16 @@ class Fetus:
             and previous
             and later
             and follows
-            and abs(math.log((later[0].at - previous.at) / 2) - previous.log_rr) < 0.15
+            and abs(math.log((later[0].at - previous.at) / 2) - math.log(previous.rr)) < 0.15
         ):
             at = (self._picked + later[0].at) / 2
-        change = abs(math.log(at - self._picked) - previous.log_rr) if previous and follows else math.inf
+        change = abs(math.log(at - self._picked) - math.log(previous.rr)) if previous and follows else math.inf
         sure = step.nats > SURE_NATS + 2
         if change < 0.2 and seen:
             self.jitter = min(
                 max(self.jitter + 0.05 * (min(change, 4 * self.jitter) - self.jitter), JITTER[0]), JITTER[1]
             )
-        steady = change < STEADY + self.jitter or (sure and self._sure)
+        steady = change < STEADY + step.jitter or (sure and self._sure)
         self._picked, self._sure = at, sure
         return Pick(at, seen, follows, steady)
 

@@ -11,9 +11,11 @@ from processors._hop import Floats
 
 HALF = 12  # samples on each side of a fetal template's centre, 47 ms
 LENGTH = 2 * HALF + 1
-TAPER = np.minimum(1, 1.6 * np.hanning(LENGTH + 2)[1:-1])[:, None]
+TAPER = np.minimum(1, 2.5 * np.hanning(LENGTH + 2)[1:-1])[:, None]
 AMPLITUDE_SD = 0.25  # of one beat, as a share of its template
 _SPREAD = np.hanning(11) / np.hanning(11).sum()  # where within a template its energy lies
+FLOOR = 0.5
+MEDIAN_SQUARE = 0.455  # of a standard normal variable
 RIVAL_NATS = 3.0  # from here on, a beat is taken out before another heart is looked for beside it
 
 
@@ -26,6 +28,19 @@ class Match:
 
     output: Floats
     energy: Floats
+
+    def restlessness(self) -> Floats:
+        """(templates,): the variance of the output between beats, over what it should be.
+
+        A steady tone matches an oscillating template at every cycle, and shows here.
+        """
+        squares = np.sort(self.output**2 / self.energy, axis=1)
+        variance: Floats = squares[:, squares.shape[1] // 2] / MEDIAN_SQUARE
+        return variance
+
+    def discounted(self, restlessness: Floats) -> "Match":
+        scale = 1 / np.maximum(restlessness, FLOOR)[:, None]
+        return Match(self.output * scale, self.energy * scale)
 
     def nats(self, amplitude: Floats) -> Floats:
         """The log likelihood ratio of a beat of about `amplitude` templates, against noise alone."""
@@ -55,11 +70,11 @@ def match(weighted: Weighted, templates: Floats, banded: Floats) -> Match:
     count, slices = len(templates), len(weighted.precision)
     output = templates.reshape(count, -1) @ snippets(weighted.signal).T
     moments = (templates.swapaxes(1, 2)[:, None] @ banded).reshape(count, -1)
-    by_slice = np.maximum(weighted.precision.reshape(slices, -1) @ moments.T, 1e-9)
+    by_slice = np.maximum(weighted.precision.reshape(slices, -1) @ moments.T, 0.1)
     reach = len(_SPREAD) // 2
     nearest = (np.arange(-reach, slices * SLICE + reach) // SLICE).clip(0, slices - 1)
     energy = (_SPREAD @ windows(by_slice[nearest], slices * SLICE)).reshape(-1, count).T
-    return Match(output, energy)
+    return Match(output * weighted.kept, energy * weighted.kept**2)
 
 
 def share_out(found: Match, weighted: Weighted, templates: Floats, banded: Floats, amplitude: Floats) -> None:

@@ -4,18 +4,19 @@ from collections import deque
 
 import numpy as np
 
-from processors._hearts.maternal_qrs import HALF, TAPER, Peak, QrsFilter, band_power
+from processors._hearts import bands
+from processors._hearts.maternal_qrs import HALF, TAPER, Peak, QrsFilter
 from processors._hearts.tape import Tape, samples
 from processors._hop import Bools, Floats
 from processors.settings import MaternalRemoval
 
 BEFORE, AFTER = 56, 128  # samples of her beat around R: from before the P wave to after the T wave
 QRS = slice(BEFORE - HALF, BEFORE + HALF + 1)
-MEMORY_BEATS = 24
+MEMORY_BEATS = 14
 SETTLED = AFTER + samples(2.1)  # by then the fetal beats around hers are known, and can be left out
-SHAPES, SLOPES = 3, 1
+SHAPES, SLOPES = 2, 1
 BLANK = 14  # samples on each side of R, 55 ms
-BAD_LIKENESS = 0.7
+BAD_FIT = 4.0
 BUMP = np.hanning(25)[1:-1]
 _EDGES = np.minimum(1, 4 * np.hanning(BEFORE + AFTER + 2)[1:-1] ** 0.5)[:, None]
 
@@ -45,7 +46,7 @@ class Canceller:
         mean = median + np.clip(beats - median, -limit, limit).mean(axis=0)
         self._beat: Floats = mean * own * _EDGES
         self._spread: Floats = spread
-        self._noise = np.median([band_power(beat - mean) for beat in beats], axis=0)
+        self._noise = bands.covariance(bands.split(np.concatenate(np.clip(beats - mean, -4 * limit, 4 * limit) * own)))
         self._count = len(places)
         self._waiting: deque[tuple[float, Floats]] = deque()
         self._refresh()
@@ -61,7 +62,7 @@ class Canceller:
             wave[QRS] += self._fit @ deviation
             wave *= usable
             residual.signal.add(peak.at, BEFORE, -wave)
-        fits = peak.likeness > BAD_LIKENESS
+        fits = peak.misfit < BAD_FIT
         if self._mode == "blank" or (self._mode == "hybrid" and not fits):
             span = residual.signal.view(whole - BLANK - 1, whole + BLANK + 2)
             span[:] = np.linspace(span[0], span[-1], len(span))
@@ -87,7 +88,7 @@ class Canceller:
                 np.minimum(1.25 * abs(deviation).mean(axis=0), 2 * limit.mean(axis=0)) - self._spread
             )
             if self._count % 4 == 0:
-                self._noise += 0.2 * usable * (np.minimum(band_power(left), 4 * self._noise) - self._noise)
+                self._noise += 0.25 * (bands.covariance(bands.split(np.clip(left, -4 * limit, 4 * limit))) - self._noise) * (usable & usable[:, None])
                 self._refresh()
 
     def _refresh(self) -> None:

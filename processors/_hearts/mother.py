@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from processors._hearts import maternal_qrs
+from processors._hearts import maternal_search
 from processors._hearts.maternal_qrs import HALF, LOOK, REFRACTORY, Peak
 from processors._hearts.maternal_removal import AFTER, BEFORE, Canceller, Residual
 from processors._hearts.rates import Pick
@@ -18,7 +18,7 @@ LEARNING = samples(10.5)
 FIRST_LESSON, LESSON_INTERVAL = samples(3.5), samples(2.5)
 ENOUGH_BEATS = 9  # a template from fewer still holds much of the fetus, and is learned again
 SILENCE = samples(2.5)
-CLEAR = 5.0  # standard deviations by which a heart stands out of noise
+CLEAR = 6.0  # standard deviations by which a heart stands out of noise
 
 
 class Mother:
@@ -31,25 +31,24 @@ class Mother:
         self._signal = Tape(channels)
         self._canceller: Canceller | None = None
         self._end = self._since = 0
-        self._lesson_at = FIRST_LESSON
+        self._lesson_at = 0
         self._learned_from = 0
         self._recent: deque[bool] = deque(maxlen=8)  # whether each beat looked like a heart's
         self._usable = np.ones(channels, dtype=bool)
         self._stale = False
 
-    def update(self, block: Floats, usable: Bools, fetal: Tape) -> tuple[list[Pick], bool]:
+    def update(self, block: Floats, usable: Bools, fetal: Tape, settled: int) -> tuple[list[Pick], bool]:
         """Her new beats, and whether the residual's history was written anew."""
         self._end = end = self._end + STEP
         self._signal.view(end - STEP, end)[:] = block
         latest = self.residual.signal.view(end - STEP, end)
         latest += block
         latest *= usable
-        if not usable.any():
-            self._since, self._lesson_at = end, max(self._lesson_at, end + FIRST_LESSON)
+        self._since = settled
         self._usable = usable
 
         wanted = not self.confirmed or self._learned_from < ENOUGH_BEATS or self._lead_unknown()
-        if learned := wanted and end >= self._lesson_at:
+        if learned := wanted and end >= max(self._lesson_at, settled + FIRST_LESSON):
             self._lesson_at = end + LESSON_INTERVAL
             learned = self._learn()
         picks = self._scan(end, learn=True)
@@ -67,10 +66,10 @@ class Mother:
     def _learn(self) -> bool:
         end = self._end
         start = max(end - LEARNING, self._since)
-        lesson = maternal_qrs.learn(self._signal.view(start, end), self._usable)
+        lesson = maternal_search.find(self._signal.view(start, end), self._usable)
         if lesson is None:
             return False
-        places = [start + at for at in lesson[1] if start + at + AFTER < end]
+        places = [start + at for at in lesson if start + at + AFTER < end]
         if len(places) < 3:
             return False
         self.residual.signal.view(start, end + AFTER)[:] = self._signal.view(start, end + AFTER)
@@ -89,20 +88,22 @@ class Mother:
         start = end - STEP - 2 * (HALF + LOOK)
         picks = []
         for found in self._canceller.filter.detect(self._signal.view(start, end), self._usable):
-            peak = Peak(start + found.at, found.amplitude, found.likeness)
+            peak = Peak(start + found.at, found.amplitude, found.misfit)
             rr = peak.at - self.beats[-1] if self.beats else np.inf
             usual = self._usual_rr()
-            if rr < REFRACTORY or peak.likeness < (0.8 if rr < 0.75 * usual else 0.4):
+            clarity = self._canceller.filter.clarity
+            early = rr < 0.75 * usual and (peak.amplitude < 0.6 + 8 / clarity**2 or peak.misfit > 2)
+            if rr < REFRACTORY or early:
                 continue
             self._canceller.remove(peak, self._usable, learn)
             self.beats.append(peak.at)
             regular = abs(rr / usual - 1) < 0.25
-            self._recent.append(peak.likeness > (0.6 if regular else 0.9))
+            self._recent.append(peak.misfit < 4 if regular else peak.misfit < 1 and clarity > 2 * CLEAR and abs(peak.amplitude - 1) < 0.25)
             share = sum(self._recent) / max(len(self._recent), 4)
             self.confirmed = self._canceller.filter.clarity > CLEAR and share >= (
                 0.5 if self.confirmed else 0.75
             )
-            self.quality = share * peak.likeness if self.confirmed else 0.0
+            self.quality = share * (1 - np.exp(-clarity / 6)) if self.confirmed else 0.0
             picks.append(Pick(peak.at, True, follows=rr < 2 * RATE, steady=regular))
         return picks
 

@@ -74,7 +74,7 @@ class Scene:
     def describe(self, train: Train, fetal: Tape) -> Candidate:
         start = self._end - LAG - len(train.nats)
         steps = [s for s in train.steps if s.nats > 0 and start < s.at < start + len(train.nats) - 1]
-        places = [s.at + vertex(*train.output[s.at - start - 1 : s.at - start + 2]) for s in steps]
+        places = [s.at + vertex(*train.output[int(s.at) - start - 1 :][:3]) for s in steps]
         beats = (
             np.array(
                 [

@@ -12,7 +12,7 @@ import numpy as np
 
 from processors._hearts.matching import HALF, LENGTH, TAPER, Match, in_bands, match, snippets
 from processors._hearts.tape import RATE, peaks, samples
-from processors._hearts.trellis import FURTHEST, Step, Trellis
+from processors._hearts.trellis import Step, Trellis
 from processors._hearts.weighting import Weighted
 from processors._hop import Floats, Ints
 
@@ -20,6 +20,10 @@ SINGLE_SEEDS = 12
 SURVIVORS = (10, 4, 2, 2)
 SEARCH_JITTER = 0.025
 MOST_NATS = 6.0
+SEED_SD = 4
+SMOOTH = 9
+SHARP = 1
+STRONG = 1.5
 LOCK = 5  # samples within which two beats count as being at the same place in another heart's cycle
 RECENT = samples(3.0)
 
@@ -67,7 +71,7 @@ def search(
     if not len(seeds):
         return None
     found = match(weighted, seeds, in_bands(seeds))
-    strongest = round(len(signal) / RATE)  # even the slowest heart has about this many beats
+    strongest = round(STRONG * len(signal) / RATE)  # even the slowest heart has about this many beats
     z = found.output / np.sqrt(found.energy)
     members = [np.array(peaks(row, 3 * HALF, 0)[: strongest + 1] or [0]) for row in z]
     for template in known:
@@ -97,7 +101,7 @@ def _trust(weighted: Weighted) -> Floats:
 
 
 def _seeds(signal: Floats, weighted: Weighted, unmixing: Floats, raw: Floats) -> Floats:
-    striking = np.convolve((signal * weighted.signal).sum(axis=1), np.hanning(9), "same")
+    striking = np.convolve((np.diff(signal, SHARP, axis=0, prepend=np.zeros((SHARP, signal.shape[1]))) * np.diff(weighted.signal, SHARP, axis=0, prepend=np.zeros((SHARP, signal.shape[1])))).sum(axis=1), np.hanning(SMOOTH), "same")
     seeds = [raw[at] for at in peaks(striking, 2 * HALF, 0)[:SINGLE_SEEDS]]
     for component in unmixing @ signal.T:
         level = np.convolve(component**2, np.hanning(RATE), "same")
@@ -113,7 +117,7 @@ def _seeds(signal: Floats, weighted: Weighted, unmixing: Floats, raw: Floats) ->
                     ]
                 ].mean(axis=0)
             )
-    return np.reshape(seeds, (len(seeds), LENGTH, signal.shape[1])) * TAPER
+    return np.reshape(seeds, (len(seeds), LENGTH, signal.shape[1])) * np.exp(-0.5 * (np.arange(-HALF, HALF + 1) / SEED_SD) ** 2)[:, None]
 
 
 def _distinct(members: list[Ints]) -> list[Ints]:
@@ -144,6 +148,7 @@ def _refine(
     flat = np.array([share @ raw[places] for share, places in zip(shares, members, strict=True)]) * taper
     templates = flat.reshape(len(flat), LENGTH, -1)
     found = match(weighted, templates, in_bands(templates))
+    rest = found.restlessness()
     amplitude, promise = np.empty(len(flat)), np.empty(len(flat))
     for index, (share, places) in enumerate(zip(shares, members, strict=True)):
         near = (places[:, None] + np.arange(-HALF, HALF + 1)).clip(0, length - 1)
@@ -152,17 +157,19 @@ def _refine(
         output[near] = (output[near] - share[:, None] * own) / (1.001 - share[:, None])
         amplitude[index] = np.clip(output[places].sum() / found.energy[index, places].sum(), 0.3, 1.1)
         promise[index] = (output[places] / np.sqrt(found.energy[index, places])).mean()
-    best = np.argsort(-promise)[:most]
+    found = found.discounted(rest)
+    best = np.argsort(-promise / np.sqrt(np.maximum(rest, 1)))[:most]
     found, amplitude, templates = (
         Match(found.output[best], found.energy[best]),
         amplitude[best],
         templates[best],
     )
-    nats, jitter = found.nats(amplitude), np.full(len(best), SEARCH_JITTER)
+    nats = found.nats(amplitude)
     trellis = Trellis(len(best), weighted.start)
-    trellis.extend(nats, amplitude[:, None] ** 2 * found.energy, jitter, FURTHEST)
+    trellis.extend(nats, amplitude[:, None] ** 2 * found.energy)
     trains = []
-    for index, steps in enumerate(trellis.trains(jitter, weighted.start)):
+    for index in range(len(best)):
+        steps = trellis.best(index, weighted.start)
         gains = _gains(steps, others)
         recent = gains[[step.at > weighted.start + length - RECENT for step in steps]].sum()
         trains.append(
@@ -190,7 +197,7 @@ def _centred(places: Ints, raw: Floats, weighed: Floats) -> Ints:
 
 def _gains(steps: list[Step], others: Sequence[Floats]) -> Floats:
     """What each beat adds to the case for a heart. What keeps step with another heart adds nothing."""
-    at, _, reward, cost, _ = np.reshape(steps, (-1, 5)).T
+    at, _, reward, cost, *_ = np.reshape(steps, (-1, len(Step._fields))).T
     cost[:2] = 0  # the first interval has no rhythm to keep
     gains = np.minimum(reward - cost, MOST_NATS)
     for beats in others:

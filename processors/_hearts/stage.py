@@ -11,7 +11,7 @@ from processors._hearts.tape import STEP, Tape, samples
 from processors._hop import HOP_S
 from processors.events import MOTHER, Identity, Rates
 
-FOUND = 40.0
+FOUND = 33.0
 FOUND_RECENT = 4.0
 LOG = []
 RECENTRE = 0.3
@@ -41,7 +41,7 @@ class Hearts:
             for meter in self._meters.values():
                 meter.interrupt(*hop.gap_s)
         picks = {}
-        picks[MOTHER], rewritten = self._mother.update(self._conditioner.update(hop), hop.usable, self._fetal)
+        picks[MOTHER], rewritten = self._mother.update(self._conditioner.update(hop), hop.usable, self._fetal, self._conditioner.settled)
         self._scene.update(hop.usable, rewritten, True)
         weighted = self._scene.latest()
         fetuses = list(self._fetuses.values())
@@ -52,6 +52,9 @@ class Hearts:
             if len(fetuses) > 1:
                 share_out(found, weighted, templates, banded, amplitude)
             found = Match(found.output[:, MARGIN:-MARGIN], found.energy[:, MARGIN:-MARGIN])
+            for f, r in zip(fetuses, found.restlessness()):
+                f.restlessness += 0.06 * (min(r, 3 * f.restlessness + 1) - f.restlessness)
+            found = found.discounted(np.array([f.restlessness for f in fetuses]))
             for f, *rows in zip(fetuses, found.nats(amplitude), found.output, found.energy):
                 f.follow(*rows)
         self._search()
@@ -105,6 +108,7 @@ class Hearts:
         if not missing or end < self._search_at or not self._mother.confirmed:
             return
         since = min(self._fetuses[h].seen_at if h in self._fetuses else 0 for h in missing)
+        since = max(since, self._conditioner.settled)
         length = int(min(max(end - scene.LAG - since, samples(2.5)), samples(10)) // 8 * 8)
         self._search_at = end + (samples(1) if end - since < samples(14) else samples(2))
         fetal = [

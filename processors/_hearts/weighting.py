@@ -20,7 +20,7 @@ RESIDUE_BEATS = 20  # the memory of what the mother's QRS leaves behind
 RESIDUE_SHARE = 0.7
 RESIDUE_OUT = 0.8
 LOADING = 1e-3  # keeps leads that copy each other from making a covariance singular
-CAL = 1.0
+ABSORBED = 0.6
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +39,7 @@ class Weighted:
     start: int
     signal: Floats  # (samples, channels): summed over bands, each times its precision
     precision: Floats  # (slices, bands, channels, channels)
+    kept: Floats  # (samples,): the share of a fetal beat there that removing the mother leaves
 
 
 class Noise:
@@ -53,8 +54,7 @@ class Noise:
         channels = stretch.signal.shape[1]
         split = bands.split(stretch.signal)
         sliced = split.reshape(len(split), -1, SLICE, channels).swapaxes(0, 1)
-        scale = (CAL / (SLICE * bands.noise_gains()))[:, None, None]
-        covariance = np.ascontiguousarray(sliced.swapaxes(2, 3)) @ sliced * scale
+        covariance = bands.covariance(sliced)
         visible = 1 - stretch.hidden.reshape(-1, SLICE).sum(axis=1) / SLICE
         maternal = stretch.maternal.reshape(-1, SLICE).sum(axis=1) / SLICE
         new = slice(last - fresh, last)
@@ -75,7 +75,8 @@ class Noise:
         precision = np.linalg.inv(local.reshape(last - first, -1, channels, channels))
         precision *= visible[first:last, None, None, None]
         signal = (sliced[first:last] @ precision).sum(axis=1).reshape(-1, channels)
-        return Weighted(stretch.start + first * SLICE, signal, precision)
+        kept = 1 - ABSORBED * stretch.maternal[first * SLICE : last * SLICE] ** 2
+        return Weighted(stretch.start + first * SLICE, signal, precision, kept)
 
     def _learn(self, covariance: Floats, visible: Floats, maternal: Floats) -> tuple[Floats, Floats]:
         power = covariance.diagonal(axis1=2, axis2=3)
