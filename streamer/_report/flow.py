@@ -28,6 +28,10 @@ class Column:
     numeric: bool = False
     group: str = ""  # written above this column and those that follow it
 
+    def lines(self, cell: str) -> Iterable[str]:
+        """A figure is never broken: it would read as two."""
+        return [cell] if self.numeric else lettering.wrapped(cell, self.width_mm - 2 * PAD_MM)
+
 
 @dataclass(frozen=True, slots=True)
 class Row:
@@ -81,7 +85,7 @@ def table(title: Strip | None, columns: Sequence[Column], rows: Iterable[Row]) -
     yield from head
     for number, row in enumerate(rows):
         cells = zip(row.cells, columns, strict=True)
-        wrapped = (lettering.wrapped(cell, column.width_mm - 2 * PAD_MM) for cell, column in cells)
+        wrapped = (column.lines(cell) for cell, column in cells)
         for line in zip_longest(*wrapped, fillvalue=""):
             yield Strip(LINE_MM, partial(_draw_row, columns, replace(row, cells=line), number), head=head)
 

@@ -141,7 +141,7 @@ def _minute_cells(minute: Minute | None) -> list[str]:
 
 
 def _time_columns(findings: Findings, title: str = "Elapsed") -> list[Column]:
-    return [Column(title, 16.5), *([Column("Clock", 16.5)] if findings.clock(0) else [])]
+    return [Column(title, 16.5, True), *([Column("Clock", 16.5, True)] if findings.clock(0) else [])]
 
 
 def _times(findings: Findings, time_s: float) -> list[str]:
