@@ -4,7 +4,8 @@ import math
 import numpy as np
 import pytest
 
-from processors import AlarmChange
+from drivers._simulator import from_address
+from processors import AlarmChange, Monitor, Settings
 from tests.processors.scripted import analyse, beat_times, only
 
 
@@ -34,6 +35,16 @@ def test_fifty_minutes_of_reduced_variability_alarm_for_that_twin_alone():
     assert raised({"A": swinging(140, 5), "B": swinging(130, 1)}, 3200) == [
         ("B", "reduced_variability", pytest.approx(3140, abs=20))
     ]
+
+
+def test_from_the_demos_samples_each_twin_alarms_and_then_both_within_two_minutes():
+    simulation = from_address("demo")
+    monitor = Monitor(simulation.fs, 55, "pT", Settings(fetuses=2))
+    blocks = (simulation.samples(start_s, start_s + 10) for start_s in range(0, 120, 10))
+    alarms = [alarm for block in blocks for alarm in only(monitor.process(block), AlarmChange)]
+    *each, both = [(alarm.heart, alarm.kind) for alarm in alarms if alarm.category == "physiological"]
+    assert sorted(each) == [("A", "tachycardia"), ("B", "tachycardia")]
+    assert both == ("twins", "twin_tachycardia")
 
 
 EXPECTED = {

@@ -89,6 +89,17 @@ def test_imposed_locking_is_found_with_its_ratio(ratio):
     assert np.mean(found) >= 0.9
 
 
+@pytest.mark.parametrize(("ratio", "near_bpm"), [("2:1", 156), ("3:2", 117), ("5:3", 130)])
+def test_one_minute_of_locking_in_five_is_found(ratio, near_bpm):
+    p_values = []
+    for seed in range(30):
+        mother, locked = simulated(f"locking?seed={seed}&ratio={ratio}")
+        _, free = simulated(f"singleton?seed={seed + 99}&bpm={near_bpm}")
+        fetus = np.r_[free[free < 119.7], locked[(locked > 120) & (locked < 180)], free[free > 180.3]]
+        p_values.append(judge(mother, fetus).by_ratio[ratio].p_value)
+    assert percent_significant(p_values) >= 90
+
+
 def test_locking_is_found_though_every_other_beat_is_hidden():
     mother = uncoupled()[1][0]
     report = judge(mother, *hidden_by(mother, locked_to(mother, 2, 1, 0.02)))
