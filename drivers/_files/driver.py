@@ -33,7 +33,7 @@ class FileDriver:
                 raise SourceError("it holds no samples")
             selection = self._select(record)
             per_frame = max(record.signals[c].per_frame for c in selection.columns)
-            stated = None if record.frame_rate is None else record.frame_rate * per_frame
+            stated = None if record.frame_rate is None else round(record.frame_rate * per_frame, 9)
             fs = _limits.settle_rate(stated, self._fs)
             batches = record.blocks(selection.columns)
             self._resources = resources.pop_all()

@@ -72,7 +72,7 @@ def is_record(path: Path) -> bool:
         if suffix in _MAYBE_TEXT and (encoding := encoding_of(_start(path))):
             return _is_table(path, encoding)
         return (
-            suffix in _BY_EXTENSION or _is_packed_fif(path) or bool(config_of_4d(path) and _ends_as_4d(path))
+            suffix in _BY_EXTENSION or _is_packed_fif(path) or bool(_ends_as_4d(path) and config_of_4d(path))
         )
     except (OSError, SourceError):
         return suffix in _BY_EXTENSION

@@ -4,7 +4,6 @@ import math
 import os
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
 from functools import partial
 from tokenize import TokenError
@@ -15,7 +14,7 @@ from numpy.lib import format as npy_format
 
 from drivers import _limits
 from drivers._files import variables
-from drivers._files.record import Floats, Record, Request, cut_short, decode
+from drivers._files.record import Floats, Record, Request, cut_short, decode, library_errors
 from drivers._files.variables import Matrix, Variables
 from drivers.protocol import SourceError
 
@@ -31,14 +30,11 @@ def read(request: Request) -> Record:
 
 
 def _archive(request: Request, file: IO[bytes]) -> Variables:
-    try:
-        with zipfile.ZipFile(file) as archive:
-            members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-            variables.check_count(len(members))
-            variables.check_unpacked(sum(member.file_size for member in members))
-            unpacked = variables.unpacked(request, _pieces(archive, members))
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-        raise SourceError(f"the archive is cut short or damaged: {error}") from None
+    with library_errors("zipfile"), zipfile.ZipFile(file) as archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        variables.check_count(len(members))
+        variables.check_unpacked(sum(member.file_size for member in members))
+        unpacked = variables.unpacked(request, _pieces(archive, members))
     found: Variables = {}
     position = 0
     for member in members:

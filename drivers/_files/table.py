@@ -26,6 +26,7 @@ _TIME_NAME = re.compile(
 _DAY_S = 86400.0
 _COARSEST = 0.002  # the share by which a rate from times may be uncertain: 0.3 bpm at 150
 _LEAST_ROWS = 8  # to tell by its values that a column counts or keeps time
+_ENOUGH_ROWS = 2000  # a drifting lead can rise for a while, but not through several heartbeats
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,8 +45,7 @@ def is_time(signal: Signal) -> bool:
 
 def as_record(table: Table, given: float | None) -> Record:
     _limits.check_channels(len(table.signals))
-    if (start := next(table.batches(), None)) is None:
-        raise SourceError("it holds no samples")
+    start = _first_rows(table)
     fs = _limits.settle_rate(table.fs, given) if table.fs is not None or given is not None else None
     with np.errstate(all="ignore"):  # the timeline names a time that is out of range
         rising = [c for c in range(len(table.signals)) if _rises(start[:, c])]
@@ -67,6 +67,17 @@ def as_record(table: Table, given: float | None) -> Record:
         )
 
     return Record(signals=signals, frame_rate=fs, frames=times.length(fs), blocks=blocks)
+
+
+def _first_rows(table: Table) -> Floats:
+    batches = []
+    for batch in table.batches():
+        batches.append(batch)
+        if sum(map(len, batches)) >= _ENOUGH_ROWS:
+            break
+    if not batches:
+        raise SourceError("it holds no samples")
+    return np.vstack(batches)
 
 
 def _described(table: Table, column: int, number: int, rises: bool) -> Signal:

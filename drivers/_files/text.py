@@ -1,6 +1,7 @@
 """CSV, TSV and other text with one row for each sample."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -78,7 +79,14 @@ class _Rows:
         rows = text.split("\n")
         if layout.separator != text_lines.SPACES and len(layout.signals) < layout.width:
             rows = [row.rstrip().removesuffix(layout.separator) for row in rows]
-        delimiter = None if layout.separator == text_lines.SPACES else layout.separator
+        values = self._load(rows)
+        if values is None and layout.separator != text_lines.SPACES:  # perhaps some cells are empty
+            inside = rf"[^{layout.separator}\n]"
+            values = self._load(re.sub(rf"(?<!{inside})-?(?!{inside})", "nan", "\n".join(rows)).split("\n"))
+        return values
+
+    def _load(self, rows: list[str]) -> Floats | None:
+        delimiter = None if self.layout.separator == text_lines.SPACES else self.layout.separator
         converters = {c: partial(self._convert, p) for c, p in self._parsers.items() if p != self._number}
         try:
             values = np.loadtxt(
@@ -86,7 +94,7 @@ class _Rows:
             )
         except ValueError:
             return None
-        whole = values.shape == (len(rows), len(layout.signals)) and not np.isnan(values).all(axis=1).any()
+        whole = values.shape == (len(rows), len(self._parsers)) and not np.isnan(values).all(axis=1).any()
         return values if whole else None
 
     def _convert(self, parse: Callable[[str], float], cell: str) -> float:

@@ -4,7 +4,7 @@ Our own reader, because the wfdb package alone would take half a second and half
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import accumulate
 
 import numpy as np
@@ -17,6 +17,7 @@ from drivers._files.wfdb_packing import DIFFERENCES, PACKINGS
 from drivers.protocol import Block, SourceError
 
 _NOTHING = "~"  # in place of a file or a segment
+_MOST_SEGMENTS = 10_000
 _MOST_VALUES = _limits.CHUNK_BYTES // 8
 
 
@@ -123,12 +124,15 @@ def read(request: Request) -> Record:
 
 def _segments(header: Header) -> tuple[list[SignalLine], list[tuple[int, _Segment]], int]:
     """The signals, each segment with its first frame, and the length. The first segment names the signals."""
+    if len(header.segments) > _MOST_SEGMENTS:
+        raise SourceError(f"it has {len(header.segments)} segments, past the limit of {_MOST_SEGMENTS}")
+    segment_at = cache(lambda path: _Segment(read_header(path)))  # one may be named many times
     segments, position, end = [], 0, 0
     for name, frames in header.segments:
         if name != _NOTHING:
             if not (path := sibling(header.path, f"{name}.hea")):
                 raise SourceError(f"its segment {name}.hea is missing")
-            segment = _Segment(read_header(path))
+            segment = segment_at(path)
             if segment.frames != frames or not segment.lines:
                 raise SourceError(f"its segment {name} has {segment.frames} samples, not {frames}")
             segments.append((position, segment))

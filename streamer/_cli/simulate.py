@@ -13,6 +13,7 @@ from streamer._errors import InputError
 
 SCHEME = "sim:"
 RECORD_S = 300.0
+LONGEST_RECORD_S = 24 * 3600.0  # its truth is one JSON document, held in memory
 WORD = r"[A-Za-z0-9_-]+"
 # Flags that stand for options of the address: the flag, its placeholder, and its help.
 SHORTHANDS = {
@@ -48,7 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, dest=option, metavar=metavar, help=text)
     _options.add_source(parser)
     group = parser.add_argument_group("serving")
-    _options.add_setting(group, "--speed", "speed", type=float, metavar="X", help="times real time")
+    _options.add_setting(
+        group, "--speed", "speed", type=float, metavar="X", help="times real time (default: 1)"
+    )
     group.add_argument("--burst", type=float, default=0.0, metavar="S", help="deliver in bursts this long")
     group.add_argument("--clock-ppm", type=float, default=0.0, metavar="PPM", help="let the clock be off")
 
@@ -94,6 +97,10 @@ def _write(args: argparse.Namespace) -> None:
     address = _address(args, config.fs)
     simulation = from_address(address)
     seconds = simulation.scenario.seconds or RECORD_S
+    if seconds > LONGEST_RECORD_S:
+        raise InputError(
+            f"a written record lasts at most {LONGEST_RECORD_S:g} s; sim: as a source has no end"
+        )
     folder, name = _destination(args.out, address.partition("?")[0])
     header, truth = f"{name}.hea", f"{name}{SUFFIX}"
     for file in header, f"{name}.dat", truth:

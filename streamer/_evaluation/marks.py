@@ -10,7 +10,7 @@ from streamer._evaluation.reference import Times
 
 Marks = dict[str, Times]  # by label, which is empty where the file gives none
 
-MAX_BYTES = 256 * 2**20  # a week of triplets, with their wave limits
+MAX_BYTES = 256 * 2**20  # thrice the truth of a simulated day of triplets
 SHORTEST_S, LONGEST_S = 0.15, 1.6  # between one heart's beats: 400 down to 38 bpm
 OVERRUN_S = 1.0  # a mark may lie just outside the samples
 

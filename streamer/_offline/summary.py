@@ -43,7 +43,7 @@ class Median:
         values, counts = zip(*sorted(self._counts.items()), strict=True)
         middle = self._counts.total() / 2
         low, high = (np.searchsorted(np.cumsum(counts), middle, side) for side in ("left", "right"))
-        return float(values[low] + values[high]) / 2
+        return round(float(values[low] + values[high]) / 2, 2)
 
 
 @dataclass(slots=True)

@@ -69,6 +69,7 @@ def test_every_scenario_is_listed(capsys):
         ([], "name a scenario"),
         (["twinz"], "did you mean 'twins'"),
         (["twins", "--seconds", "-1"], "seconds must be"),
+        (["twins", "--seconds", "1e6"], "at most 86400 s"),
         (["twins", "--channels", "55"], "--channel-count"),
         (["twins", "--out", "r.edf"], "written as WFDB"),
         (["twins", "--out", "my record"], "cannot be 'my record'"),
