@@ -10,16 +10,18 @@ from processors._filters import Resampler
 from processors._hop import HOP_S, Floats, Hop, Layout
 from processors._morphology.events import TRACE_FS
 
-STEP = round(TRACE_FS * HOP_S)
+HOP = round(TRACE_FS * HOP_S)
+STEP_HOPS = 4  # the path works on this many at once, since on a few leads each call costs more than its sums
+STEP_S, STEP = STEP_HOPS * HOP_S, STEP_HOPS * HOP
 LOW_PASS_HZ = 150.0  # Mantini's upper edge
 NOTCH_HZ = 0.7  # the lower edge, and half the width of each mains notch: under the slowest heart
 NOTCHES_HZ = (0.0, 50.0, 60.0, 100.0, 120.0, 150.0)  # drift, and both mains so that nobody has to set it
 REACH = 7  # hops that the notches look ahead and back
 _RESAMPLER_LAG = 8
-LAG = REACH * STEP + _RESAMPLER_LAG  # samples
-MEAN = np.full(STEP, 1 / STEP)  # a product with this is several times quicker than ndarray.mean
+LAG = REACH * HOP + _RESAMPLER_LAG  # samples
+HOP_MEANS = np.eye(STEP_HOPS).repeat(HOP, axis=1) / HOP  # from a step's samples to each hop's mean
 _SHAPES = 8
-_SPAN = (2 * REACH + 1) * _SHAPES
+_SPAN = (2 * REACH + STEP_HOPS) * _SHAPES
 
 
 def samples(seconds: float) -> int:
@@ -41,28 +43,29 @@ def sliding(kernel: Floats, outputs: int) -> Floats:
 
 
 class WideBand:
-    """Gives STEP samples for each hop, LAG samples late. Every filter is symmetric, so no wave moves."""
+    """Gives STEP samples at a time, LAG samples late. Every filter is symmetric, so no wave moves."""
 
     def __init__(self, layout: Layout) -> None:
         low_pass_hz = min(LOW_PASS_HZ, 0.42 * layout.fs)
         self._resampler = Resampler(layout, TRACE_FS, low_pass_hz, _RESAMPLER_LAG / TRACE_FS)
         bases, mixers = zip(*map(_narrow_band, NOTCHES_HZ), strict=True)
-        self._basis = np.vstack(bases)
-        self._mixers = np.tile(mixers, 2)  # twice over, so that a slice fits the ring wherever it starts
-        self._ring = np.zeros((len(NOTCHES_HZ), _SPAN, layout.channels))
-        self._oldest = 0
-        self._waiting = deque([np.zeros((STEP, layout.channels))] * REACH)
+        self._basis, self._mixers = np.vstack(bases), np.array(mixers)
+        self._sizes = np.zeros((len(NOTCHES_HZ), _SPAN, layout.channels))
+        hops = REACH + STEP_HOPS
+        self._hops = deque([np.zeros((HOP, layout.channels))] * hops, maxlen=hops)
 
-    def update(self, hop: Hop) -> tuple[Floats, Floats]:
-        """The filtered (STEP, channels) samples, and the (channels,) level that they had."""
-        resampled = self._resampler.update(hop)
-        self._waiting.append(resampled)
-        sizes = (self._basis @ resampled).reshape(len(NOTCHES_HZ), _SHAPES, -1)
-        self._ring[:, self._oldest : self._oldest + _SHAPES] = sizes
-        self._oldest = (self._oldest + _SHAPES) % _SPAN
-        sizes = self._mixers[:, :, _SPAN - self._oldest : 2 * _SPAN - self._oldest] @ self._ring
-        unwanted = self._basis.T @ sizes.reshape(len(self._basis), -1)
-        return self._waiting.popleft() - unwanted, MEAN @ unwanted
+    def add(self, hop: Hop) -> None:
+        self._hops.append(self._resampler.update(hop))
+
+    def filter(self) -> tuple[Floats, Floats]:
+        """Call once every STEP_HOPS hops. Gives (STEP, channels) samples, and the level that each hop had."""
+        hops, bands = list(self._hops), len(NOTCHES_HZ)
+        new = (self._basis @ np.array(hops[REACH:])).reshape(STEP_HOPS, bands, _SHAPES, -1)
+        kept = self._sizes[:, STEP_HOPS * _SHAPES :]
+        self._sizes = np.concatenate([kept, *new], axis=1)
+        sizes = (self._mixers @ self._sizes).reshape(bands, STEP_HOPS, _SHAPES, -1).swapaxes(0, 1)
+        unwanted = (self._basis.T @ sizes.reshape(STEP_HOPS, bands * _SHAPES, -1)).reshape(STEP, -1)
+        return np.concatenate(hops[:STEP_HOPS]) - unwanted, HOP_MEANS @ unwanted
 
 
 @cache
@@ -70,18 +73,19 @@ def _narrow_band(hz: float) -> tuple[Floats, Floats]:
     """The filter that passes only what is within NOTCH_HZ of a frequency, in two small factors.
 
     Its kernel is seconds long, but within one hop so narrow a band takes few shapes. The first factor
-    holds those shapes; the second gives their sizes in the middle hop from those in all the hops.
+    holds those shapes; the second gives their sizes in the hops of a step from those in all the hops around.
     """
-    reach = REACH * STEP
+    reach = REACH * HOP
     carrier = (2 if hz else 1) * np.cos(2 * math.pi * hz * np.arange(-reach, reach + 1) / TRACE_FS)
-    matrix = sliding(kaiser_low_pass(NOTCH_HZ / TRACE_FS, reach, 4.5) * carrier, STEP)
+    matrix = sliding(kaiser_low_pass(NOTCH_HZ / TRACE_FS, reach, 4.5) * carrier, HOP)
     # A sine whose size changes slowly is that sine times a low polynomial; for drift, just the polynomial.
-    turns = 2 * math.pi * hz * np.arange(STEP) / TRACE_FS
-    polynomials = np.vander(np.linspace(-1, 1, STEP), _SHAPES // 2 if hz else _SHAPES).T
+    turns = 2 * math.pi * hz * np.arange(HOP) / TRACE_FS
+    polynomials = np.vander(np.linspace(-1, 1, HOP), _SHAPES // 2 if hz else _SHAPES).T
     shapes = np.vstack([polynomials * np.cos(turns), polynomials * np.sin(turns)]) if hz else polynomials
     basis = np.linalg.qr(shapes.T)[0].T
-    mixer = ((basis @ matrix).reshape(_SHAPES, -1, STEP) @ basis.T).reshape(_SHAPES, _SPAN)
+    mixer = ((basis @ matrix).reshape(_SHAPES, -1, HOP) @ basis.T).reshape(_SHAPES, -1)
     if hz:  # an electrode's offset is so large that even a trace of it would show as mains
-        offset = np.resize(basis.sum(axis=1), _SPAN)
+        offset = np.resize(basis.sum(axis=1), mixer.shape[1])
         mixer -= np.outer(mixer @ offset, offset) / (offset @ offset)
-    return basis, mixer
+    places = _SHAPES * np.arange(STEP_HOPS)
+    return basis, np.vstack([np.pad(mixer, ((0, 0), (place, places[-1] - place))) for place in places])

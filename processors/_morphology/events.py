@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from processors.events import Event
 
 TRACE_FS = 500  # Hz, whatever the input's rate
-TRACE_DELAY_S = 2.5  # a trace waits for the beats of the other hearts, which it needs to take them out
+TRACE_DELAY_S = 3.25  # a trace waits for the other hearts' beats, and is made a second at a time
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)

@@ -13,7 +13,7 @@ from processors._morphology.intervals import AFTER, BEFORE, Intervals
 from processors._morphology.movement import Movement
 from processors._morphology.separation import Components
 from processors._morphology.template import FETAL, MATERNAL, Template
-from processors._morphology.trace import Trace
+from processors._morphology.trace import Stretch, Trace
 from processors.events import Beat, Event
 
 FEWEST_BEATS = 4  # learnt before there is a model, and so a trace
@@ -38,6 +38,7 @@ class Heart:
         self.trace = trace
         self.components: Components | None = None
         self.channel: int | None = None
+        self.stretch: Stretch | None = None  # the latest step of its trace
         self._weights: Floats | None = None
         self._reported: deque[_Mark] = deque()
         self._placed: deque[_Mark] = deque()
@@ -79,8 +80,8 @@ class Heart:
         """How this beat's QRS differs from the usual one."""
         return self.template.delay(mark.fraction)
 
-    def separate(self, stop: int, residual: Floats) -> tuple[Floats, Floats] | None:
-        """The next plain and smoothed stretch of the trace, from the STEP residual samples before `stop`.
+    def separate(self, stop: int, residual: Floats) -> Stretch | None:
+        """The next stretch of the trace, from the STEP residual samples before `stop`.
 
         The residual with the heart's own model put back is the signal less the other hearts.
         """

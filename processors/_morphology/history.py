@@ -5,7 +5,7 @@ import numpy as np
 from processors._hop import Floats
 from processors._morphology.band import samples
 
-SPAN = samples(3.25)  # from the start of the oldest beat still to be learnt to the end of the newest placed
+SPAN = samples(4.0)  # from the start of the oldest beat still to be learnt to the end of the newest placed
 
 
 class History:

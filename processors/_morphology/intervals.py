@@ -60,6 +60,10 @@ class Intervals:
         intervals = _intervals_ms(limits, beat.rr_ms)
         return BeatIntervals(time_s=beat.time_s, heart=heart, intervals_ms=intervals, limits_ms=limits)
 
+    @property
+    def delineated(self) -> bool:
+        return self._ruler is not None
+
     def rescale(self, factor: float) -> None:
         """The trace will from now on be this much larger."""
         self._beats *= factor

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors._hop import HOP_S, Bools, Floats
+from processors._hop import Bools, Floats
+from processors._morphology.band import STEP_S
 from processors._morphology.robust import UsualPower
 from processors._morphology.template import detrended
 
@@ -25,15 +26,15 @@ class Noise:
     def __init__(self, channels: int) -> None:
         self._sum = np.zeros((channels, channels))  # in units of the usual power
         self._samples = 0.0
-        self._usual = UsualPower(memory=round(NOISE_MEMORY_S / HOP_S / 2))
+        self._usual = UsualPower(memory=round(NOISE_MEMORY_S / STEP_S / 2))
 
     def update(self, residual: Floats) -> None:
-        """Take in one hop's (samples, channels)."""
+        """Take in one step's (samples, channels)."""
         products = residual.T @ residual
         products *= self._usual.weigh(float(np.vdot(residual, residual)) / len(residual))
         self._sum += products
         self._samples += len(residual)
-        self.fade(1 - HOP_S / NOISE_MEMORY_S)
+        self.fade(1 - STEP_S / NOISE_MEMORY_S)
 
     def fade(self, factor: float) -> None:
         self._sum *= factor

@@ -2,22 +2,34 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from processors._hop import HOP_S, Floats
-from processors._morphology.band import STEP, kaiser_low_pass, samples
+from processors._hop import Floats
+from processors._morphology.band import HOP, STEP, STEP_HOPS, STEP_S, kaiser_low_pass, samples
 from processors._morphology.events import TRACE_FS
 from processors._morphology.history import History
 
 SMOOTHING_HZ = 65.0  # keeps a fetal R wave to within a few percent
 LOOK_AHEAD = samples(0.024)
-SNR_HOPS = round(8.0 / HOP_S)
+SNR_STEPS = round(8.0 / STEP_S)
 _KAISER = kaiser_low_pass(SMOOTHING_HZ / TRACE_FS, LOOK_AHEAD, 4.0)
-_RISE = np.arange(1, STEP + 1) / STEP
-_LINE = np.array([1 - _RISE, _RISE])  # from a hop's first level to its last
-_END = 0.8 * _RISE / (_RISE @ _RISE)  # fits the last level; a full fit would overshoot
-_CARRY = float(_END @ _LINE[0])  # what the first level adds to that fit
+_RISE = np.arange(1, HOP + 1) / HOP
+_END = 0.8 * _RISE / (_RISE @ _RISE)  # fits the level at a hop's end; a full fit would overshoot
+_CARRY = float(_END @ (1 - _RISE))  # what the level at its start adds to that fit
+_LINES = np.array(
+    [np.interp(np.arange(1, STEP + 1), range(0, STEP + 1, HOP), knot) for knot in np.eye(STEP_HOPS + 1)]
+)
+
+
+class Stretch(NamedTuple):
+    """One step of a trace, with the signal-to-noise ratios of the last SNR_STEPS."""
+
+    plain: Floats
+    smoothed: Floats
+    snr_db: float | None
+    smoothed_snr_db: float | None
 
 
 class Trace:
@@ -33,15 +45,17 @@ class Trace:
         self._wander = 0.0
         self._rough = np.zeros(STEP + 2 * LOOK_AHEAD)
         self._expected = np.zeros(STEP + LOOK_AHEAD)
-        self._energies: deque[tuple[float, float, float]] = deque(maxlen=SNR_HOPS)
+        self._energies: deque[tuple[float, float, float]] = deque(maxlen=SNR_STEPS)
 
-    def extend(self, stop: int, expected: Floats, unexpected: Floats) -> tuple[Floats, Floats]:
-        """Add the STEP samples before `stop`. Gives the plain and smoothed ones LOOK_AHEAD earlier."""
+    def extend(self, stop: int, expected: Floats, unexpected: Floats) -> Stretch:
+        """Add the STEP samples before `stop`. Gives as many, from LOOK_AHEAD earlier."""
         recent = self.history.view(stop - STEP - LOOK_AHEAD, stop)
         rough = np.add(expected, unexpected, out=recent[LOOK_AHEAD:])
         if self._level:
-            before, self._wander = self._wander, float(_END @ unexpected) - _CARRY * self._wander
-            rough = rough - np.dot((before, self._wander), _LINE)
+            levels = [self._wander]
+            for fit in (unexpected.reshape(STEP_HOPS, HOP) @ _END).tolist():
+                levels.append(fit - _CARRY * levels[-1])
+            rough, self._wander = rough - np.dot(levels, _LINES), levels[-1]
         self._rough = np.concatenate([self._rough[STEP:], rough])
         self._expected = np.concatenate([self._expected[STEP:], expected])
         smoothed: Floats = np.correlate(self._rough, _KAISER)
@@ -49,20 +63,16 @@ class Trace:
         self._energies.append(
             (float(expected.dot(expected)), float(unexpected.dot(unexpected)), float(error.dot(error)))
         )
-        return recent[:STEP].copy(), smoothed
+        signal, noise, smoothed_noise = map(sum, zip(*self._energies, strict=True))
+        return Stretch(
+            recent[:STEP].copy(), smoothed, _decibels(signal, noise), _decibels(signal, smoothed_noise)
+        )
 
     def restart(self, stop: int) -> None:
         """Let nothing of an earlier stretch show in the one that begins at `stop`."""
-        self.history.view(stop - LOOK_AHEAD, stop)[:] = self._rough[:] = self._expected[:] = self._wander = (
-            0.0
-        )
+        self.history.view(stop - LOOK_AHEAD, stop)[:] = self._rough[:] = self._expected[:] = 0.0
+        self._wander = 0.0
         self._energies.clear()
-
-    @property
-    def snrs_db(self) -> tuple[float | None, float | None]:
-        """Plain, and smoothed."""
-        signal, noise, smoothed_noise = map(sum, zip(*self._energies, strict=True))
-        return _decibels(signal, noise), _decibels(signal, smoothed_noise)
 
 
 def _decibels(signal: float, noise: float) -> float | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from processors._analysis.events import Episode
 from processors._hop import HOP_S, Floats
-from processors._morphology.band import kaiser_low_pass, sliding
+from processors._morphology.band import STEP_HOPS, kaiser_low_pass, sliding
 from processors._morphology.events import UterineActivity
 from processors.events import MOTHER, Event
 
@@ -24,23 +24,22 @@ FIRST_REST_S = 20  # how much of that is needed to begin
 ONSET, PEAK = 1.4, 2.0  # amplitudes, relative to rest, that bound a contraction and that it must reach
 DURATION_S = 25, 240  # anything shorter or longer is something else
 
-_PER_S = round(1 / HOP_S)
 _LEAST_EXCESS = math.log(PASSED * (SLOW_HZ[1] - SLOW_HZ[0]) / (QUICK_HZ[1] - QUICK_HZ[0]))
 
 
 def _band_pass(band_hz: tuple[float, float]) -> Floats:
     """From the last hops to one second of a band."""
-    low, high = (kaiser_low_pass(hz * HOP_S, FILTER_S * _PER_S, 5.0) for hz in band_hz)
-    return sliding(high - low, _PER_S)
+    low, high = (kaiser_low_pass(hz * HOP_S, FILTER_S * STEP_HOPS, 5.0) for hz in band_hz)
+    return sliding(high - low, STEP_HOPS)
 
 
 class Uterus:
-    """Takes each hop's mean level on every channel, after the hearts have been taken out."""
+    """Takes, every second, each hop's mean level on every channel, after the hearts have been taken out."""
 
     def __init__(self, channels: int) -> None:
         self._filters = np.vstack([_band_pass(band_hz) for band_hz in (*HALVES_HZ, SLOW_HZ, QUICK_HZ)])
         self._levels = np.full((self._filters.shape[1], channels), np.nan)
-        self._hops = 0
+        self._seconds = 0
         # Rings of the logarithm of power, with NaN for what is not known.
         self._powers = np.full((SMOOTHING_S, 2, channels), np.nan)
         self._past = np.full((REST_S // REST_EVERY_S, 2, channels), np.nan)
@@ -49,14 +48,11 @@ class Uterus:
         self._judged_s = 0
         self._contraction: tuple[float, float, float] | None = None  # start, end, peak
 
-    def update(self, now_s: float, time_s: float, level: Floats) -> list[Event]:
-        """`level` is that of the hop which ends at `time_s`, and NaN where it is not known."""
-        self._levels[self._hops % _PER_S - _PER_S] = level
-        self._hops += 1
-        if self._hops % _PER_S:
-            return []
+    def update(self, now_s: float, time_s: float, levels: Floats) -> list[Event]:
+        """The (hops, channels) `levels` of the second that ends at `time_s`: NaN where they are not known."""
+        self._levels = np.concatenate([self._levels[STEP_HOPS:], levels])
+        self._seconds += 1
         ratio = self._ratio()
-        self._levels[:-_PER_S] = self._levels[_PER_S:]
         if (time_s := time_s - FILTER_S - SMOOTHING_S / 2) < 0:
             return []
         activity = None if ratio is None else round(100 * max(0.0, 1 - 1 / ratio), 1)
@@ -82,8 +78,8 @@ class Uterus:
 
     def _ratio(self) -> float | None:
         """The amplitude relative to rest, as a geometric mean over the channels, in the lesser half."""
-        seconds = self._hops // _PER_S
-        powers = ((self._filters @ self._levels) ** 2).reshape(4, _PER_S, -1).sum(axis=1) / _PER_S
+        seconds = self._seconds
+        powers = ((self._filters @ self._levels) ** 2).reshape(4, STEP_HOPS, -1).sum(axis=1) / STEP_HOPS
         self._powers[seconds % SMOOTHING_S] = np.log(powers[:2] + FAINT_UV**2)
         self._judge_band(powers[2].tolist(), powers[3].tolist())
         middle = np.sort(self._powers, axis=0)[SMOOTHING_S // 4 : -(SMOOTHING_S // 4)]  # NaN sorts last

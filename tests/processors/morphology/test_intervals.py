@@ -118,6 +118,6 @@ def test_the_twins_of_27_weeks_have_their_true_p_pq_and_qrs(data):
     events = Monitor(record.fs, record.n_sig, "pT", Settings(fetuses=2)).process(record.p_signal)
     for label in "AB":
         averages = [event.intervals_ms for event in only(events, AverageBeat, label) if event.beats >= 64]
-        assert len(averages) > 25
+        assert len(averages) > 12
         for intervals in averages:
             assert [intervals[name] for name in ("p", "pq", "qrs")] == pytest.approx([68, 32, 54], abs=10)

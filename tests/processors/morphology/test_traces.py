@@ -129,8 +129,8 @@ def test_a_dead_lead_leaves_the_map_and_is_taken_back():
     signal, beats, _ = abdomen()
     signal[: 20 * FS, 1] = np.nan
     maps = {event.time_s: event.amplitudes[1] for event in only(feed(signal, FS, beats), FieldMap, "A")}
-    assert maps[20] is None
-    assert maps[50] == pytest.approx(20, rel=0.1)
+    assert maps[17.5] is None
+    assert maps[47.5] == pytest.approx(20, rel=0.1)
 
 
 def test_a_gap_is_blank_and_the_trace_comes_back():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from processors._hop import Framer, Hop, Layout
-from processors._morphology.band import LAG, WideBand
+from processors._morphology.band import LAG, STEP_HOPS, WideBand
 from processors._morphology.events import TRACE_FS
 
 
@@ -12,8 +12,12 @@ def filtered(fs, wave, channels=1, seconds=10):
     """The times and values of what comes out, once the filters have settled."""
     layout = Layout(fs, channels, False)
     band, signal = WideBand(layout), np.tile(wave(np.arange(math.ceil(seconds * fs)) / fs)[:, None], channels)
-    hops = (Hop(*cut, np.ones(channels, dtype=bool)) for cut in Framer(layout).cut(signal))
-    output = np.concatenate([band.update(hop)[0] for hop in hops])[3 * LAG :, -1]
+    steps = []
+    for number, cut in enumerate(Framer(layout).cut(signal), 1):
+        band.add(Hop(*cut, np.ones(channels, dtype=bool)))
+        if number % STEP_HOPS == 0:
+            steps.append(band.filter()[0])
+    output = np.concatenate(steps)[3 * LAG :, -1]
     return (2 * LAG + np.arange(len(output))) / TRACE_FS, output
 
 
