@@ -1,10 +1,12 @@
-"""What every test shares: loopback-only LSL, seeded property tests, and the real recordings."""
+"""What every test shares: loopback-only LSL, seeded property tests, the real recordings, and a broker."""
 
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.support import Mosquitto, Subscriber
 
 # Set before NumPy and liblsl load, and inherited by every process that a test starts.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -20,6 +22,18 @@ def data():
     if not (folder := os.environ.get("FETALSTREAM_DATA")):
         pytest.skip("FETALSTREAM_DATA does not name the folder of real recordings")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture
+def subscriber(broker):
+    with Subscriber(broker.port) as subscriber:
+        yield subscriber
 
 
 def pytest_sessionfinish(session):

@@ -1,23 +1,20 @@
 """A real Mosquitto broker that a test can kill, restart and freeze."""
 
 import getpass
-import os
-import shutil
 import signal
 import subprocess
+from pathlib import Path
+from typing import Self
 
-import pytest
-
+from tests.support.programs import installed
 from tests.support.waiting import free_port, wait_for
 
 
 class Mosquitto:
     """Listens on a free loopback port. `conf` holds more lines of configuration, which win."""
 
-    def __init__(self, folder, conf=""):
-        self._program = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
-        if not self._program:
-            pytest.skip("Mosquitto is not installed")
+    def __init__(self, folder: Path, conf: str = "") -> None:
+        self._program = installed("mosquitto")
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._conf = folder / f"mosquitto-{self.port}.conf"
@@ -27,32 +24,30 @@ class Mosquitto:
         if "allow_anonymous" not in conf:
             lines.append("allow_anonymous true")
         self._conf.write_text("\n".join([*lines, conf, ""]))
-        self._process = None
 
-    def __enter__(self):
+    def __enter__(self) -> Self:
         self.start()
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, *_: object) -> None:
         self.kill()
 
     @property
-    def log(self):
+    def log(self) -> str:
         return self._log.read_text()
 
-    def start(self):
+    def start(self) -> None:
         with self._log.open("w") as log:
             self._process = subprocess.Popen([self._program, "-c", self._conf], stdout=log, stderr=log)
         wait_for(lambda: " running" in self.log or self._process.poll() is not None, "Mosquitto")
         assert self._process.poll() is None, self.log
 
-    def kill(self):
-        if self._process:
-            self._process.kill()
-            self._process.wait()
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
 
-    def freeze(self):
+    def freeze(self) -> None:
         self._process.send_signal(signal.SIGSTOP)
 
-    def thaw(self):
+    def thaw(self) -> None:
         self._process.send_signal(signal.SIGCONT)

@@ -2,15 +2,7 @@
 
 import signal
 
-import pytest
-
-from tests.support import Mosquitto, Service, Subscriber
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with Mosquitto(tmp_path) as broker:
-        yield broker
+from tests.support import Service, Subscriber
 
 
 def alarm(state, serial, message=""):

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from streamer._outputs import embedded_broker
+from tests.support import installed
 
 
 @pytest.fixture
@@ -24,7 +25,7 @@ def connections(port):
 async def mosquitto_sub(port, *options):
     address = ["-h", "127.0.0.1", "-p", str(port), "-t", "t/#"]
     return await asyncio.create_subprocess_exec(
-        "mosquitto_sub", *address, *options, stdout=asyncio.subprocess.PIPE
+        installed("mosquitto_sub"), *address, *options, stdout=asyncio.subprocess.PIPE
     )
 
 

@@ -9,7 +9,7 @@ import trustme
 from streamer._config import MqttSettings
 from streamer._errors import InputError
 from streamer._outputs.mqtt_client import Broker
-from tests.support import Mosquitto
+from tests.support import Mosquitto, installed
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,9 @@ def files(tmp_path_factory):
     trustme.CA().cert_pem.write_to_path(folder / "other-ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "server.pem")
     authority.issue_cert("bed1").private_key_and_cert_chain_pem.write_to_path(folder / "client.pem")
-    subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "users", "bed1", "pass word"], check=True)
+    subprocess.run(
+        [installed("mosquitto_passwd"), "-b", "-c", folder / "users", "bed1", "pass word"], check=True
+    )
     (folder / "password").write_bytes(b"\xef\xbb\xbfpass word\r\n")
     (folder / "empty").touch()
     return folder

@@ -12,7 +12,7 @@ import pylsl
 import pytest
 
 from drivers._simulator import from_address
-from tests.support import Mosquitto, Service, Subscriber
+from tests.support import Mosquitto, Service, Subscriber, installed
 from tests.support.probes import all_shown, check_against_schemas, get, metric, raised
 from tests.support.waiting import PATIENCE_S
 
@@ -144,7 +144,7 @@ def test_lsl_streams_line_up_with_the_source_and_each_other(demo):
 
 def test_metrics_pass_promtool_and_show_the_alarm(demo):
     assert demo.standing == 1
-    subprocess.run(["promtool", "check", "metrics"], input=demo.metrics, text=True, check=True)
+    subprocess.run([installed("promtool"), "check", "metrics"], input=demo.metrics, text=True, check=True)
 
 
 def test_the_recording_gives_the_live_beats_and_alarms_again(demo):

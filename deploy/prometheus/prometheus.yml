@@ -1,0 +1,14 @@
+global:
+  scrape_interval: 5s
+  evaluation_interval: 5s
+
+rule_files: [rules.yml]
+
+scrape_configs:
+  - job_name: fetalstream
+    authorization: {credentials_file: /run/secrets/http.token}
+    # A bed labels its own series. The label here is for `up`, and for those of the process.
+    honor_labels: true
+    static_configs:
+      - {targets: ["bed1:8080"], labels: {bed: bed1}}
+      - {targets: ["bed2:8080"], labels: {bed: bed2}}
