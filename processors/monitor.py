@@ -96,7 +96,7 @@ class Monitor:
     def restart(self) -> None:
         """Forget the signal so far, as after a stage has failed. Time, names and alarms go on."""
         self._sensors = SensorGuard(self._layout)
-        self._hearts = self._hearts.successor()
+        self._hearts.restart()
         self._morphology = Morphology(self._layout, self._settings)
         self._analysis = Analysis(self._settings)
 

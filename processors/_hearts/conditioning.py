@@ -27,7 +27,9 @@ class Conditioner:
         self._end = 0
         self._resampler = Resampler(layout, RATE, LOW_PASS_HZ, DELAY_S)
         self._high_pass = _Filter(layout.channels, 1)
-        self._notches = [(MainsTracker(layout.channels), _Filter(layout.channels, 4)) for _ in NOTCH_WIDTHS_HZ]
+        self._notches = [
+            (MainsTracker(layout.channels), _Filter(layout.channels, 4)) for _ in NOTCH_WIDTHS_HZ
+        ]
 
     def update(self, hop: Hop) -> Floats:
         """(STEP, channels), in the input's unit."""

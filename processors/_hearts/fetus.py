@@ -1,179 +1,207 @@
-"""Follows one fetus by its own template, and decides which of its beats can be trusted."""
+"""Follows one fetus by its own template, and decides which of its beats can be trusted.
+
+Evidence is a log likelihood ratio, in nats: a heart with this shape and rhythm, against noise alone.
+"""
 
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
+from processors._hearts.candidate import Candidate
 from processors._hearts.matching import HALF, TAPER
+from processors._hearts.portrait import OUTLIER, Portrait
 from processors._hearts.rates import Pick
-from processors._hearts.search import Candidate
-from processors._hearts.tape import RATE, Tape, samples, vertex
-from processors._hearts.trellis import CELL, Step, Trellis
+from processors._hearts.tape import STEP, Tape, samples, vertex
+from processors._hearts.trellis import MOST_NATS, SHORTEST, Step, Trellis
 from processors._hop import Bools, Floats
 
-DEADLINE = samples(1.7)  # a beat is decided in the first hop after this age, and so within 2 s
-KEPT_CELLS = samples(3.0) // CELL
-SURE_NATS = 5.0  # a beat this far ahead of its price needs no later beat to bear it out
-BORNE_OUT_NATS = 10.0
+# When a beat is decided.
+DEADLINE = samples(1.7)  # in the first hop after this age, and so within 2 s
+SURE_NATS = 5.0  # at once, if it is this far ahead of its price
+BORNE_OUT_NATS = 10.0  # or when it and the beats after it add up to this
+IN_RHYTHM_NATS = 3.0  # both only for a beat whose timing costs less than this
 SEEN_NATS = 1.0  # below it a beat was not seen, and can only be interpolated
-MOST_NATS = 6.0  # that one beat adds to the evidence, so that no single artefact confirms a heart
-FULL_NATS = 20.0
-REGAIN_NATS, REGAIN_LATE_NATS = 12.0, 20.0
+PLAIN_NATS = 7.0  # above it a beat is no accident, wherever it falls
+ODD_TIMING = 0.3  # the share of its timing's cost that such a beat is charged
+
+# When the heart is confirmed.
+FULL_NATS = 20.0  # the most evidence that is kept, so that a loss shows within a few beats
+REGAIN_NATS = 12.0  # to be confirmed again; after STALE, the full amount
+STALE = samples(10)
 UNSEEN = samples(3.0)
-MEMORY_BEATS = 40
-JITTER = (0.008, 0.05)
-ADAPT = 0.08
-AHEAD = 0.0
-STEADY = 0.08
-PRIOR_BREAK = 0.3
+CLEAR_NATS = 6.0  # the mean evidence of a beat at which quality reaches 63%
+
+STEADY = 0.08  # an interval that differs by more than this from the last is shown only if it is plain
+EVEN = 0.15  # a hidden beat is placed midway if its neighbours keep the rhythm to within this
+
+# How the template follows.
+MEMORY_BEATS = 40  # for the faintest fetus; a clear one is followed faster, as it moves
+ADAPT, FASTEST = 0.08, 0.3  # the share of a beat in the template: per unit of amplitude SNR, and at most
+RECENTRE = 0.3  # the share of the template's drift from its middle that each beat undoes
+RETURN_BEATS = 6  # that make the portrait of a heart that has returned
+
+Trains = Sequence[Sequence[float]]
 
 
 class Fetus:
     def __init__(self, found: Candidate, end: int) -> None:
-        self.template = found.template  # (LENGTH, channels)
-        self.amplitude = found.amplitude
-        self.jitter = found.jitter
+        train = found.train
+        self.portrait = found.portrait
+        self.amplitude = train.amplitude  # of a beat, in templates
+        self.strength = float(np.mean([step.reward for step in train.steps]))  # nats per beat
         self.confirmed = True
-        self.restlessness = 0.7
-        self.beats: deque[float] = deque(found.beats, maxlen=64)  # the detected ones
-        self.pending: list[Step] = []  # the best guess at the beats not yet decided
-        self.strength = found.strength
+        self.echo = False  # its beats only repeat another heart's
         self._evidence = FULL_NATS
-        self._count = len(found.beats)
-        self._spread = found.spread
-        self._trellis = Trellis(1, found.start)
+        self._restlessness = 0.7
+        self._learned = len(found.beats)
+        self._returned: list[Floats] = []
+        self._trellis = Trellis(1, train.start)
         self._outputs = Tape(2)
-        self._end = found.start
-        self.follow(found.nats, found.output, found.energy)
-        self._decided = float(end - DEADLINE - samples(0.25))
-        self._picked = -math.inf
-        self._sure = False
-        self._log_rr = 0.0
-        while self.beats and self.beats[-1] > self._decided:
-            self.beats.pop()
-        self.seen_at = self._decided
+        self.follow(train.nats, train.output, train.energy)
+        self.seen_at = self._decided = float(end - DEADLINE - STEP)
+        self._seen = deque((at for at in found.beats if at <= self._decided), maxlen=64)
+        self._coming = [at for at in found.beats if at > self._decided]
+        self._picked, self._plain = -math.inf, False
+
+    @property
+    def present(self) -> bool:
+        return self.confirmed and not self.echo
 
     @property
     def quality(self) -> float:
-        return (
-            self._evidence / FULL_NATS * (1 - math.exp(-max(self.strength, 0) / 6)) if self.confirmed else 0.0
-        )
+        return max(self._evidence / FULL_NATS, 0.1) * (1 - math.exp(-max(self.strength, 0.5) / CLEAR_NATS))
 
     @property
-    def doubtful(self) -> bool:
-        return not self.confirmed
+    def beats(self) -> list[float]:
+        """Those seen, with the best guess at the ones not yet decided."""
+        return [*self._seen, *self._coming]
+
+    @property
+    def latest(self) -> list[float]:
+        """The `beats` among which another heart's undecided beats can lie."""
+        return [*islice(reversed(self._seen), 8), *self._coming]
+
+    @property
+    def since_return(self) -> Portrait | None:
+        """From the first beats since it was found or last lost, once there are enough."""
+        if len(self._returned) < RETURN_BEATS:
+            return None
+        return Portrait(np.mean(self._returned, axis=0), self.portrait.spread)
+
+    def restlessness(self, latest: float) -> float:
+        """The running mean of `Match.restlessness`, in which one burst counts for little."""
+        self._restlessness += 0.06 * (min(latest, 3 * self._restlessness + 1) - self._restlessness)
+        return self._restlessness
 
     def follow(self, nats: Floats, output: Floats, energy: Floats) -> None:
         """Take the match of the next samples."""
-        start, self._end = self._end, self._end + len(nats)
-        kept = self._outputs.view(start, self._end)
+        kept = self._outputs.view(self._trellis.end, self._trellis.end + len(nats))
         kept[:, 0], kept[:, 1] = output, energy
-        self._trellis.extend(
-            nats[None], self.amplitude**2 * energy[None], samples(3.0)
-        )
+        self._trellis.extend(nats[None], self.amplitude**2 * energy[None], UNSEEN)
 
-    def decide(self, end: int, others: Sequence[Sequence[float]]) -> list[Pick]:
+    def decide(self, end: int, others: Trains) -> list[Pick]:
         """The beats that are now sure or due. `others` holds the beats of the mother and other fetuses."""
         train = self._trellis.best(0, self._decided)
         picks = []
-        self.pending = []
+        self._coming = []
         for index, step in enumerate(train):
-            if step.at < self._decided + max(
-                44, 0.45 * min(step.rr, step.at - train[index - 1].at if index else 0)
-            ):
+            previous, later = train[index - 1] if index else None, train[index + 1 :]
+            rr = min(step.rr, step.at - previous.at) if previous else 0
+            if step.at < self._decided + max(SHORTEST - 4, 0.45 * rr):  # the beat last decided, moved
                 continue
-            later = train[index + 1 :]
             if end - step.at < DEADLINE and not (self.confirmed and self._settled(step, later)):
-                self.pending = train[index:]
+                self._coming = [coming.at for coming in train[index:] if coming.nats > SEEN_NATS]
                 break
-            previous = train[index - 1] if index else None
-            if pick := self._judge(step, previous, later, others):
-                picks.append(pick)
             self._decided = step.at
+            self._weigh(step, later, others)
+            at = self._place(step)
+            if self.confirmed and (pick := self._pick(at, step, previous, later)):
+                picks.append(pick)
         if end - self.seen_at > UNSEEN + DEADLINE:
             self.confirmed = False
+        if not self.present:
+            self._returned = []
         return picks
 
     def _settled(self, step: Step, later: list[Step]) -> bool:
         margin = step.reward - step.cost
-        if margin > SURE_NATS and step.cost < 3 and self._end - step.at > HALF:
+        if margin > SURE_NATS and step.cost < IN_RHYTHM_NATS and self._trellis.end - step.at > HALF:
             return True
         return (
             len(later) > 0
-            and later[0].cost < 3
+            and later[0].cost < IN_RHYTHM_NATS
             and later[0].nats > SURE_NATS
             and step.nats > SEEN_NATS
             and margin + _ahead(later) > BORNE_OUT_NATS
         )
 
-    def _judge(
-        self, step: Step, previous: Step | None, later: list[Step], others: Sequence[Sequence[float]]
-    ) -> Pick | None:
-        seen = step.nats > SEEN_NATS
-        gain = _gain(step)
-        if not self.confirmed and gain > 0 and _locked(step.at, self.beats, others):
+    def _weigh(self, step: Step, later: list[Step], others: Trains) -> None:
+        """Add a beat to the evidence, and confirm the heart or give it up."""
+        gain, ahead = _gain(step), _ahead(later)
+        if not self.confirmed and gain > 0 and _repeats(step.at, self._seen, others):
             gain = 0.0
         self._evidence = min(max(self._evidence + gain, 0), FULL_NATS)
-        ahead = _ahead(later)
         if self.confirmed:
             self.confirmed = self._evidence > 0 or ahead > SURE_NATS
-        else:
-            needed = REGAIN_NATS if step.at - self.seen_at < samples(10) else REGAIN_LATE_NATS
-            self.confirmed = gain > 0 and self._evidence + ahead >= needed and self._evidence >= needed / 3
-            if self.confirmed:
-                self._evidence = max(self._evidence, needed / 2)
-        at = float(step.at)
-        if seen:
-            (before, _), (output, energy), (after, _) = self._outputs.view(int(at) - 1, int(at) + 2).tolist()
-            at += vertex(before, output, after) if step.at + 1 < self._end else 0
-            self.beats.append(at)
-        if not self.confirmed:
-            return None
-        self.strength += 0.1 * (step.reward - self.strength)
-        follows = previous is not None and abs(previous.at - self._picked) < HALF
-        if seen:
+            return
+        needed = REGAIN_NATS if step.at - self.seen_at < STALE else FULL_NATS
+        if gain > 0 and self._evidence + ahead >= needed and self._evidence >= needed / 3:
+            self.confirmed, self._evidence = True, max(self._evidence, needed / 2)
+
+    def _place(self, step: Step) -> float:
+        """The beat's time, to a fraction of a sample if it was seen."""
+        if step.nats <= SEEN_NATS:
+            return step.at
+        whole = int(step.at)
+        (before, _), (output, energy), (after, _) = self._outputs.view(whole - 1, whole + 2).tolist()
+        at = whole + (vertex(before, output, after) if whole + 1 < self._trellis.end else 0)
+        self._seen.append(at)
+        if self.confirmed:
             self.seen_at = at
             self.amplitude += 0.05 * (min(max(output / energy, 0.4), 1.2) - self.amplitude)
-        if step.reward - step.cost < 0 and ahead <= AHEAD:
+        return at
+
+    def _pick(self, at: float, step: Step, previous: Step | None, later: list[Step]) -> Pick | None:
+        self.strength += 0.1 * (step.reward - self.strength)
+        if step.reward < step.cost and _ahead(later) <= 0:
             return None
-        if (
-            not seen
-            and previous
-            and later
-            and follows
-            and abs(math.log((later[0].at - previous.at) / 2) - math.log(previous.rr)) < 0.15
-        ):
-            at = (self._picked + later[0].at) / 2
-        change = abs(math.log(at - self._picked) - math.log(previous.rr)) if previous and follows else math.inf
-        sure = step.nats > SURE_NATS + 2
-        if change < 0.2 and seen:
-            self.jitter = min(
-                max(self.jitter + 0.05 * (min(change, 4 * self.jitter) - self.jitter), JITTER[0]), JITTER[1]
-            )
-        steady = change < STEADY + step.jitter or (sure and self._sure)
-        self._picked, self._sure = at, sure
+        seen, plain = step.nats > SEEN_NATS, step.nats > PLAIN_NATS
+        follows, steady = False, False
+        if previous and abs(previous.at - self._picked) < HALF:
+            if not seen and later and abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN:
+                at = (self._picked + later[0].at) / 2
+            change = abs(math.log((at - self._picked) / previous.rr))
+            follows, steady = True, change < STEADY + step.jitter or (plain and self._plain)
+        self._picked, self._plain = at, plain
         return Pick(at, seen, follows, steady)
 
-    def learn(self, beat: Floats, usable: Bools) -> None:
-        """Draw the template towards a (LENGTH, channels) beat, the faster the cleaner it is."""
-        deviation = beat * TAPER - self.template
-        power = (deviation**2).mean(axis=0) + 1e-200
-        self._spread += 0.1 * usable * (np.minimum(power, 3 * self._spread + 0.01 * power) - self._spread)
-        self._count += 1
-        snr = ((self.template**2).mean(axis=0) / (self._spread + 1e-200)).mean()
-        rate = max(1 / min(self._count, MEMORY_BEATS), min(ADAPT * math.sqrt(snr), 0.3))
-        self.template = self.template + rate * usable * np.minimum(1, 1.5 * self._spread / power) * deviation
+    def learn(self, residual: Tape, at: float, usable: Bools) -> None:
+        """Draw the template towards the beat at `at`, the faster the cleaner the beats are."""
+        template, spread = self.portrait.template, self.portrait.spread
+        snr = template**2 / (spread + 1e-200)
+        weight = snr.sum(axis=1) ** 2
+        drift = float(_OFFSETS @ weight / (weight.sum() + 1e-200))
+        beat = residual.around(at + RECENTRE * drift, HALF, HALF + 1) * TAPER
+        if len(self._returned) < RETURN_BEATS:
+            self._returned.append(beat)
+        deviation = beat - template
+        power = (deviation**2).sum(axis=0) / len(beat) + 1e-200
+        spread = spread + 0.1 * usable * (np.minimum(power, 3 * spread + 0.01 * power) - spread)
+        self._learned += 1
+        clarity = math.sqrt(snr.sum() / snr.size)
+        rate = max(1 / min(self._learned, MEMORY_BEATS), min(ADAPT * clarity, FASTEST))
+        trust = usable * np.minimum(1, OUTLIER * spread / power)
+        self.portrait = Portrait(template + rate * trust * deviation, spread)
 
-    def off_centre(self) -> float:
-        """How far the QRS has wandered from the middle of the template, in samples."""
-        power = (self.template**2 / (self._spread + 1e-200)).sum(axis=1) ** 2
-        return float(np.arange(-HALF, HALF + 1) @ power / (power.sum() + 1e-200))
+
+_OFFSETS = np.arange(-HALF, HALF + 1.0)
 
 
 def _gain(step: Step) -> float:
-    return min(step.reward - step.cost * (PRIOR_BREAK if step.nats > 8 else 1), MOST_NATS)
+    return min(step.reward - step.cost * (ODD_TIMING if step.nats > PLAIN_NATS else 1), MOST_NATS)
 
 
 def _ahead(later: list[Step]) -> float:
@@ -185,12 +213,10 @@ def _ahead(later: list[Step]) -> float:
     return best
 
 
-def _locked(at: float, own: Sequence[float], others: Sequence[Sequence[float]]) -> bool:
+def _repeats(at: float, own: Sequence[float], others: Trains) -> bool:
     """Whether a beat lies on another heart's QRS, or as far from it as the beat before did."""
-    for beats in others:
-        if len(beats):
-            times = np.array(beats)
-            offset = at - times[abs(at - times).argmin()]
-            if abs(offset) <= HALF or (len(own) and (abs(own[-1] - times - offset) < 4).any()):
-                return True
+    for beats in filter(len, others):
+        offset = min((at - other for other in beats), key=abs)
+        if abs(offset) <= HALF or (own and any(abs(own[-1] - other - offset) < 4 for other in beats)):
+            return True
     return False

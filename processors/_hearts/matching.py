@@ -14,7 +14,7 @@ LENGTH = 2 * HALF + 1
 TAPER = np.minimum(1, 2.5 * np.hanning(LENGTH + 2)[1:-1])[:, None]
 AMPLITUDE_SD = 0.25  # of one beat, as a share of its template
 _SPREAD = np.hanning(11) / np.hanning(11).sum()  # where within a template its energy lies
-FLOOR = 0.5
+CALMEST = 0.5  # beats inflate the noise estimated around them, so restlessness is below 1, down to this
 MEDIAN_SQUARE = 0.455  # of a standard normal variable
 RIVAL_NATS = 3.0  # from here on, a beat is taken out before another heart is looked for beside it
 
@@ -39,7 +39,7 @@ class Match:
         return variance
 
     def discounted(self, restlessness: Floats) -> "Match":
-        scale = 1 / np.maximum(restlessness, FLOOR)[:, None]
+        scale = 1 / np.maximum(restlessness, CALMEST)[:, None]
         return Match(self.output * scale, self.energy * scale)
 
     def nats(self, amplitude: Floats) -> Floats:

@@ -14,10 +14,10 @@ BEFORE, AFTER = 56, 128  # samples of her beat around R: from before the P wave 
 QRS = slice(BEFORE - HALF, BEFORE + HALF + 1)
 MEMORY_BEATS = 14
 SETTLED = AFTER + samples(2.1)  # by then the fetal beats around hers are known, and can be left out
-SHAPES, SLOPES = 2, 1
+SHAPES, SLOPES = 2, 1  # fitted to each QRS; more would take a fetal beat under it away too
 BLANK = 14  # samples on each side of R, 55 ms
-BAD_FIT = 4.0
-BUMP = np.hanning(25)[1:-1]
+BAD_FIT = 4.0  # the misfit from which a beat is not her usual one
+BUMP = np.hanning(25)[1:-1]  # where around R her residue lies
 _EDGES = np.minimum(1, 4 * np.hanning(BEFORE + AFTER + 2)[1:-1] ** 0.5)[:, None]
 
 
@@ -46,7 +46,9 @@ class Canceller:
         mean = median + np.clip(beats - median, -limit, limit).mean(axis=0)
         self._beat: Floats = mean * own * _EDGES
         self._spread: Floats = spread
-        self._noise = bands.covariance(bands.split(np.concatenate(np.clip(beats - mean, -4 * limit, 4 * limit) * own)))
+        self._noise = bands.covariance(
+            bands.split(np.concatenate(np.clip(beats - mean, -4 * limit, 4 * limit) * own))
+        )
         self._count = len(places)
         self._waiting: deque[tuple[float, Floats]] = deque()
         self._refresh()
@@ -88,7 +90,11 @@ class Canceller:
                 np.minimum(1.25 * abs(deviation).mean(axis=0), 2 * limit.mean(axis=0)) - self._spread
             )
             if self._count % 4 == 0:
-                self._noise += 0.25 * (bands.covariance(bands.split(np.clip(left, -4 * limit, 4 * limit))) - self._noise) * (usable & usable[:, None])
+                self._noise += (
+                    0.25
+                    * (bands.covariance(bands.split(np.clip(left, -4 * limit, 4 * limit))) - self._noise)
+                    * (usable & usable[:, None])
+                )
                 self._refresh()
 
     def _refresh(self) -> None:

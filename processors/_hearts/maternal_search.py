@@ -24,11 +24,11 @@ class _Heart:
     pitch_hz: float  # the middle of its QRS's spectrum: the wider the QRS, the lower
 
 
-def find(signal: Floats, usable: Bools) -> list[float] | None:
+def find(signal: Floats, usable: Bools) -> list[float]:
     """Her beats: those of the largest heart, unless a slower one with a wider QRS lies beside it."""
     signal = signal[:, usable & signal.any(axis=0)]
     if not signal.size:
-        return None
+        return []
     signal = signal / signal.std(axis=0)
     split = bands.split(signal)
     # Her QRS is wider than a fetus's, so she leads by most in these bands.
@@ -48,7 +48,7 @@ def find(signal: Floats, usable: Bools) -> list[float] | None:
             if heart.steadiness > 0.9 and heart.rr > FETAL_RR:
                 break
     if not hearts:
-        return None
+        return []
     largest = max(hearts, key=lambda heart: heart.size * heart.steadiness)
     rivals = [heart for heart in hearts if largest.rr < FETAL_RR and _more_maternal(heart, largest)]
     beats: list[float] = max(rivals or [largest], key=lambda heart: heart.size).beats.tolist()

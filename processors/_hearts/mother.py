@@ -1,15 +1,17 @@
 """Follows the mother, and keeps the signal without her."""
 
+import math
 from collections import deque
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
 
 from processors._hearts import maternal_search
 from processors._hearts.maternal_qrs import HALF, LOOK, REFRACTORY, Peak
-from processors._hearts.maternal_removal import AFTER, BEFORE, Canceller, Residual
+from processors._hearts.maternal_removal import AFTER, BAD_FIT, Canceller, Residual
 from processors._hearts.rates import Pick
-from processors._hearts.tape import RATE, STEP, Tape, samples
+from processors._hearts.tape import STEP, Tape, samples
 from processors._hop import Bools, Floats
 from processors.settings import MaternalRemoval
 
@@ -17,96 +19,114 @@ LAG = 96  # samples until the residual is final: her next P wave goes when her Q
 LEARNING = samples(10.5)
 FIRST_LESSON, LESSON_INTERVAL = samples(3.5), samples(2.5)
 ENOUGH_BEATS = 9  # a template from fewer still holds much of the fetus, and is learned again
+ATTENDED = 0.75  # the share of a lesson for which a lead must be usable, for her beat on it to be known
 SILENCE = samples(2.5)
+LONGEST_RR = samples(2.0)
 CLEAR = 6.0  # standard deviations by which a heart stands out of noise
+REGULAR = 0.25  # the most by which an ordinary interval differs from her usual one
+CONFIRMED, KEPT = 0.75, 0.5  # shares of her last beats that must look like a heart's
 
 
 class Mother:
     def __init__(self, channels: int, mode: MaternalRemoval) -> None:
         self.residual = Residual(channels)
         self.beats: deque[float] = deque(maxlen=64)  # every beat that was removed
+        self.latest: list[float] = []  # those among which a fetus's undecided beats can lie
+        self.usable = np.ones(channels, dtype=bool)  # the usable leads on which her beat is known
         self.confirmed = False
         self.quality = 0.0
         self._mode = mode
         self._signal = Tape(channels)
         self._canceller: Canceller | None = None
-        self._end = self._since = 0
-        self._lesson_at = 0
-        self._learned_from = 0
+        self._known = self.usable.copy()
+        self._attendance: deque[Bools] = deque(maxlen=LEARNING // STEP)
+        self._end = self._lesson_at = self._learned_from = 0
         self._recent: deque[bool] = deque(maxlen=8)  # whether each beat looked like a heart's
-        self._usable = np.ones(channels, dtype=bool)
-        self._stale = False
 
     def update(self, block: Floats, usable: Bools, fetal: Tape, settled: int) -> tuple[list[Pick], bool]:
-        """Her new beats, and whether the residual's history was written anew."""
+        """Her new beats, and whether the residual's history was written anew.
+
+        `fetal` models the fetuses, and `settled` is the sample since which the signal has been whole.
+        """
         self._end = end = self._end + STEP
         self._signal.view(end - STEP, end)[:] = block
+        self._attendance.append(usable)
+        self.usable = usable & self._known
         latest = self.residual.signal.view(end - STEP, end)
         latest += block
-        latest *= usable
-        self._since = settled
-        self._usable = usable
+        latest *= self.usable
 
-        wanted = not self.confirmed or self._learned_from < ENOUGH_BEATS or self._lead_unknown()
-        if learned := wanted and end >= max(self._lesson_at, settled + FIRST_LESSON):
+        relearned = False
+        if end >= max(self._lesson_at, settled + FIRST_LESSON):
             self._lesson_at = end + LESSON_INTERVAL
-            learned = self._learn()
+            relearned = self._lesson(max(end - LEARNING, settled))
         picks = self._scan(end, learn=True)
         if self._canceller:
-            self._canceller.learn(end, fetal, usable)
+            self._canceller.learn(end, fetal, self.usable)
         if self.beats and end - self.beats[-1] > SILENCE:
-            self.confirmed, self.quality = False, 0.0
+            self.confirmed = False
             self._recent.clear()
-        return picks if self.confirmed else [], learned
+        return picks if self.confirmed else [], relearned
 
-    def _lead_unknown(self) -> bool:
-        """Whether a lead has come back that her beat was learned without."""
-        return self._stale
-
-    def _learn(self) -> bool:
-        end = self._end
-        start = max(end - LEARNING, self._since)
-        lesson = maternal_search.find(self._signal.view(start, end), self._usable)
-        if lesson is None:
+    def _lesson(self, start: int) -> bool:
+        """Learn her beat afresh if she is not known well, or a lead has come that she is not known on."""
+        end, usable = self._end, self._attendance[-1]
+        known = self.confirmed and self._learned_from >= ENOUGH_BEATS
+        if known and (self._known | ~usable).all():
             return False
-        places = [start + at for at in lesson if start + at + AFTER < end]
-        if len(places) < 3:
+        attended = usable & (np.mean([*self._attendance][(start - end) // STEP :], axis=0) >= ATTENDED)
+        if not known:
+            places = [start + at for at in maternal_search.find(self._signal.view(start, end), attended)]
+        elif (attended & ~self._known).any():
+            places = [at for at in self.beats if at > start]
+        else:
             return False
-        self.residual.signal.view(start, end + AFTER)[:] = self._signal.view(start, end + AFTER)
+        if len(places := [at for at in places if at + AFTER < end]) < 3:
+            return False
+        self._known = self.usable = attended
+        self.residual.signal.view(start, end + AFTER)[:] = self._signal.view(start, end + AFTER) * attended
         self.residual.blanked.view(start, end)[:] = self.residual.maternal.view(start, end)[:] = 0
         self._canceller = Canceller(self._mode, self._signal, places, self.residual)
         self._learned_from = len(places)
         self.beats.clear()
         self._recent.clear()
+        self.latest = []
         for past in range(start + STEP, end, STEP):
             self._scan(past, learn=False)
         return True
 
     def _scan(self, end: int, learn: bool) -> list[Pick]:
+        """Detect and remove the beats that the hop which ends at `end` has completed."""
         if self._canceller is None:
             return []
-        start = end - STEP - 2 * (HALF + LOOK)
-        picks = []
-        for found in self._canceller.filter.detect(self._signal.view(start, end), self._usable):
+        start, picks = end - STEP - 2 * (HALF + LOOK), []
+        clarity = self._canceller.filter.clarity
+        for found in self._canceller.filter.detect(self._signal.view(start, end), self.usable):
             peak = Peak(start + found.at, found.amplitude, found.misfit)
-            rr = peak.at - self.beats[-1] if self.beats else np.inf
-            usual = self._usual_rr()
-            clarity = self._canceller.filter.clarity
-            early = rr < 0.75 * usual and (peak.amplitude < 0.6 + 8 / clarity**2 or peak.misfit > 2)
-            if rr < REFRACTORY or early:
+            rr = peak.at - self.beats[-1] if self.beats else math.inf
+            usual = median(b - a for a, b in pairwise(self.latest[-6:])) if len(self.latest) > 1 else math.nan
+            if rr < REFRACTORY or (rr < (1 - REGULAR) * usual and _doubtful(peak, clarity)):
                 continue
-            self._canceller.remove(peak, self._usable, learn)
+            self._canceller.remove(peak, self.usable, learn)
             self.beats.append(peak.at)
-            regular = abs(rr / usual - 1) < 0.25
-            self._recent.append(peak.misfit < 4 if regular else peak.misfit < 1 and clarity > 2 * CLEAR and abs(peak.amplitude - 1) < 0.25)
-            share = sum(self._recent) / max(len(self._recent), 4)
-            self.confirmed = self._canceller.filter.clarity > CLEAR and share >= (
-                0.5 if self.confirmed else 0.75
-            )
-            self.quality = share * (1 - np.exp(-clarity / 6)) if self.confirmed else 0.0
-            picks.append(Pick(peak.at, True, follows=rr < 2 * RATE, steady=regular))
+            self.latest = [*self.latest[-7:], peak.at]
+            regular = abs(rr / usual - 1) < REGULAR
+            self._weigh(peak.misfit < BAD_FIT if regular else _unmistakable(peak, clarity), clarity)
+            picks.append(Pick(peak.at, detected=True, follows=rr < LONGEST_RR, steady=regular))
         return picks
 
-    def _usual_rr(self) -> float:
-        last = list(self.beats)[-6:]
-        return median(b - a for a, b in zip(last, last[1:], strict=False)) if len(last) > 1 else np.nan
+    def _weigh(self, plausible: bool, clarity: float) -> None:
+        self._recent.append(plausible)
+        share = sum(self._recent) / max(len(self._recent), 4)
+        self.confirmed = clarity > CLEAR and share >= (KEPT if self.confirmed else CONFIRMED)
+        self.quality = share * (1 - math.exp(-clarity / CLEAR))
+
+
+def _doubtful(peak: Peak, clarity: float) -> bool:
+    """Whether a peak that comes early is rather noise, or a fetus, than a premature beat."""
+    return peak.amplitude < 0.6 + 8 / clarity**2 or peak.misfit > BAD_FIT / 2
+
+
+def _unmistakable(peak: Peak, clarity: float) -> bool:
+    """Whether a beat is hers by its shape alone, as it must be when her rhythm is irregular."""
+    return peak.misfit < 1 and clarity > 2 * CLEAR and abs(peak.amplitude - 1) < 0.25

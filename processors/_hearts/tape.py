@@ -64,10 +64,11 @@ def correlate(signal: Floats, template: Floats) -> Floats:
     return diagonals
 
 
-def peaks(values: Floats, reach: int, above: float) -> list[int]:
+def peaks(values: Floats, reach: int, above: float, most: float = np.inf) -> list[int]:
     """Where `values` is over `above` and the highest within `reach`, highest first."""
-    left, found = values.copy(), []
-    while left[at := int(left.argmax())] > above:
+    found: list[int] = []
+    left = values.copy()
+    while len(found) < most and left[at := int(left.argmax())] > above:
         start, stop = max(at - reach, 0), at + reach + 1
         if values[at] >= values[start:stop].max():
             found.append(at)

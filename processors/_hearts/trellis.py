@@ -20,7 +20,8 @@ ABSENT_NATS = 4.0  # the most that a beat costs where the signal shows none
 LAST_RR_PRICE = 1.3  # going by the last interval, not by the running one, is a little less likely
 JITTER = 0.01, 0.025, 0.06  # of log RR from one beat to the next: the least, the first and the most
 PEAK_WIDTH = 0.42  # samples: how exactly a beat is placed, which sets the price of choosing its place
-HID = 0.25
+HIDDEN_PRICE = 0.25  # nats for a beat that is not seen, per unit of the energy that it would have had
+MOST_NATS = 6.0  # that one beat adds to the case for a heart, so that no single artefact makes one
 
 _SCORE, _AT, _RHYTHM, _LAST_RR, _JITTER, _BACK, _NATS, _REWARD, _COST = range(9)
 _SLOTS = len(OCTAVES) - 1
@@ -54,7 +55,7 @@ class Trellis:
         cells[0, :, :, 0] = starts = self.end + CELL * np.arange(count)
         cells[1, :, :, 0] = starts + by_cell.argmax(axis=2)
         cells[2, :, :, 0] = by_cell.max(axis=2)
-        cells[3, :, :, 0] = -np.minimum(HID * energy[:, CELL // 2 :: CELL], ABSENT_NATS)
+        cells[3, :, :, 0] = -np.minimum(HIDDEN_PRICE * energy[:, CELL // 2 :: CELL], ABSENT_NATS)
         kept = self._slots[:, :, -(keep // CELL) * _SLOTS :]
         self._slots = np.concatenate([kept, np.empty((9, trains, count * _SLOTS))], axis=2)
         self.end += count * CELL

@@ -17,10 +17,10 @@ LOCAL_SLICES = 6.0  # the standard deviation of the window over which noise coun
 LOCAL_CHANNELS = 30.0  # so many channels would have the local estimate share equally with the usual one
 USUAL_SLICES = 250  # the memory of the usual noise, 8 s
 RESIDUE_BEATS = 20  # the memory of what the mother's QRS leaves behind
-RESIDUE_SHARE = 0.7
-RESIDUE_OUT = 0.8
+RESIDUE_SHARE = 0.7  # its weight in the noise on her R peak
+RESIDUE_OUT = 0.8  # how far her QRS is kept out of the local noise beside it
 LOADING = 1e-3  # keeps leads that copy each other from making a covariance singular
-ABSORBED = 0.6
+ABSORBED = 0.6  # the share of a fetal beat on her R peak that fitting her beat takes with it
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,106 @@
+"""Two hearts' beats falling together: by chance, as Kupka counts it, or because they are one heart."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from statistics import median
+from weakref import WeakKeyDictionary
+
+from river import stats, utils
+
+from processors._analysis.labels import pair_name
+from processors._hearts.fetus import Fetus
+from processors._hearts.mother import Mother
+from processors._hearts.rates import Pick
+from processors._hearts.roster import EXTRA
+from processors.events import MOTHER
+
+FEWEST_BEATS, WINDOW_BEATS = 20, 300  # over which the coincidence factor is given: about two minutes
+
+LOCK_BEATS = 12
+LOCK = 1.5  # samples either way, within which an echo keeps its distance from its source
+HELD, RELEASED = 11, 7  # of LOCK_BEATS
+TELLING = 4 * LOCK  # a change of RR that a second heart would not copy by chance
+STEADY_BEATS = 40  # where RR hardly changes, a lock tells only by lasting
+
+
+class HiddenShare:
+    """Kupka's coincidence factor: the share of fetal QRS complexes that the mother's overlap.
+
+    The defaults are the paper's mean widths, and its lowest threshold.
+    """
+
+    def __init__(
+        self,
+        maternal_qrs_s: float = 0.08,
+        fetal_qrs_s: float = 0.03,
+        threshold: float = 0.25,
+        window_beats: int = WINDOW_BEATS,
+    ) -> None:
+        self._reach_s = maternal_qrs_s / 2 + fetal_qrs_s * (0.5 - threshold)
+        self._share = utils.Rolling(stats.Mean(), window_beats)
+        self._count = 0
+        self.percent: float | None = None
+
+    def update(self, fetal_s: float, maternal_s: Sequence[float]) -> None:
+        """Take a fetal beat, and the mother's beats around it."""
+        self._share.update(float(any(abs(fetal_s - at) <= self._reach_s for at in maternal_s)))
+        self._count += 1
+        if self._count >= FEWEST_BEATS:
+            self.percent = abs(round(100 * self._share.get(), 2))
+
+
+class _Lock:
+    """Whether one train of beats keeps a fixed distance from another."""
+
+    def __init__(self) -> None:
+        self._beats: deque[tuple[float, float]] = deque(maxlen=LOCK_BEATS)  # each with that distance
+        self._held_for = 0
+        self.locked = False
+
+    def update(self, at: float, source: Sequence[float]) -> None:
+        self._beats.append((at, min((at - other for other in source), key=abs, default=float("inf"))))
+        usual = median(offset for _, offset in self._beats)
+        held = [at for at, offset in self._beats if abs(offset - usual) <= LOCK]
+        self._held_for = self._held_for + 1 if len(held) >= HELD else 0
+        if self._held_for:
+            rr = [b - a for a, b in pairwise(held)]
+            rr = [value for value in rr if value < 1.5 * min(rr)]
+            self.locked |= max(rr) - min(rr) > TELLING or self._held_for > STEADY_BEATS
+        elif len(held) <= RELEASED:
+            self.locked = False
+
+
+class Lockstep:
+    """Marks as an echo each fetus whose beats only repeat those of the mother or of a clearer fetus."""
+
+    def __init__(self) -> None:
+        self.pairs: tuple[str, ...] = ()
+        self._locks: WeakKeyDictionary[Fetus, WeakKeyDictionary[Fetus | Mother, _Lock]] = WeakKeyDictionary()
+
+    def update(self, picks: Mapping[str, list[Pick]], mother: Mother, fetuses: Mapping[str, Fetus]) -> None:
+        hearts: dict[str, Fetus | Mother] = {MOTHER: mother, **fetuses}
+        pairs = set()
+        for label, fetus in fetuses.items():
+            if not fetus.confirmed:
+                self._locks.pop(fetus, None)
+            locks, echo = self._locks.setdefault(fetus, WeakKeyDictionary()), False
+            for name, source in hearts.items():
+                if source is fetus or not (source.confirmed and fetus.confirmed):
+                    continue
+                lock = locks.get(source) or locks.setdefault(source, _Lock())
+                for pick in picks[label]:
+                    if pick.detected:
+                        lock.update(pick.at, source.latest)
+                if lock.locked and _yields(label, fetus, name, source):
+                    echo = True
+                    if label != EXTRA:
+                        pairs.add(pair_name(label, name))
+            fetus.echo = echo
+        self.pairs = tuple(sorted(pairs))
+
+
+def _yields(label: str, fetus: Fetus, name: str, source: Fetus | Mother) -> bool:
+    if isinstance(source, Mother) or label == EXTRA:
+        return True
+    return name != EXTRA and not source.echo and (fetus.echo or fetus.strength <= source.strength)

@@ -1,0 +1,51 @@
+"""The fetuses that are being followed, all matched against the same signal."""
+
+import numpy as np
+
+from processors._hearts.candidate import Candidate
+from processors._hearts.fetus import Fetus
+from processors._hearts.matching import HALF, Match, in_bands, match, share_out
+from processors._hearts.mother import Mother
+from processors._hearts.rates import Pick
+from processors._hearts.scene import MARGIN, Scene
+from processors._hearts.tape import Tape
+
+CLEAR = HALF + 4  # samples from any other heart's beat, for a beat to be learned from
+
+
+class Litter:
+    def __init__(self, channels: int) -> None:
+        self.fetuses: dict[str, Fetus] = {}
+        self.model = Tape(channels)  # their templates, laid at their beats
+
+    def adopt(self, label: str, found: Candidate, end: int) -> None:
+        self.fetuses[label] = Fetus(found, end)
+
+    def follow(self, scene: Scene) -> None:
+        """Give each fetus the evidence for its beats in the latest samples."""
+        if not (fetuses := list(self.fetuses.values())):
+            return
+        weighted = scene.latest()
+        templates = scene.subspace.project(np.array([fetus.portrait.template for fetus in fetuses]))
+        banded, amplitude = in_bands(templates), np.array([fetus.amplitude for fetus in fetuses])
+        found = match(weighted, templates, banded)
+        if len(fetuses) > 1:
+            share_out(found, weighted, templates, banded, amplitude)
+        found = Match(found.output[:, MARGIN:-MARGIN], found.energy[:, MARGIN:-MARGIN])
+        latest = found.restlessness().tolist()
+        found = found.discounted(np.array([*map(Fetus.restlessness, fetuses, latest)]))
+        for fetus, *rows in zip(fetuses, found.nats(amplitude), found.output, found.energy, strict=True):
+            fetus.follow(*rows)
+
+    def decide(self, end: int, mother: Mother) -> dict[str, list[Pick]]:
+        """Each fetus's new beats, which it also learns from."""
+        picks = {}
+        for label, fetus in self.fetuses.items():
+            rivals = [other for other in self.fetuses.values() if other is not fetus and other.present]
+            others = [mother.latest, *(rival.latest for rival in rivals)]
+            picks[label] = fetus.decide(end, others)
+            for at in (pick.at for pick in picks[label] if pick.detected):
+                self.model.add(at, HALF, fetus.portrait.template)
+                if all(abs(at - other) > CLEAR for beats in others for other in beats):
+                    fetus.learn(mother.residual.signal, at, mother.usable)
+        return picks

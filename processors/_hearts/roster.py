@@ -1,0 +1,132 @@
+"""Who is who: the fetuses' labels and names, and how sure the labels are."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+from processors._hearts.fetus import Fetus
+from processors._hearts.portrait import Portrait
+from processors._hop import HOP_S
+from processors.events import FETUSES, MOTHER, Advisory, Event, Identity, Name, Swap
+
+EXTRA = "extra"  # a heart beyond those declared: followed, so that no label can slip to it, but not shown
+EXTRA_DELAY_S = 10.0  # for which it must be present, or absent, before the advisory changes
+LIKE = 0.7  # the resemblance at which a heart that returns is known again,
+MARGIN = 0.1  # if it resembles every other absent heart by this much less
+UNLIKE = 0.4  # below it, a heart is rather one that was never seen
+LONGEST_NAME = 200
+
+_Value = TypeVar("_Value")
+
+
+def exchanged(by_label: Mapping[str, _Value], swap: Swap) -> dict[str, _Value]:
+    """The same values, with two labels exchanged."""
+    source = {swap.first: swap.second, swap.second: swap.first}
+    labels = (MOTHER, *FETUSES, EXTRA)
+    return {label: by_label[old] for label in labels if (old := source.get(label, label)) in by_label}
+
+
+class Roster:
+    """A fetus that is followed without a break keeps its label, and so does the only one absent.
+
+    When several were absent at once, each that returns is held against their portraits.
+    """
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self.labels = tuple(labels)
+        self._names = dict.fromkeys(labels, "")
+        self._portraits: dict[str, Portrait] = {}  # as each was when last known
+        self._rivals: dict[str, set[str]] = {label: set() for label in labels}  # absent at the same time
+        self._uncertain: set[str] = set()
+        self._announced: Identity | None = None
+        self._extra, self._extra_for_s = False, 0.0
+
+    def label_for(self, found: Portrait, free: Sequence[str]) -> str:
+        """The free label that suits a heart just found."""
+        if len(free) == 1:
+            return free[0]
+        seen = self._portraits
+        return max(free, key=lambda label: found.resembles(seen[label]) if label in seen else UNLIKE)
+
+    def update(self, now_s: float, present: Mapping[str, Fetus]) -> list[Event]:
+        absent = {label for label in self.labels if label not in present}
+        if absent & self._portraits.keys():
+            for label in absent:
+                self._rivals[label] |= absent - {label}
+        for label in self.labels:
+            if fetus := present.get(label):
+                if self._rivals[label] and (since_return := fetus.since_return):
+                    self._recognise(label, since_return)
+                if not self._rivals[label]:
+                    self._portraits[label] = fetus.portrait
+        return self._identity(now_s) + self._extra_heart(now_s, EXTRA in present)
+
+    def _recognise(self, label: str, returned: Portrait) -> None:
+        rivals, self._rivals[label] = self._rivals[label], set()
+        likeness = {name: returned.resembles(portrait) for name, portrait in self._portraits.items()}
+        if label in likeness:
+            own = likeness[label]
+            doubts = {rival for rival in rivals if own < max(LIKE, likeness.get(rival, 0) + MARGIN)}
+        else:
+            doubts = {rival for rival in rivals if rival in likeness}
+        if doubts:
+            self._uncertain |= {label, *doubts}
+        for rival in rivals:
+            self._rivals[rival].discard(label)
+
+    def name(self, now_s: float, command: Name) -> list[Event]:
+        self._check(command.heart)
+        if len(command.name) > LONGEST_NAME:
+            raise ValueError(f"a name may have at most {LONGEST_NAME} characters")
+        self._names[command.heart] = command.name
+        self._confirm({command.heart})
+        return self._identity(now_s, always=True)
+
+    def swap(self, now_s: float, command: Swap) -> list[Event]:
+        pair = command.first, command.second
+        self._check(*pair)
+        if command.first == command.second:
+            raise ValueError("a swap needs two different fetuses")
+        self._portraits = exchanged(self._portraits, command)
+        self._rivals = {
+            label: set(exchanged(dict.fromkeys(rivals), command))
+            for label, rivals in exchanged(self._rivals, command).items()
+        }
+        self._confirm(set(pair))
+        return self._identity(now_s, always=True, swapped=pair)
+
+    def _check(self, *labels: str) -> None:
+        for label in labels:
+            if label not in self.labels:
+                raise ValueError(f"there is no fetus {label!r}; the fetuses are {', '.join(self.labels)}")
+
+    def _confirm(self, labels: set[str]) -> None:
+        self._uncertain -= labels
+        if len(self._uncertain) == 1:  # it has nobody left to be confused with
+            self._uncertain.clear()
+
+    def _identity(
+        self, now_s: float, *, always: bool = False, swapped: tuple[str, str] | None = None
+    ) -> list[Event]:
+        uncertain, before = tuple(sorted(self._uncertain)), self._announced
+        if before and before.uncertain == uncertain and not always:
+            return []
+        self._announced = Identity(
+            time_s=now_s, names=dict(self._names), uncertain=uncertain, swapped=swapped
+        )
+        if uncertain == (before.uncertain if before else ()):
+            return [self._announced]
+        message = "The labels are confirmed"
+        if uncertain:
+            message = f"{' and '.join(uncertain)} may have changed places. Check, then name or swap them"
+        advisory = Advisory(time_s=now_s, kind="identity_uncertain", active=bool(uncertain), message=message)
+        return [self._announced, advisory]
+
+    def _extra_heart(self, now_s: float, present: bool) -> list[Event]:
+        self._extra_for_s = self._extra_for_s + HOP_S if present != self._extra else 0.0
+        if self._extra_for_s < EXTRA_DELAY_S:
+            return []
+        self._extra, self._extra_for_s = present, 0.0
+        message = "The further heart is no longer seen"
+        if present:
+            message = f"There is a further heart beside the {len(self.labels)} declared. Check the number of fetuses"
+        return [Advisory(time_s=now_s, kind="extra_heart", active=present, message=message)]
