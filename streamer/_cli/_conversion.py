@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser, output: str) -> None:
         "records", nargs="+", metavar="RECORDING", help="any part of a recording, its folder, or another file"
     )
     parser.add_argument(
-        "--out", type=Path, metavar=output, help="a file or a folder (default: the working folder)"
+        "--out", default=".", metavar=output, help="a file or a folder (default: the working folder)"
     )
     _options.add_config(parser)
     _options.add_source(parser)
@@ -36,14 +36,20 @@ def conversion(args: argparse.Namespace, suffixes: Sequence[str]) -> Iterator[tu
     from streamer._offline.playback import open_playback
     from streamer._offline.progress import tell
     from streamer._offline.records import find_one, folder_names
-    from streamer._offline.staging import refuse_overwriting, staged_file
+    from streamer._offline.staging import (
+        destination,
+        is_taken,
+        names_a_folder,
+        refuse_overwriting,
+        staged_file,
+    )
 
     unwind_on_terminate()
     record = find_one(args.records)
-    out = args.out or Path()
-    if out.is_dir():
+    out = destination(args.out)
+    if names_a_folder(args.out):
         out /= folder_names([record])[0] + suffixes[0]
-        if out.exists():  # only a file that the user has named is replaced
+        if is_taken(out):  # only a file that the user has named is replaced
             raise InputError(f"{out} exists: name the file to write with --out")
     elif out.suffix.lower() not in suffixes:
         raise InputError(f"--out must be a folder or end in {' or '.join(suffixes)}, not {out}")

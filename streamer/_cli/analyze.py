@@ -1,10 +1,8 @@
 """`fetalstream analyze`: the monitor over stored records, flat out."""
 
 import argparse
-from pathlib import Path
 
 from streamer._cli import _options
-from streamer._errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +11,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--out",
-        type=Path,
         required=True,
         metavar="DIR",
         help="for the results; each of many records gets a folder in it",
@@ -27,17 +24,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from streamer._offline import batch, records, results
     from streamer._offline.arguments import request_for
+    from streamer._offline.staging import destination
 
-    if args.jobs is not None and args.jobs < 1:
-        raise InputError(f"--jobs must be at least 1, not {args.jobs}")
+    out, workers = destination(args.out), batch.workers(args.jobs)
     batch.unwind_on_terminate()
     found = records.find_records(args.records)
     requests = [request_for(record, args) for record in found]
     # The layout of a folder's results does not depend on how many files it happens to hold.
     in_folder = any(map(records.is_folder, args.records)) and not records.recording_header(found[0])
     if len(found) == 1 and not in_folder:
-        results.analyze_one(results.Job(requests[0], args.out, show_progress=True))
+        results.analyze_one(results.Job(requests[0], out, show_progress=True))
         return 0
     names = records.folder_names(found)
-    jobs = [results.Job(request, args.out / name) for request, name in zip(requests, names, strict=True)]
-    return results.analyze_many(jobs, args.jobs or batch.cores())
+    jobs = [results.Job(request, out / name) for request, name in zip(requests, names, strict=True)]
+    return results.analyze_many(jobs, workers)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamer._cli import _options
-from streamer._errors import InputError, RunError
+from streamer._errors import InputError
 
 if TYPE_CHECKING:
     from streamer._evaluation.job import Job, Result
@@ -50,43 +50,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from drivers import SourceError
     from streamer._evaluation import table
     from streamer._offline import batch
     from streamer._offline.progress import tell
 
-    jobs = _jobs(args)
+    workers, target, jobs = batch.workers(args.jobs), _json_file(args.json), _jobs(args)
     batch.unwind_on_terminate()
-    results, errors = _evaluate_all(jobs, args.jobs or batch.cores())
-    failures = {source: _complaint(source, error) for source, error in errors.items()}
+    results, errors = _evaluate_all(jobs, workers)
+    failures = {source: batch.complaint(source, error) for source, error in errors.items()}
     for line in (*(f"{r.source}: {note}" for r in results for note in r.notes), *failures.values()):
         tell(line)
     if results and args.json != "-":
         print(table.as_text(results))
     if results and args.json:
-        _write(json.dumps(table.as_json(results, failures, jobs[0].rules), indent=1), args.json, results)
-    if not errors:
-        return 0
-    return 2 if all(isinstance(error, SourceError | InputError) for error in errors.values()) else 1
+        _write(json.dumps(table.as_json(results, failures, jobs[0].rules), indent=1), target, results)
+    return batch.exit_status(errors.values())
+
+
+def _json_file(name: str | None) -> Path | None:
+    from streamer._evaluation.truth_file import SUFFIX
+    from streamer._offline.staging import destination
+
+    if name is None or name == "-":
+        return None
+    if not name.lower().endswith(".json") or name.lower().endswith(SUFFIX):
+        # Or else `--json a.hea b.hea` would write over a record.
+        raise InputError(f"--json writes a file named like scores.json, not {name!r}")
+    return destination(name, "--json")
 
 
 def _jobs(args: argparse.Namespace) -> list[Job]:
     from streamer._evaluation.annotations import Reading
     from streamer._evaluation.job import Job, find_sources
     from streamer._evaluation.scoring import Rules
-    from streamer._evaluation.truth_file import SUFFIX
 
-    if args.jobs is not None and args.jobs < 1:
-        raise InputError(f"--jobs must be at least 1, not {args.jobs}")
     if not 0 < args.tolerance_ms <= 500:
         raise InputError(f"--tolerance-ms must be above 0 and at most 500, not {args.tolerance_ms:g}")
     if not 0 <= args.warm_up < math.inf:
         raise InputError(f"--warm-up must be 0 or more seconds, not {args.warm_up:g}")
-    if args.json not in (None, "-") and (
-        not args.json.lower().endswith(".json") or args.json.endswith(SUFFIX)
-    ):
-        # Or else `--json a.hea b.hea` would write over a record.
-        raise InputError(f"--json writes a file named like scores.json, not {args.json}")
     _options.configuration(args)  # a bad setting is reported once, and not for each record
     files = [Path(file) for file in args.annotations]
     reading = Reading(files=files, annotators=args.annotator, labels=args.label, unit=args.unit)
@@ -115,20 +116,12 @@ def _evaluate_all(jobs: Sequence[Job], workers: int) -> tuple[list[Result], dict
     return results, {source: outcome for source, outcome in ordered if isinstance(outcome, Exception)}
 
 
-def _complaint(source: str, error: Exception) -> str:
-    from drivers import SourceError
-
-    foreseen = isinstance(error, SourceError | InputError | RunError)
-    cause = str(error) if foreseen else f"the evaluation failed: {error!r}"
-    return cause if source in cause else f"{source}: {cause}"
-
-
-def _write(text: str, target: str, results: Sequence[Result]) -> None:
+def _write(text: str, target: Path | None, results: Sequence[Result]) -> None:
     from streamer._offline.staging import refuse_overwriting, staged_file
 
-    if target == "-":
+    if target is None:
         print(text)
         return
-    refuse_overwriting([Path(read) for r in results for read in (r.source, *r.marks)], [Path(target)])
-    with staged_file(Path(target)) as path:
+    refuse_overwriting([Path(read) for r in results for read in (r.source, *r.marks)], [target])
+    with staged_file(target) as path:
         path.write_text(text + "\n", encoding="utf-8")

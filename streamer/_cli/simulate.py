@@ -1,6 +1,7 @@
 """`fetalstream simulate`: writes a simulated record with its truth, or serves a source as a device."""
 
 import argparse
+import os
 import re
 import shlex
 import signal
@@ -89,11 +90,13 @@ def _write(args: argparse.Namespace) -> None:
     from drivers._simulator.wfdb_record import write_wfdb
     from streamer._evaluation.truth_file import SUFFIX, write_truth
     from streamer._offline.batch import unwind_on_terminate
-    from streamer._offline.staging import staged_folder
+    from streamer._offline.staging import is_taken, staged_folder
 
     config = _options.configuration(args)
     if config.channels:
         raise InputError("--channels picks channels to serve; for the number of sensors give --channel-count")
+    if args.burst or args.clock_ppm or config.speed != 1:
+        raise InputError("--speed, --burst and --clock-ppm are for a device: give --serve too")
     address = _address(args, config.fs)
     simulation = from_address(address)
     seconds = simulation.scenario.seconds or RECORD_S
@@ -101,24 +104,27 @@ def _write(args: argparse.Namespace) -> None:
         raise InputError(
             f"a written record lasts at most {LONGEST_RECORD_S:g} s; sim: as a source has no end"
         )
-    folder, name = _destination(args.out, address.partition("?")[0])
+    folder, name = _destination("." if args.out is None else args.out, address.partition("?")[0])
     header, truth = f"{name}.hea", f"{name}{SUFFIX}"
     for file in header, f"{name}.dat", truth:
-        if (folder / file).exists() and not args.overwrite:
+        if is_taken(folder / file) and not args.overwrite:
             raise InputError(f"{folder / file} exists; give another --out, or --overwrite")
 
     unwind_on_terminate()
     with staged_folder(folder) as staging:
         write_wfdb(simulation, seconds, staging / header, f"Simulated by fetalstream as {SCHEME}{address}")
         write_truth(staging / truth, simulation, seconds, header, SCHEME + address)
-    channels = f"{len(simulation.info.channels)} channels at {simulation.fs:g} Hz"
+    count = len(simulation.info.channels)
+    channels = f"{count} channel{'s' * (count > 1)} at {simulation.fs:g} Hz"
     print(f"Wrote {folder / header} ({seconds:g} s, {channels}) and its truth, {folder / truth}")
 
 
-def _destination(out: str | None, scenario: str) -> tuple[Path, str]:
+def _destination(out: str, scenario: str) -> tuple[Path, str]:
     """The folder and the record's name."""
-    path = Path(out or ".")
-    if path.is_dir() or (out or "").endswith(("/", "\\")):
+    from streamer._offline.staging import destination, names_a_folder
+
+    path = destination(out)
+    if names_a_folder(out):
         return path, scenario
     if path.suffix.lower() not in ("", ".hea", ".dat"):
         raise InputError(f"records are written as WFDB, not {path.suffix}: give --out {path.with_suffix('')}")
@@ -154,5 +160,5 @@ def _names_a_scenario(source: str) -> bool:
     from drivers._simulator import SCENARIOS
 
     name = source.partition("?")[0]
-    stored = Path(name).exists() or Path(f"{name}.hea").exists()
+    stored = any(map(os.path.lexists, (name, f"{name}.hea")))
     return source.startswith(SCHEME) or name in SCENARIOS or bool(re.fullmatch(WORD, name) and not stored)

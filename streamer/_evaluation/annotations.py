@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,7 +34,9 @@ class Reading:
 def beside(record: Path, annotator: str) -> Path | None:
     """``r01.edf.qrs`` or ``r01.qrs``."""
     found = (sibling(record, f"{name}.{annotator.lstrip('.')}") for name in (record.name, record.stem))
-    return next(filter(None, found), None)
+    with suppress(OSError):  # opening a record in such a place will say what is wrong
+        return next(filter(None, found), None)
+    return None
 
 
 def find(record: Path, reading: Reading) -> list[Path]:

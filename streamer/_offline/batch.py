@@ -4,14 +4,15 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import active_children, get_context, parent_process
 from types import FrameType
 from typing import NoReturn, TypeVar
 
-from streamer._errors import RunError
+from drivers import SourceError
+from streamer._errors import InputError, RunError
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -19,10 +20,26 @@ Result = TypeVar("Result")
 MAX_WORKERS = 32  # beyond this the disk is the limit, and Windows allows no more than 61
 
 
-def cores() -> int:
-    """How many this process may use."""
+def workers(asked: int | None) -> int:
+    """As many as `--jobs` says, or else one for each core that this process may use. Raises InputError."""
+    if asked is not None and asked < 1:
+        raise InputError(f"--jobs must be at least 1, not {asked}")
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, MAX_WORKERS)
+    return min(asked or usable or 1, MAX_WORKERS)
+
+
+def complaint(source: str, error: Exception) -> str:
+    """One line that names the record and the cause."""
+    foreseen = isinstance(error, SourceError | InputError | RunError)
+    cause = str(error) if foreseen else f"the analysis failed: {error!r}"
+    return cause if cause.startswith((f"{source}:", f"{source} ")) else f"{source}: {cause}"
+
+
+def exit_status(errors: Collection[Exception]) -> int:
+    """2 if every failure was bad input, 1 if any was not, and 0 for none."""
+    if not errors:
+        return 0
+    return 2 if all(isinstance(error, SourceError | InputError) for error in errors) else 1
 
 
 def unwind_on_terminate() -> None:

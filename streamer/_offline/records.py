@@ -23,7 +23,7 @@ def find_records(sources: Sequence[str]) -> list[str]:
     records: dict[object, str] = {}
     parts: set[tuple[object, int]] = set()
     seen: set[str] = set()
-    for record in (record for source in sources for record in _expand(source)):
+    for record in (record for source in sources for record in _expand(os.path.expanduser(source))):  # noqa: PTH111
         if (real := os.path.realpath(record)) in seen:
             continue
         seen.add(real)

@@ -11,7 +11,7 @@ from drivers import SourceError
 from drivers._channels import printable
 from streamer._cli.main import NOTICE
 from streamer._errors import InputError, RunError
-from streamer._offline.batch import outcomes
+from streamer._offline.batch import complaint, exit_status, outcomes
 from streamer._offline.playback import Playback, Request, open_playback
 from streamer._offline.progress import followed, record_bar, tell
 from streamer._offline.records import record_name
@@ -40,29 +40,28 @@ class Outcome:
 def analyze_one(job: Job) -> None:
     """Raises SourceError, InputError or RunError."""
     try:
-        _announce(job, analyze(job))
+        outcome = analyze(job)
     except (SourceError, InputError, RunError):
         raise
     except Exception as error:
-        raise RunError(_complaint(job, error)) from error
+        raise RunError(complaint(job.request.source, error)) from error
+    _announce(job, outcome)
 
 
 def analyze_many(jobs: Sequence[Job], workers: int) -> int:
-    """Goes on past records that fail. The exit status is 2 if all of those were bad input, or else 1."""
+    """Goes on past records that fail. Returns the exit status."""
     errors = []
     with record_bar(len(jobs)) as bar:
         for job, outcome in outcomes(analyze, jobs, workers):
             with bar.external_write_mode():
                 if isinstance(outcome, Exception):
                     errors.append(outcome)
-                    tell(_complaint(job, outcome))
+                    tell(complaint(job.request.source, outcome))
                 else:
                     _announce(job, outcome)
             bar.update()
     print(f"{len(jobs) - len(errors)} of {len(jobs)} records analysed")
-    if not errors:
-        return 0
-    return 2 if all(isinstance(error, SourceError | InputError) for error in errors) else 1
+    return exit_status(errors)
 
 
 def analyze(job: Job) -> Outcome:
@@ -84,12 +83,6 @@ def _announce(job: Job, outcome: Outcome) -> None:
     for note in outcome.notes:
         tell(f"{job.request.source}: {note}")
     print(printable(f"{job.request.source}: {outcome.headline} -> {job.out}"), flush=True)
-
-
-def _complaint(job: Job, error: Exception) -> str:
-    foreseen = isinstance(error, SourceError | InputError | RunError)
-    cause = str(error) if foreseen else f"the analysis failed: {error!r}"
-    return cause if job.request.source in cause else f"{job.request.source}: {cause}"
 
 
 def _about(playback: Playback) -> dict[str, Any]:

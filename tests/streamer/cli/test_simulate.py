@@ -72,6 +72,7 @@ def test_every_scenario_is_listed(capsys):
         (["twins", "--seconds", "1e6"], "at most 86400 s"),
         (["twins", "--channels", "55"], "--channel-count"),
         (["twins", "--out", "r.edf"], "written as WFDB"),
+        (["twins", "--burst", "0.5"], "give --serve too"),
         (["twins", "--out", "my record"], "cannot be 'my record'"),
         (["twins", "--serve", "pigeon"], "pigeon"),
         (["twinz", "--serve", "ads129x"], "did you mean 'twins'"),
