@@ -8,6 +8,7 @@ import socket
 from collections.abc import AsyncIterator
 
 from amqtt.broker import Broker
+from amqtt.session import Session
 
 from streamer._errors import InputError
 
@@ -23,12 +24,21 @@ _CONFIG = {
 }
 
 
+class _Broker(Broker):
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Session
+    ) -> None:
+        """amqtt also calls this when a client connects, for the subscriptions of every other client."""
+        if any(subscriber is session for subscriber, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
 @contextlib.asynccontextmanager
 async def serve(port: int) -> AsyncIterator[int]:
     """Gives the port, which for 0 is any free one. Raises InputError if it is taken."""
     for library in "amqtt", "transitions":  # they report every client that leaves as a failure
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
-    broker = Broker(dict(_CONFIG))
+    broker = _Broker(dict(_CONFIG))
     clients = _Clients(broker)
     await broker.start()
     try:

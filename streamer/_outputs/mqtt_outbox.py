@@ -58,16 +58,16 @@ class Outbox:
         self._has_streamed.set()
 
     async def send_states(self, client: aiomqtt.Client) -> None:
-        """One at a time, and so in order. First again what a restarted broker may have forgotten."""
-        superseded = {message.topic for message in self._states}
-        for message in [m for m in self._delivered.values() if m.topic not in superseded]:
+        """One at a time, and so in order. First again what a killed broker may have taken with it."""
+        for message in list(self._delivered.values()):
             await client.publish(message.topic, message.body, qos=1, retain=True)
         while await self._has_states.wait():
             while self._states:
                 message = self._states[0]
+                # Subscribers may get this one even if the call fails, and must not then be taken back.
+                self._delivered.pop(message.topic, None)
                 await client.publish(message.topic, message.body, qos=1, retain=True)
                 self._states.popleft()
-                self._delivered.pop(message.topic, None)  # so that the repeats keep their order too
                 self._delivered[message.topic] = message
             self._has_states.clear()
 

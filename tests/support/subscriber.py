@@ -18,7 +18,7 @@ class Message(NamedTuple):
     payload: Any  # bytes where it is not JSON
     retain: bool
     qos: int
-    received: float  # Unix time
+    received: float  # time.monotonic()
 
 
 class Subscriber:
@@ -81,7 +81,7 @@ class Subscriber:
         client.subscribe(self._topic, qos=1)
 
     def _keep(self, _client: object, _data: object, message: paho.MQTTMessage) -> None:
-        received = time.time()
+        received = time.monotonic()
         try:
             payload = json.loads(message.payload)
         except (ValueError, RecursionError):

@@ -41,6 +41,14 @@ async def test_garbage_on_one_connection_leaves_the_others_served(port):
         assert (await (await mosquitto_sub(port, "-C", "1")).communicate())[0] == b"raised\n"
 
 
+async def test_a_client_gets_only_what_it_subscribed_to(port):
+    async with aiomqtt.Client("127.0.0.1", port) as bed:
+        await bed.subscribe("status")
+        await bed.publish("status", "online", qos=1, retain=True)
+        await bed.publish("t/alarm", "raised", qos=1, retain=True)
+        assert (await (await mosquitto_sub(port, "-C", "1")).communicate())[0] == b"raised\n"
+
+
 @pytest.mark.parametrize("qos", ["0", "1"])
 async def test_a_subscriber_that_stops_reading_is_cut_off_and_holds_nobody_up(port, qos, monkeypatch):
     monkeypatch.setattr(embedded_broker, "BLOCKED_S", 1)

@@ -34,6 +34,14 @@ async def test_after_a_loss_states_resume_in_order_and_none_goes_back():
     assert await sent_by(outbox.send_states, 2) == ["b1", "a2", "a3"]
 
 
+async def test_a_state_that_the_broker_took_as_it_died_is_sent_again_before_its_successor():
+    outbox = Outbox()
+    for body in "a1", "b1", "a2":
+        outbox.put_state(body[0], body)
+    assert await sent_by(outbox.send_states, 1) == ["a1", "b1"]
+    assert await sent_by(outbox.send_states, 2) == ["a1", "b1", "a2"]
+
+
 async def test_a_flood_of_beats_loses_the_oldest_and_no_alarm():
     outbox = Outbox()
     outbox.put_state("alarm", "raised")
