@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from drivers import Block
 from processors import Event, Monitor
 from streamer._recording.layout import Break, Mark
-
-STEP_SAMPLES = 4096  # so that the events of a long gap are never all in memory
+from streamer._service.timing import hop_end
 
 
 class Feed:
-    def __init__(self, monitor: Monitor, marks: Iterable[Mark]) -> None:
-        self._monitor = monitor
+    """Goes a hop at a time, as the bed does, so that a stage which fails costs the same events."""
+
+    def __init__(self, monitor: Monitor, fs: float, marks: Iterable[Mark]) -> None:
+        self._monitor, self._fs = monitor, fs
         self._marks = deque(marks)
         self._skipping_to = 0
 
@@ -32,7 +33,7 @@ class Feed:
     def _advance(self, end: int, block: Block | None) -> Iterator[Event]:
         while (position := self._monitor.position) < end:
             yield from self._due_marks()
-            stop = min(end, position + STEP_SAMPLES, self._next_mark(end))
+            stop = min(end, hop_end(position, self._fs), self._next_mark(end))
             if block is None:
                 yield from self._step(stop - position, None)
             elif position < self._skipping_to:

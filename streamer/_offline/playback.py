@@ -59,7 +59,7 @@ class Playback:
         except ValueError as error:
             raise InputError(f"{self.name}: {error}") from error
         marks = self.recording.marks if self.recording else []
-        events = Feed(monitor, marks).events(self.blocks(), self.info.length or 0)
+        events = Feed(monitor, self.info.fs, marks).events(self.blocks(), self.info.length or 0)
         if self.recording:
             events = heapq.merge(events, self.recording.events(Note), key=lambda event: event.time_s)
         for event in events:

@@ -12,6 +12,7 @@ from streamer._bed import Note
 from streamer._cli.main import main
 from streamer._offline.playback import Request, open_playback
 from streamer._payloads import encode
+from streamer._recording import writer
 from tests.support import Service, Subscriber, wait_for
 from tests.support.recordings import new_recorder, opened, table
 
@@ -113,6 +114,7 @@ def test_a_stage_that_failed_live_may_fail_again(tmp_path, monkeypatch):
         return step(self, first, end_s, samples)
 
     monkeypatch.setattr(Monitor, "_step", failing)
+    monkeypatch.setattr(writer, "FLUSH_S", 300)  # one chunk then holds the failing hop and sound ones
     run = LiveRun(tmp_path, Settings(fetuses=2))
     run.feed(8.75)
     with pytest.raises(ArithmeticError):
