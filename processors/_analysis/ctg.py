@@ -19,6 +19,7 @@ DECELERATION_SIZE = (15.0, 15.0)  # least depth in bpm and length in s, in both 
 # the baseline. A flank that lingers is cut short: that is drift, not the episode.
 AT_BASELINE_BPM = 3.0
 FLANK_BINS = 24
+REBOUND_BINS = 12  # a rise that begins so soon after a deceleration is its overshoot, and does not reassure
 MAX_GAP_BINS = 24  # signal is often lost at the bottom of a deceleration
 
 
@@ -51,6 +52,7 @@ class CtgReader:
         self._baseline_bpm: float | None = None
         self._excursion: _Excursion | None = None
         self._met_baseline = False  # a record that begins at another level does not begin with an episode
+        self._rebound_to = -1  # the bin up to which a rise belongs to the last deceleration
         self._onset = -1  # the bin of the last abrupt tachycardia
         self._scanned = self._free = self._trace.end  # the next bin to scan; the first in no episode
 
@@ -132,7 +134,9 @@ class CtgReader:
             return []
         self._trace.mark(away.first, away.last, away.sign)
         self._free = away.last + 1
-        if away.sign > 0 and away.first <= self._onset <= away.last:
+        if away.sign < 0:
+            self._rebound_to = away.last + REBOUND_BINS
+        elif away.first <= self._rebound_to or away.first <= self._onset <= away.last:
             return []
         kind: EpisodeKind = "acceleration" if away.sign > 0 else "deceleration"
         prolonged = length_s >= guidelines.PROLONGED_DECELERATION_S[self._guideline]

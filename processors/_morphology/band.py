@@ -87,5 +87,5 @@ def _narrow_band(hz: float) -> tuple[Floats, Floats]:
     if hz:  # an electrode's offset is so large that even a trace of it would show as mains
         offset = np.resize(basis.sum(axis=1), mixer.shape[1])
         mixer -= np.outer(mixer @ offset, offset) / (offset @ offset)
-    places = _SHAPES * np.arange(STEP_HOPS)
+    places = range(0, STEP_HOPS * _SHAPES, _SHAPES)
     return basis, np.vstack([np.pad(mixer, ((0, 0), (place, places[-1] - place))) for place in places])

@@ -1,8 +1,10 @@
 """Everything that the wide-band path knows of one heart. It has no label, so a swap just moves it."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +22,7 @@ FEWEST_BEATS = 4  # learnt before there is a model, and so a trace
 YOUNG_BEATS = 24  # until then the spatial filter is renewed often
 HOLD = samples(2.0)  # how long a trace goes on without a beat: a pause is worth seeing
 LOST = samples(5.0)  # after this long the heart may lie differently
+RECENT_BEATS = 16  # of the mother's: they reach back to the fetal beat being learnt
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,7 +103,10 @@ class Heart:
         while self._placed and (at := self._placed[0].at) + extent.after <= settled:
             mark = self._placed.popleft()
             start, stop = at - extent.before, at + extent.after
-            if mark.beat.origin != "detected" or start < whole_from:
+            if start < whole_from:
+                continue
+            if mark.beat.origin != "detected":
+                events += self._question(label, mark)
                 continue
             if self._placed:
                 following = self._placed[0].at
@@ -113,6 +119,9 @@ class Heart:
         return events
 
     def _study(self, label: str, mark: _Mark, cycle: Floats) -> list[Event]:
+        return []
+
+    def _question(self, label: str, mark: _Mark) -> list[Event]:
         return []
 
     def unmix(self, whitener: Floats) -> None:
@@ -138,6 +147,19 @@ class Mother(Heart):
 
     def __init__(self, channels: int) -> None:
         super().__init__(Template(MATERNAL, channels), Trace(level=False))
+        self._recent: deque[float] = deque(maxlen=RECENT_BEATS)
+
+    def report(self, beat: Beat, position: float) -> None:
+        super().report(beat, position)
+        self._recent.appendleft(position)
+
+    def hides(self, at: int) -> bool:
+        return any(abs(at - beat) < MATERNAL.qrs for beat in self._recent)
+
+    def phase(self, at: int) -> float:
+        """The place in her cycle of a recent sample, from 0 to 1. NaN where her beats are not known."""
+        cycles = pairwise(self._recent)
+        return next(((at - start) / (end - start) for end, start in cycles if start <= at < end), math.nan)
 
     def _adjustment(
         self, mark: _Mark, span: tuple[int, int], signal: History, others: Iterable[Heart]
@@ -153,19 +175,29 @@ class Mother(Heart):
 
 
 class Fetus(Heart):
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, mother: Mother) -> None:
         super().__init__(Template(FETAL, channels), Trace(level=True))
+        self._mother = mother
         self.intervals = Intervals()
         self.movement = Movement()
 
     def _study(self, label: str, mark: _Mark, cycle: Floats) -> list[Event]:
         beat, at = mark.beat, mark.at
         self.movement.add(beat.time_s, cycle[self.template.qrs_span])
-        if at - BEFORE < self._alike_from or at + AFTER > self._traced_to:
+        if (stretch := self._around(at)) is None:
             return []
-        stretch = self.trace.history.view(at - BEFORE, at + AFTER)
-        measured = self.intervals.add(label, beat, mark.fraction, stretch)
+        measured = self.intervals.add(label, beat, mark.fraction, stretch, self._mother.phase(at))
         return [measured] if measured else []
+
+    def _question(self, label: str, mark: _Mark) -> list[Event]:
+        if self._mother.hides(mark.at) or (stretch := self._around(mark.at)) is None:
+            return []
+        ectopic = self.intervals.premature(label, mark.beat, stretch)
+        return [ectopic] if ectopic else []
+
+    def _around(self, at: int) -> Floats | None:
+        whole = self._alike_from <= at - BEFORE and at + AFTER <= self._traced_to
+        return self.trace.history.view(at - BEFORE, at + AFTER) if whole else None
 
     def _convert(self, factor: float | None) -> None:
         if factor is None:

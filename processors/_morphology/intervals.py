@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors._analysis.events import Episode
 from processors._hop import Floats
 from processors._morphology.band import samples
+from processors._morphology.ectopy import find_premature
 from processors._morphology.events import TRACE_FS, AverageBeat, BeatIntervals
 from processors._morphology.limits import Limits, find_limits
 from processors._morphology.single_beat import P_FREEDOM, QRS_FREEDOM, T_FREEDOM, WaveMatcher
@@ -20,6 +22,9 @@ NOISE_BEATS = 32  # how many of them are used to judge the noise
 OUTLIER = 2.0  # a beat with more than this times the median unexplained power counts for less
 UNLIKE = 0.25  # of the beat's own power: a far outlier that differs by this is ectopic or spoilt
 SAME_RHYTHM = 0.15  # the T wave moves with the rate, so only cycles this near the present are averaged
+# Beats that keep to a few places in the mother's cycle do not average her out, nor she them.
+LOCKED = 0.6  # a phase-locking index
+_PLACES = np.arange(1, 6)
 MS = 1000 / TRACE_FS
 
 _INTERVALS = {
@@ -41,16 +46,22 @@ class Intervals:
     def __init__(self) -> None:
         self._beats = np.zeros((AVERAGED_BEATS, BEFORE + AFTER))
         self._rr_ms = np.full(AVERAGED_BEATS, np.nan)
+        self._phases = np.zeros(AVERAGED_BEATS)
         self._recent_rr_ms: deque[float] = deque(maxlen=FEWEST_BEATS)
         self._count = 0
         self._fresh = False
         self._ruler: _Ruler | None = None
 
-    def add(self, heart: str, beat: Beat, fraction: float, stretch: Floats) -> BeatIntervals | None:
-        """Measure a beat that falls a fraction of a sample after `stretch[BEFORE]`, and keep it."""
+    def add(
+        self, heart: str, beat: Beat, fraction: float, stretch: Floats, phase: float
+    ) -> BeatIntervals | None:
+        """Measure a beat that falls a fraction of a sample after `stretch[BEFORE]`, and keep it.
+
+        `phase` is its place in the mother's cycle, or NaN.
+        """
         if beat.rr_ms:
             row = self._count % AVERAGED_BEATS
-            self._beats[row], self._rr_ms[row] = stretch, beat.rr_ms
+            self._beats[row], self._rr_ms[row], self._phases[row] = stretch, beat.rr_ms, phase
             self._recent_rr_ms.append(beat.rr_ms)
             self._count += 1
             self._fresh = True
@@ -59,6 +70,24 @@ class Intervals:
         limits = _limits_ms(self._ruler.measure(stretch), BEFORE + fraction)
         intervals = _intervals_ms(limits, beat.rr_ms)
         return BeatIntervals(time_s=beat.time_s, heart=heart, intervals_ms=intervals, limits_ms=limits)
+
+    def premature(self, heart: str, beat: Beat, stretch: Floats) -> Episode | None:
+        """The ectopic beat that came instead of this interpolated one, if there was one."""
+        if self._ruler is None or not beat.rr_ms:
+            return None
+        average = self._ruler.average
+        at = find_premature(stretch, average.wave, average.deviations, self._ruler.limits, beat.rr_ms / MS)
+        if at is None:
+            return None
+        start_s, end_s = beat.time_s - beat.rr_ms / 1000, beat.time_s + (at - BEFORE) / TRACE_FS
+        return Episode(
+            time_s=beat.emitted_s,
+            heart=heart,
+            kind="ectopic_beat",
+            start_s=start_s,
+            end_s=end_s,
+            peak_bpm=60 / (end_s - start_s),
+        )
 
     @property
     def delineated(self) -> bool:
@@ -80,7 +109,12 @@ class Intervals:
             return None
         rr_ms = self._rr_ms[alike]
         average = _Average.of(self._beats[alike], present_ms / MS)
-        found = find_limits(average.wave, average.errors, BEFORE, rr_ms / MS)
+        locking = (
+            np.abs(np.nansum(np.exp(2j * np.pi * np.outer(_PLACES, self._phases[alike])), axis=1)) / count
+        )
+        found = (
+            None if locking.max() > LOCKED else find_limits(average.wave, average.errors, BEFORE, rr_ms / MS)
+        )
         self._ruler = _Ruler(found, average) if found else None
         r, level = (found.r, found.level) if found else (BEFORE, 0.0)
         limits = _limits_ms(found, r)
@@ -124,7 +158,7 @@ class _Ruler:
     """What single beats are measured against."""
 
     def __init__(self, limits: Limits, average: _Average) -> None:
-        self._limits, self._average = limits, average
+        self.limits, self.average = limits, average
         self._beat_power = float(_power(average.wave[average.own]))
         self._matchers = [
             span and WaveMatcher(average.wave, average.deviations, span, freedom)
@@ -132,7 +166,7 @@ class _Ruler:
         ]
 
     def measure(self, beat: Floats) -> Limits | None:
-        usual, average = self._limits, self._average
+        usual, average = self.limits, self.average
         deviation = beat - average.wave
         power = float(_power(deviation[average.own]))
         noisiness = max(1.0, power / (OUTLIER * average.usual_power))

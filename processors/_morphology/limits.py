@@ -20,6 +20,7 @@ SIGNIFICANT = 4.5  # standard errors of the average by which a wave must stand o
 R_SEARCH = samples(0.03)  # around the beat's reported time
 QRS_REACH = samples(0.08)  # from R
 QRS_SLOPE = 0.08  # of the steepest: what still belongs to the complex
+SHALLOW_SLOPE = 0.03  # the same for the way back from a small Q or S, where R overshoots the baseline
 STEEP = 3.0  # standard errors by which such a slope must also stand out
 FAINTEST_FLANK = 0.25  # of the steepest: if noise could hide a Q or an S as steep, the QRS is not measured
 QRS_PAUSE = samples(0.008)  # the longest flat stretch within it
@@ -105,18 +106,29 @@ def _qrs_end(side: Floats, slope_noise: float) -> float | None:
     steepest = sizes[:R_SEARCH].max()
     if FAINTEST_FLANK * steepest <= STEEP * slope_noise:
         return None
-    over = sizes > max(QRS_SLOPE * steepest, STEEP * slope_noise)
-    steep = 1 + np.flatnonzero(over[1:] & over[:-1] & (slopes[1:] * slopes[:-1] > 0))  # one alone is a ripple
-    if not len(steep):
+    last = _last_flank(slopes, max(QRS_SLOPE * steepest, STEEP * slope_noise))
+    if last is None:
         return None
-    pauses = np.flatnonzero(np.diff(steep) > QRS_PAUSE + 2)
-    last = touch = int(steep[pauses[0] if len(pauses) else -1])
+    # A small Q or S has a shallow outer flank. Without it the complex would seem to end in its trough.
+    if slopes[last] * slopes[: last + 1][sizes[: last + 1].argmax()] > 0:
+        back = -np.sign(slopes[last]) * slopes[last : last + QRS_PAUSE + 3]
+        if (returns := np.flatnonzero(back > max(SHALLOW_SLOPE * steepest, STEEP * slope_noise))).size > 1:
+            last += int(returns[-1])
+    touch = last
     # The steepest point of that flank alone: a Q or an S may be no more than a shoulder on the R wave.
     while touch and slopes[touch - 1] / slopes[touch] > 1:
         touch -= 1
     level = side[last + 3 : last + 3 + LEVEL // 2].mean()
     end = touch + 1 + float((level - side[touch + 1]) / slopes[touch])
     return min(max(end, last), last + QRS_PAUSE) if last < QRS_REACH - QRS_PAUSE else None
+
+
+def _last_flank(slopes: Floats, least: float) -> int | None:
+    """The last slope over `least` before the complex goes flat. One alone is a ripple."""
+    over = np.abs(slopes) > least
+    steep = 1 + np.flatnonzero(over[1:] & over[:-1] & (slopes[1:] * slopes[:-1] > 0))
+    pauses = np.flatnonzero(np.diff(steep) > QRS_PAUSE + 2)
+    return int(steep[pauses[0] if len(pauses) else -1]) if len(steep) else None
 
 
 class _SlowWaves:

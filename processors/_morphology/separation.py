@@ -14,9 +14,10 @@ LOADING = 1e-4  # of each channel's noise, added so that copies of one channel c
 COMPONENTS = 3  # a heart is a current dipole
 WEAK = 0.3  # a component with this share of the best one's signal-to-noise ratio is halved
 CLEAR = 1000.0  # unless its QRS has more than this times the energy of a noise sample, which is about 6 dB
+FAINT = CLEAR / 3  # in so faint a heart, noise decides which channel seems the strongest
 LOYALTY = 0.97  # a trace keeps its channel while that is at least this good, relative to the best
 STRONG_LOYALTY = 0.88  # the same where a change would turn the trace over or alter its shape
-UNSURE_LOYALTY = 0.4  # and while the field rests on a few noisy beats, so that the trace does not flicker
+UNSURE_LOYALTY = 0.4  # and while the field rests on few or faint beats, so that the trace does not flicker
 SAME_SHAPE = 0.95  # a correlation
 
 
@@ -97,7 +98,7 @@ class Components:
         best = int(heights.argmax())
         if current is None or current == best:
             return best
-        if unsure:
+        if unsure or self.waves[:, 0] @ self.waves[:, 0] < FAINT:
             loyalty = UNSURE_LOYALTY
         else:
             loyalty = LOYALTY if (self.conversion(current, best) or 0.0) > 0 else STRONG_LOYALTY

@@ -44,7 +44,7 @@ class Morphology:
         self._noise = Noise(layout.channels)
         self._whitener = np.zeros((layout.channels, 0))
         self._mother = Mother(layout.channels)
-        self._fetuses = {label: Fetus(layout.channels) for label in settings.hearts[1:]}
+        self._fetuses = {label: Fetus(layout.channels, self._mother) for label in settings.hearts[1:]}
         self._hearts: dict[str, Heart] = {MOTHER: self._mother, **self._fetuses}
         self._uterus = None if layout.magnetic else Uterus(layout.channels)
         self._drifts = np.zeros((WAIT_HOPS - LAG // HOP + STEP_HOPS, layout.channels))
@@ -178,6 +178,7 @@ class Morphology:
                 amplitudes = tuple(amplitude if known else None for amplitude, known in field)
                 yield FieldMap(time_s=now_s, heart=label, amplitudes=amplitudes)
         for label, fetus in self._fetuses.items():
-            due = self._steps % RENEW_STEPS == 0 or not fetus.intervals.delineated
-            if due and fetus.tracked(stop) and (average := fetus.intervals.average(label, now_s)):
+            settled = fetus.intervals.delineated and fetus.tracked(stop)
+            due = self._steps % RENEW_STEPS == 0 or not settled
+            if due and (average := fetus.intervals.average(label, now_s)):
                 yield average

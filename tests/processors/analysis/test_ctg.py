@@ -84,6 +84,13 @@ def test_decelerations_are_left_out_of_short_term_variation():
     assert dipped.stv_ms == pytest.approx(calm.stv_ms, rel=0.05)
 
 
+@pytest.mark.parametrize(("rest_s", "kinds"), [(0, ["deceleration"]), (40, ["deceleration", "acceleration"])])
+def test_the_overshoot_of_a_deceleration_is_no_acceleration(rest_s, kinds):
+    dip, rise = with_episode(300, 40, -50), with_episode(340 + rest_s, 30, 20)
+    _, episodes = read(lambda t: dip(t) if t < 340 else rise(t), 500)
+    assert [episode.kind for episode in episodes] == kinds
+
+
 def test_an_episode_before_the_first_baseline_is_found_later():
     _, (episode,) = read(with_episode(30, 40, -40), 240)
     assert episode.start_s == pytest.approx(30, abs=2)

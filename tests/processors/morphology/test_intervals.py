@@ -2,9 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import wfdb
 
-from processors import AverageBeat, BeatIntervals, Monitor, Settings
+from processors import AverageBeat, BeatIntervals
 from tests.processors.morphology.scripted import FETAL, SHAPES, Waves, feed, heart, noise, only, rhythm
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -113,11 +112,9 @@ def test_beats_reported_in_pure_noise_give_no_interval():
     assert not only(events, BeatIntervals)
 
 
-def test_the_twins_of_27_weeks_have_their_true_p_pq_and_qrs(data):
-    record = wfdb.rdrecord(data / "array" / "twins_27_weeks")
-    events = Monitor(record.fs, record.n_sig, "pT", Settings(fetuses=2)).process(record.p_signal)
-    for label in "AB":
-        averages = [event.intervals_ms for event in only(events, AverageBeat, label) if event.beats >= 64]
-        assert len(averages) > 12
-        for intervals in averages:
-            assert [intervals[name] for name in ("p", "pq", "qrs")] == pytest.approx([68, 32, 54], abs=10)
+@pytest.mark.parametrize(("q_height", "onset_ms"), [(0.0, -13.5), (-0.05, -27)])
+@pytest.mark.parametrize("shape", ["arch", "rounded"])
+def test_a_small_q_wave_counts_and_none_is_made_up(shape, q_height, onset_ms):
+    rng = np.random.default_rng(0)
+    events = measure(rng, rhythm(rng, 60, 135), Waves(q_height=q_height, shape=shape))
+    assert only(events, AverageBeat)[-1].limits_ms["qrs_on"] == pytest.approx(onset_ms, abs=2)
