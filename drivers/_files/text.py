@@ -87,7 +87,9 @@ class _Rows:
 
     def _load(self, rows: list[str]) -> Floats | None:
         delimiter = None if self.layout.separator == text_lines.SPACES else self.layout.separator
-        converters = {c: partial(self._convert, p) for c, p in self._parsers.items() if p != self._number}
+        converters: dict[int | str, Callable[[str], float]] = {
+            c: partial(self._convert, p) for c, p in self._parsers.items() if p != self._number
+        }
         try:
             values = np.loadtxt(
                 rows, delimiter=delimiter, comments=None, quotechar='"', ndmin=2, converters=converters

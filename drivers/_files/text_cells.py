@@ -12,7 +12,8 @@ from drivers.protocol import SourceError
 _MISSING = {"", "-", "--", ".", "?", "na", "n/a", "nan", "null", "none", "missing"}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/?[AV]")
 _CLOCK = re.compile(
-    r"\[?(?:[\d./-]{8,10}[ T])?(?:(\d{1,9}):)?(\d{1,9}):(\d\d(?:[.,]\d+)?)(?: [\d./-]{8,10})?\]?"
+    r"\[?(?:[\d./-]{8,10}[ T]|\d{1,4} days?,? )?"
+    r"(?:(\d{1,9}):)?(\d{1,9}):(\d\d(?:[.,]\d+)?)(?: [\d./-]{8,10})?\]?"
 )
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?"),

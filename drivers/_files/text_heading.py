@@ -12,6 +12,8 @@ from drivers.protocol import SourceError
 
 _BRACKETED = re.compile(r"(.*)[(\[{](?:in )?([^(\[{]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.*\S)(?: in |[_/, ])\s*([^\W\d_]+)")
+_JOINED_TIME = re.compile(r"((?i:.*time(?:stamp)?|elapsed))([A-Z][A-Za-z]*)")  # as 'TimeMs'
+_SETTING = re.compile(r"(?!ChannelTitle|UnitName)\w+=\t")  # LabChart's ranges would pass for names and units
 _SPACED_NAME = re.compile(r"[^\s(\[]+(?: \d+\b)?(?: ?[(\[][^)\]]{0,32}[)\]])?")  # as 'Abdomen 1 (mV)'
 _MOST_ROWS = 4  # of groups, names, units and the like
 _LONGEST = 256  # characters of a name with its unit
@@ -19,7 +21,8 @@ _LONGEST = 256  # characters of a name with its unit
 
 def signals(lines: Sequence[str], separator: str, width: int, filled: int) -> list[Signal]:
     """One for each of `width` columns, of which the first `filled` reach to the last that has values."""
-    lines = [line for line in lines if any(split(line, separator))][-_MOST_ROWS:]
+    lines = [line for line in lines if any(split(line, separator)) and not _SETTING.match(line)]
+    lines = lines[-_MOST_ROWS:]
     names = units = None
     for line in reversed(lines):
         row = _fitting(line, separator, range(filled, width + 1))
@@ -42,7 +45,10 @@ def signals(lines: Sequence[str], separator: str, width: int, filled: int) -> li
 def named(label: str, unit: str = "") -> Signal:
     """A signal from a label that may end in its unit, as in 'Abdomen 1 (mV)' or 'time_s'."""
     label, unit = tidy(label)[:_LONGEST], _bare(tidy(unit))
-    bracketed, suffixed = _BRACKETED.fullmatch(label), _SUFFIXED.fullmatch(label)
+    bracketed, suffixed = (
+        _BRACKETED.fullmatch(label),
+        _SUFFIXED.fullmatch(label) or _JOINED_TIME.fullmatch(label),
+    )
     if bracketed and _is_unit(bracketed[2].strip()):
         label, stated = bracketed[1].strip(" _"), bracketed[2].strip()
     elif suffixed and _is_unit(suffixed[2]) and suffixed[2] not in ("T", "t", "S"):  # these name places too
@@ -63,7 +69,7 @@ def _fitting(line: str, separator: str, counts: range) -> list[str] | None:
     if is_comment(line):
         line = line.lstrip().lstrip("#%/")
     if separator != SPACES and len(row := split(line, separator)) >= counts.start:
-        return row
+        return row[1:] if row[0].endswith("=") and len(row) >= counts.stop else row  # a key over no column
     spaced = _SPACED_NAME.findall(line)
     ways = split(line, SPACES), re.split(r"\s\s+|\t", line.strip()), spaced, re.split("[,;]", line), [line]
     return next(([tidy(cell) for cell in row] for row in ways if len(row) in counts), None)

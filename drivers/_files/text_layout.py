@@ -16,6 +16,7 @@ from drivers.protocol import SourceError
 TEXT = "text"  # why a column of words is left out
 
 _TITLE_LINES = 1000  # the most that may stand above the first row
+_DETAIL_LINES = 40  # more lines that look like rows are rows, whatever follows
 _SAMPLE_ROWS = 40
 _SAMPLE_CHARACTERS = 2**16
 
@@ -92,21 +93,23 @@ def _is_one_column(lines: Sequence[str], sample: Sequence[str]) -> bool:
 
 
 def _first_row(lines: Sequence[str], separator: str, numeric: Sequence[int]) -> int:
-    named = False
+    """A row with a bad or missing cell counts too, unless a header follows: then it was an export detail."""
+    named, first = False, None
     for index, line in enumerate(lines):
         row = split(line, separator)
         if is_comment(line) or len(row) <= numeric[-1] or not any(row):
             continue
         cells = [row[c] for c in numeric]
         words = sum(not (is_value(cell) or is_missing(cell)) for cell in cells)
-        if text_heading.is_numbering(row) and not named:
-            named = True
-        # A row with one bad cell is a row all the same, so that it gets its message.
+        if words == len(cells) or (text_heading.is_numbering(row) and not named):
+            named, first = True, None
         elif 2 * words < len(cells) and any(is_value(cell) or cell.lower() == "nan" for cell in cells):
-            return index
-        else:
-            named = named or words == len(cells)
-    raise SourceError(f"it holds no rows of numbers in its first {_TITLE_LINES} lines")
+            first = index if first is None else first
+            if index - first > _DETAIL_LINES or (not words and 2 * sum(map(is_value, cells)) > len(cells)):
+                break
+    if first is None:
+        raise SourceError(f"it holds no rows of numbers in its first {_TITLE_LINES} lines")
+    return first
 
 
 def _typed(signal: Signal, cells: Sequence[str], numeric: bool) -> Signal:

@@ -49,6 +49,10 @@ def assert_clean(loaded):
 
 CLEAN = HEAD + rows()
 PLAIN_HEAD = "time,Abdomen_1,Abdomen_2,Abdomen_3\n"
+LABCHART = (
+    "Interval=\t0.002 s\nChannelTitle=\tAbdomen_1\tAbdomen_2\tAbdomen_3\n"
+    "Range=\t10.000 mV\t10.000 mV\t10.000 mV\nUnitName=\tµV\tµV\tµV\n"
+)
 SAVED = {
     "clean": CLEAN,
     "windows line ends": CLEAN.replace("\n", "\r\n"),
@@ -78,6 +82,8 @@ SAVED = {
     "title": "Bed 3, 12 March 2024\n\n" + CLEAN,
     "title from a spreadsheet": "Fetal ECG,,,\n,,,\n" + CLEAN,
     "export details": "sep=,\nRate,250\nGain,24\nPatient: 1234\n\n" + CLEAN,
+    "export details from a spreadsheet": "Rate,500,,\n2024,,,\nGain,24,24,24\n,,,\n" + CLEAN,
+    "labchart": LABCHART + rows(separator="\t"),
     "groups above the names": ",Belt,Belt,Belt\n" + CLEAN,
     "commented header": "# saved by a script\n# " + CLEAN,
     "empty rows": "\n\n" + with_line(300, "\n  \n,,,") + "\n,,,\n",
@@ -89,6 +95,8 @@ SAVED = {
     "volts": HEAD.replace("(µV)", "[V]") + rows(signal=SIGNAL / 1e6),
     "milliseconds": HEAD.replace("(s)", "(ms)") + rows(lambda i: str(2 * i)),
     "microseconds": HEAD.replace("time (s)", "Zeit [µs]") + rows(lambda i: str(2000 * i)),
+    "unit joined to the name": HEAD.replace("time (s)", "TimeMs") + rows(lambda i: str(2 * i)),
+    "time spans from pandas": HEAD.replace("time (s)", "") + rows(lambda i: f"0 days 00:00:{i / 500:09.6f}"),
     "unix time": HEAD.replace("time (s)", "Timestamp") + rows(lambda i: f"{1.7e9 + i / 500:.3f}"),
     "dates": HEAD.replace(" (s)", "") + rows(lambda i: moment(i).isoformat(" ", "milliseconds")),
     "clock past midnight": HEAD.replace(" (s)", "") + rows(lambda i: f"{moment(i):%H:%M:%S.%f}"),
@@ -118,6 +126,16 @@ def test_any_usual_encoding(save, encoding):
 @pytest.mark.parametrize("name", ["R.CSV", "r.TXT", "r.dat", "r", "bed #2 (copy).tsv"])
 def test_any_name(save, name):
     assert_clean(load(save(CLEAN, name=name)))
+
+
+def test_a_key_before_the_names_does_not_shift_them(save):
+    assert_clean(load(save(LABCHART + rows(None, separator="\t")), fs=500))
+
+
+def test_rows_that_start_with_leads_off_are_not_taken_for_export_details(save):
+    signal = SIGNAL.copy()
+    signal[:100, :2] = np.nan
+    assert_array_equal(load(save(HEAD + rows(signal=signal) + "End,of,the,data\n")).samples, signal)
 
 
 @pytest.mark.parametrize("head", ["", "A recording\n", "0,1,2,3\n"])
