@@ -15,7 +15,7 @@ from processors._hearts.matching import HALF, TAPER
 from processors._hearts.portrait import OUTLIER, Portrait
 from processors._hearts.rates import Pick
 from processors._hearts.tape import STEP, Tape, samples, vertex
-from processors._hearts.trellis import MOST_NATS, SHORTEST, Step, Trellis
+from processors._hearts.trellis import BREAK_NATS, MOST_NATS, SHORTEST, Step, Trellis, timing_cost
 from processors._hop import Bools, Floats
 
 # When a beat is decided.
@@ -65,6 +65,7 @@ class Fetus:
         self._seen = deque((at for at in found.beats if at <= self._decided), maxlen=64)
         self._coming = [at for at in found.beats if at > self._decided]
         self._picked, self._plain = -math.inf, False
+        self._last = train.steps[-1] if train.steps else None
 
     @property
     def present(self) -> bool:
@@ -96,6 +97,13 @@ class Fetus:
         self._restlessness += 0.06 * (min(latest, 3 * self._restlessness + 1) - self._restlessness)
         return self._restlessness
 
+    def lateness(self, times: Floats) -> Floats:
+        """What a beat at each of the coming `times` would cost its rhythm, in nats."""
+        if not (self.confirmed and (last := self._last)):
+            return np.full(len(times), BREAK_NATS / 2)
+        cycles = (times - last.at) / last.rr
+        return timing_cost((cycles - cycles.round()) / last.jitter)
+
     def follow(self, nats: Floats, output: Floats, energy: Floats) -> None:
         """Take the match of the next samples."""
         kept = self._outputs.view(self._trellis.end, self._trellis.end + len(nats))
@@ -106,7 +114,7 @@ class Fetus:
         """The beats that are now sure or due. `others` holds the beats of the mother and other fetuses."""
         train = self._trellis.best(0, self._decided)
         picks = []
-        self._coming = []
+        self._coming, self._last = [], train[-1] if train else None
         for index, step in enumerate(train):
             previous, later = train[index - 1] if index else None, train[index + 1 :]
             rr = min(step.rr, step.at - previous.at) if previous else 0

@@ -30,7 +30,9 @@ class Litter:
         banded, amplitude = in_bands(templates), np.array([fetus.amplitude for fetus in fetuses])
         found = match(weighted, templates, banded)
         if len(fetuses) > 1:
-            share_out(found, weighted, templates, banded, amplitude)
+            times = weighted.start + np.arange(len(weighted.signal))
+            lateness = np.array([fetus.lateness(times) for fetus in fetuses])
+            share_out(found, weighted, templates, banded, amplitude, lateness)
         found = Match(found.output[:, MARGIN:-MARGIN], found.energy[:, MARGIN:-MARGIN])
         latest = found.restlessness().tolist()
         found = found.discounted(np.array([*map(Fetus.restlessness, fetuses, latest)]))

@@ -77,12 +77,19 @@ def match(weighted: Weighted, templates: Floats, banded: Floats) -> Match:
     return Match(output * weighted.kept, energy * weighted.kept**2)
 
 
-def share_out(found: Match, weighted: Weighted, templates: Floats, banded: Floats, amplitude: Floats) -> None:
-    """Give each beat to the template that explains it best, and take it out of the others' outputs."""
+def share_out(
+    found: Match, weighted: Weighted, templates: Floats, banded: Floats, amplitude: Floats, lateness: Floats
+) -> None:
+    """Give each beat to the heart that explains it best, and take it out of the others' outputs.
+
+    `lateness` is (templates, samples): what a beat there would cost each heart's rhythm, in nats.
+    It decides between twins whose complexes are alike.
+    """
     nats = found.nats(amplitude)
-    best, owners = nats.max(axis=0), nats.argmax(axis=0)
+    owners = np.where(nats > RIVAL_NATS, nats - lateness, -np.inf).argmax(axis=0)
+    best = np.where(nats > RIVAL_NATS, nats - lateness + lateness.max(), 0).max(axis=0)
     flat = templates.reshape(len(templates), -1)
-    while best[at := int(best.argmax())] > RIVAL_NATS:
+    while best[at := int(best.argmax())] > 0:
         owner = owners[at]
         best[max(at - HALF, 0) : at + HALF + 1] = 0
         wave = (banded[owner] @ weighted.precision[at // SLICE]).sum(axis=0)

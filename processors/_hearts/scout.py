@@ -27,7 +27,7 @@ class Scout:
     def __init__(self) -> None:
         self._searched_at = 0
         self._extra_at = 0
-        self._hunches: list[Floats] = []  # the last search's best template, which more signal may bear out
+        self._hunches: list[Floats] = []  # the beats of the last search's best trains, which more signal may bear out
 
     def gives_up(self, end: int, extra: Fetus) -> bool:
         """Whether an undeclared heart has been absent for so long that it is no longer followed."""
@@ -35,24 +35,24 @@ class Scout:
 
     def search(
         self, end: int, settled: int, wanted: Sequence[str], scene: Scene, mother: Mother, litter: Litter
-    ) -> list[Candidate]:
-        """The hearts found, if it is time to look for the `wanted` ones."""
+    ) -> Candidate | None:
+        """The heart found, if it is time to look for the `wanted` ones."""
         since = min(
             (litter.fetuses[name].seen_at if name in litter.fetuses else 0 for name in wanted), default=0
         )
         since = max(since, settled)
         if not wanted or not self._due(end, end - since, EXTRA in wanted):
-            return []
+            return None
         self._searched_at = end
         length = int(min(max(end - LAG - since, SHORTEST), LONGEST)) // SLICE * SLICE
         followed = [np.array(fetus.beats) for fetus in litter.fetuses.values() if fetus.present]
         signal, weighted = scene.recent(length, followed)
         trains = search(signal, weighted, scene.unmixing, self._hunches, np.array(mother.beats), followed)
-        self._hunches = [train.template for train in trains]
-        trains = [t for t in trains if t.evidence >= FOUND_NATS and t.recent >= FOUND_RECENT_NATS]
-        if trains:
-            self._hunches, self._searched_at = [], end + STEP - INTERVALS[0][1]
-        return [describe(train, mother.residual.signal, litter.model) for train in trains]
+        if not trains or trains[0].evidence < FOUND_NATS or trains[0].recent < FOUND_RECENT_NATS:
+            self._hunches = [train.start + train.places.astype(float) for train in trains]
+            return None
+        self._hunches, self._searched_at = [], end + STEP - INTERVALS[0][1]
+        return describe(trains[0], mother.residual.signal, litter.model)
 
     def _due(self, end: int, missing_for: float, extra: bool) -> bool:
         if not extra:

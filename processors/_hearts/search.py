@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processors._hearts.impostors import FETAL_LOCK, MATERNAL_LOCK, crowded, erratic, in_step, takes_turns
 from processors._hearts.matching import HALF, LENGTH, TAPER, Match, in_bands, match, snippets
 from processors._hearts.seeds import seeds
 from processors._hearts.tape import RATE, peaks, samples
@@ -19,12 +20,6 @@ from processors._hop import Floats, Ints
 SURVIVORS = (10, 4, 2, 2)  # the candidates that go into each round
 BEATS_PER_S = 1.5  # of a seed's best matches, taken as its beats: even a slow heart has nearly so many
 RECENT = samples(3.0)
-# Samples within which two beats are at the same place in another heart's cycle. Her P and T waves
-# are broad, where a twin's echo is as sharp as its QRS.
-MATERNAL_LOCK, FETAL_LOCK = 5, 2
-DOUBLE_RR = samples(60 / 180)  # a faster train may be two hearts beating by turns
-ALTERNATION = 2.5  # how much more odd beats may differ from even ones than any half from the other
-UNEVEN = 3.0  # samples by which odd and even intervals may differ
 
 _AROUND = np.arange(-HALF, HALF + 1)
 
@@ -35,7 +30,7 @@ class Train:
 
     template: Floats  # (LENGTH, subspace)
     steps: list[Step]
-    evidence: float  # nats
+    evidence: float  # nats, since the beat from which there is the most
     recent: float  # the part of the evidence that lies within RECENT
     amplitude: float
     start: int
@@ -57,15 +52,15 @@ def search(
     maternal: Floats,
     fetal: Sequence[Floats],
 ) -> list[Train]:
-    """The most convincing train in `signal`, or the two hearts that it is made of.
+    """The most convincing trains in `signal`, the best first. `hunches` are beats worth building on.
 
     `weighted` has the same span. `maternal` and `fetal` are the beats of the hearts already followed.
     """
     others = [(maternal, MATERNAL_LOCK), *((beats, FETAL_LOCK) for beats in fetal)]
     bench = _Bench(signal, weighted, others)
-    count = round(BEATS_PER_S * len(signal) / RATE)
-    members = bench.best_matches(np.array(hunches), 2 * count)
-    members += bench.best_matches(seeds(signal, weighted, unmixing, bench.plain), count + 1)
+    count = round(BEATS_PER_S * len(signal) / RATE) + 1
+    members = [(beats[beats >= weighted.start] - weighted.start).astype(np.intp) for beats in hunches]
+    members += bench.best_matches(seeds(signal, weighted, unmixing, bench.plain), count)
     trains: list[Train] = []
     for survivors in SURVIVORS:
         members = _distinct(members)[: survivors if trains else None]
@@ -73,7 +68,7 @@ def search(
             return []
         trains = sorted(bench.refine(members, survivors), key=lambda train: -train.evidence)
         members = [train.places for train in trains]
-    return bench.halves(trains[0]) or trains[:1]
+    return trains
 
 
 class _Bench:
@@ -107,22 +102,6 @@ class _Bench:
         found = Match(found.output[best], found.energy[best]).discounted(restlessness[best])
         return self._trains(templates[best], amplitude[best], found)
 
-    def halves(self, train: Train) -> list[Train]:
-        """The two hearts whose beats take turns in a fast train, if it is such a train."""
-        steps = [step for step in train.steps if step.rr < DOUBLE_RR]
-        if len(steps) < max(12, 0.8 * len(train.steps)):
-            return []
-        places = np.array([step.at - train.start for step in steps[: len(steps) // 4 * 4]], dtype=np.intp)
-        count = np.arange(len(places))
-        by_turns, by_pairs = (
-            (signs @ self.plain[places]) @ (signs @ self._weighed[places] * self._taper)
-            for signs in (1 - 2 * (count % 2), 1 - 2 * (count // 2 % 2))
-        )
-        limp = np.diff(places[:-1]).reshape(-1, 2) @ (1, -1)
-        if by_turns < ALTERNATION * by_pairs and np.median(abs(limp)) < UNEVEN + abs(np.diff(limp)).mean():
-            return []
-        return []
-
     def _centred(self, places: Ints) -> Ints:
         power = self.plain[places].sum(axis=0) * self._weighed[places].sum(axis=0)
         power = np.maximum(power.reshape(LENGTH, -1).sum(axis=1), 0) ** 2
@@ -145,12 +124,26 @@ class _Bench:
         trains = []
         for index, template in enumerate(templates):
             steps = trellis.best(index, start)
-            gains = _gains(steps, self._others)
+            gains = self._gains(steps, nats[index])
             recent = gains[[step.at > trellis.end - RECENT for step in steps]].sum()
-            figures = float(gains.sum()), float(recent), float(amplitude[index])
+            figures = float(np.cumsum(gains[::-1]).max(initial=0)), float(recent), float(amplitude[index])
             rows = nats[index], found.output[index], found.energy[index]
             trains.append(Train(template, steps, *figures, start, *rows))
         return trains
+
+    def _gains(self, steps: list[Step], nats: Floats) -> Floats:
+        """What each beat adds to the case for a heart. One that an impostor explains adds nothing."""
+        at, _, reward, cost, *_ = np.reshape(steps, (-1, len(Step._fields))).T
+        cost[:2] = 0  # the first interval has no rhythm to keep
+        gains: Floats = np.minimum(reward - cost, MOST_NATS)
+        places = at - self._weighted.start
+        if not steps or takes_turns(places, self.plain, self._weighed):
+            return np.minimum(gains, 0)
+        gains[crowded(places, nats)] -= MOST_NATS
+        gains = np.where(erratic(at), np.minimum(gains, 0), gains)
+        for beats, lock in self._others:
+            gains = np.where(in_step(at, gains, beats, lock), np.minimum(gains, 0), gains)
+        return gains
 
 
 def _distinct(members: list[Ints]) -> list[Ints]:
@@ -165,16 +158,3 @@ def _shared(places: Ints, other: Ints) -> float:
     return np.count_nonzero(abs(places[:, None] - other) < 4) / len(places)
 
 
-def _gains(steps: list[Step], others: Sequence[tuple[Floats, int]]) -> Floats:
-    """What each beat adds to the case for a heart. What keeps step with another heart adds nothing."""
-    at, _, reward, cost, *_ = np.reshape(steps, (-1, len(Step._fields))).T
-    cost[:2] = 0  # the first interval has no rhythm to keep
-    gains: Floats = np.minimum(reward - cost, MOST_NATS)
-    for beats, lock in others:
-        if len(beats) and len(at):
-            after = at[:, None] - beats
-            offset = np.where(after > -samples(0.25), after, 1e6).min(axis=1)
-            together = abs(offset[:, None] - offset) <= lock
-            locked = together[(together @ np.maximum(gains, 0)).argmax()] | (abs(after).min(axis=1) <= HALF)
-            gains[locked] = np.minimum(gains[locked], 0)
-    return gains

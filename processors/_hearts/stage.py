@@ -65,11 +65,8 @@ class Hearts:
         if not wanted and EXTRA not in fetuses:
             wanted = [EXTRA]
         settled = self._conditioner.settled
-        for found in self._scout.search(self._end, settled, wanted, self._scene, self._mother, self._litter):
-            if wanted or EXTRA not in fetuses:
-                label = roster.label_for(found.portrait, wanted or [EXTRA])
-                wanted = [other for other in wanted if other != label]
-                self._litter.adopt(label, found, self._end)
+        if found := self._scout.search(self._end, settled, wanted, self._scene, self._mother, self._litter):
+            self._litter.adopt(roster.label_for(found.portrait, wanted), found, self._end)
 
     def _beats(self, hop: Hop, picks: dict[str, list[Pick]]) -> list[Beat]:
         origin_s, beats = hop.end_s - self._end / RATE, []

@@ -40,6 +40,12 @@ class Step(NamedTuple):
     jitter: float
 
 
+def timing_cost(jitters: Floats) -> Floats:
+    """The price, in nats, of a beat that comes so many times its rhythm's jitter early or late."""
+    cost: Floats = np.minimum(2 * np.log1p(jitters**2 / 3), BREAK_NATS)  # Student's t
+    return cost
+
+
 class Trellis:
     def __init__(self, trains: int, start: int) -> None:
         self._slots = np.zeros((9, trains, _REACH))
@@ -104,7 +110,7 @@ class Trellis:
         slots = self._slots[:, train]
         ends = slots[:, -_REACH:]
         overdue = np.maximum(np.log(self.end + 1 - ends[_AT]) - ends[_RHYTHM], 0) / ends[_JITTER]
-        score = ends[_SCORE] - np.minimum(2 * np.log1p(overdue**2 / 3), BREAK_NATS)
+        score = ends[_SCORE] - timing_cost(overdue)
         slot, steps = slots.shape[1] - _REACH + int(score.argmax()), []
         while slot >= 0:
             _, at, rhythm, _, jitter, back, nats, reward, cost = slots[:, slot].tolist()
