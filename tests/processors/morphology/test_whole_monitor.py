@@ -60,7 +60,7 @@ def test_comanis_twins_have_6_db_and_10_db_smoothed_by_the_truth_and_by_the_live
         live_db = [getattr(event, live)[label] for event in stream]
         print(f"\n{heart} {field}: {true_db:.1f} dB, live {np.median(live_db):.1f}, least {min(live_db)}")
         assert min(true_db, *live_db) > least_db
-        assert np.median(live_db) == pytest.approx(true_db, abs=1)
+        assert -2 < np.median(live_db) - true_db < 0.5  # it counts true change between beats as noise
 
 
 def test_comanis_twins_have_opposite_polarity_and_differ_by_a_tenth(comani):
@@ -109,17 +109,16 @@ def test_the_twins_of_27_weeks_have_their_true_p_pq_and_qrs(data):
     events = Monitor(record.fs, record.n_sig, "pT", Settings(fetuses=2)).process(record.p_signal)
     for label in "AB":
         found_ms = averaged_ms(events, WAVES[:3], label)
-        print(
-            f"\n{label}: {np.median(found_ms, axis=0)} ms, worst {np.abs(found_ms - TRUE_MS[:3]).max():.1f} off"
-        )
+        worst_ms = np.abs(found_ms - TRUE_MS[:3]).max()
+        print(f"\n{label}: {np.median(found_ms, axis=0)} ms, at worst {worst_ms:.1f} off")
         assert len(found_ms) > 12
-        assert np.abs(found_ms - TRUE_MS[:3]).max() <= 10
+        assert worst_ms <= 10
 
 
 # The times are model-labelled, from plots of the leads' slow band. The records have no such marks.
 @pytest.mark.parametrize(
     ("name", "contractions_s"),
-    [("r01", [75, 195]), ("r04", None), ("r07", None), ("r08", [65, 205]), ("r10", None)],
+    [("r01", [75, 195]), ("r04", None), ("r07", None), ("r08", [65, 205]), ("r10", [180])],
 )
 def test_in_real_labour_the_abdominal_leads_give_the_intervals_of_the_scalp_lead(data, name, contractions_s):
     scalp, *leads = (signal.data for signal in edfio.read_edf(data / "real" / f"{name}.edf").signals)
