@@ -1,0 +1,83 @@
+"""Replays what one bed published as if hundreds of beds had, through the queues that a bed uses.
+
+It takes a file of messages, a broker's URL, and how many feeds to play for how many seconds. Then it
+prints each feed's number of alarm changes, and goes on sending rates and status until it is ended.
+"""
+
+import asyncio
+import json
+import sys
+import time
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+import aiomqtt
+
+from processors._hop import HOP_S
+from streamer._config import MqttSettings
+from streamer._outputs.mqtt import RATES_LIFETIME_S
+from streamer._outputs.mqtt_client import STATUS_INTERVAL_S, Broker, topic, until_lost
+from streamer._outputs.mqtt_outbox import Outbox
+from streamer._payloads import Payload, dumps
+
+FEEDS_PER_CONNECTION = 25
+SPREAD_HOPS = 120  # feeds start at different places, so that their alarms do not all come at once
+
+
+class Feed:
+    def __init__(self, number: int, outbox: Outbox) -> None:
+        self.name, self.changes = f"feed{number:03d}", 0
+        self.ahead = 7 * number % SPREAD_HOPS
+        self._outbox = outbox
+        self._standing: dict[str, str] = {}
+
+    def send_alarm(self, alarm: Payload) -> None:
+        self.changes += 1
+        name = topic(self.name, "alarms", alarm["heart"], alarm["kind"])
+        self._standing[name] = alarm["id"]
+        if alarm["state"] == "cleared":
+            del self._standing[name]
+        self._outbox.put_state(name, dumps(alarm | {"bed": self.name}))
+
+    def send(self, payload: Payload) -> None:
+        own = {"alarms": list(self._standing.values())} if payload["type"] == "status" else {}
+        body = dumps(payload | own | {"bed": self.name, "time": time.time()})
+        self._outbox.put_streamed(topic(self.name, payload["type"]), body, RATES_LIFETIME_S)
+
+
+async def carry(outbox: Outbox, client: aiomqtt.Client) -> None:
+    async with asyncio.TaskGroup() as group:
+        for job in outbox.send_states(client), outbox.send_streamed(client), until_lost(client):
+            group.create_task(job)
+
+
+async def play(messages: list[Payload], feeds: list[Feed], seconds: float) -> None:
+    rates, alarms, (status, *_) = (
+        [m for m in messages if m["type"] == t] for t in ("rates", "alarm", "status")
+    )
+    started_s, last_hop = time.monotonic(), round(seconds / HOP_S)
+    for hop in count():
+        for feed in feeds:
+            now = rates[min(hop, last_hop) + feed.ahead]
+            feed.send(now)
+            while feed.changes < len(alarms) and alarms[feed.changes]["time_s"] <= now["time_s"]:
+                feed.send_alarm(alarms[feed.changes])
+            if (hop + feed.ahead) % round(STATUS_INTERVAL_S / HOP_S) == 0:
+                feed.send(status)
+        if hop == last_hop:
+            print("made", json.dumps({feed.name: feed.changes for feed in feeds}), flush=True)
+        await asyncio.sleep(started_s + (hop + 1) * HOP_S - time.monotonic())
+
+
+async def run(messages: list[Payload], url: str, how_many: int, seconds: float) -> None:
+    outboxes = [Outbox() for _ in range(0, how_many, FEEDS_PER_CONNECTION)]
+    feeds = [Feed(number, outboxes[number // FEEDS_PER_CONNECTION]) for number in range(how_many)]
+    links = [Broker(MqttSettings(url=url)).stay_connected(partial(carry, outbox)) for outbox in outboxes]
+    await asyncio.gather(play(messages, feeds, seconds), *links)
+
+
+if __name__ == "__main__":
+    asyncio.run(
+        run(json.loads(Path(sys.argv[1]).read_text()), sys.argv[2], int(sys.argv[3]), float(sys.argv[4]))
+    )
