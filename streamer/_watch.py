@@ -108,5 +108,5 @@ class Watcher:
 
 
 def _say(line: str, *, bell: bool = False) -> None:
-    text = printable(line).encode(sys.stdout.encoding, errors="replace").decode(sys.stdout.encoding)
-    print(time.strftime("%X"), text, end="\a\n" if bell and sys.stdout.isatty() else "\n", flush=True)
+    end = "\a\n" if bell and sys.stdout.isatty() else "\n"
+    print(time.strftime("%X"), printable(line), end=end, flush=True)

@@ -20,7 +20,7 @@ def add_setting(parser: argparse._ActionsContainer, flag: str, key: str, **optio
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="settings; flags override them")
+    parser.add_argument("--config", type=path, metavar="FILE.toml", help="settings; flags override them")
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
@@ -80,7 +80,7 @@ def add_mqtt(parser: argparse.ArgumentParser) -> None:
         group,
         "--mqtt-password-file",
         "mqtt.password_file",
-        type=Path,
+        type=path,
         metavar="FILE",
         help="holds the password (default: the variable FETALSTREAM_MQTT_PASSWORD)",
     )
@@ -88,7 +88,7 @@ def add_mqtt(parser: argparse.ArgumentParser) -> None:
         group,
         "--mqtt-ca-file",
         "mqtt.ca_file",
-        type=Path,
+        type=path,
         metavar="FILE",
         help="the authority that signed the broker's certificate (default: the system's)",
     )
@@ -101,12 +101,12 @@ def add_http(parser: argparse.ArgumentParser) -> None:
         group,
         "--http-token-file",
         "http.token_file",
-        type=Path,
+        type=path,
         metavar="FILE",
         help="holds the token needed beyond loopback (default: the variable FETALSTREAM_HTTP_TOKEN)",
     )
-    add_setting(group, "--http-cert", "http.cert_file", type=Path, metavar="FILE", help="switches TLS on")
-    add_setting(group, "--http-key", "http.key_file", type=Path, metavar="FILE", help="the certificate's key")
+    add_setting(group, "--http-cert", "http.cert_file", type=path, metavar="FILE", help="switches TLS on")
+    add_setting(group, "--http-key", "http.key_file", type=path, metavar="FILE", help="the certificate's key")
     add_setting(
         group,
         "--http-allow-host",
@@ -137,6 +137,12 @@ def open_driver(config: Config, source: str) -> Driver:
     if config.lsl.network:
         liblsl.load(network=True)
     return open_source(source, channels=config.channels, fs=config.fs)
+
+
+def path(text: str) -> Path:
+    if not text:  # a script's unset variable, which must not mean the working folder
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text)
 
 
 def _names(text: str) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ COMMANDS = {
     "check": "test a source and a configuration before a session",
 }
 NOTICE = "fetalstream is research software, not a certified medical device."
-INTERRUPTED = 130  # as a shell reports Ctrl-C
+INTERRUPTED, CUT_OFF = 130, 141  # as a shell reports Ctrl-C and a closed pipe
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,10 +57,18 @@ def _fail(error: Exception, status: int) -> int:
     return status
 
 
+def _make_output_safe() -> None:
+    if sys.stdout is None:  # closed by whatever started us, as pythonw does
+        sys.stdout = open(os.devnull, "w")  # noqa: PTH123, SIM115 (it lasts as long as the process)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # redirected on Windows, it cannot hold every name
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small: BLAS threads would only spin, and take the cores of other beds.
     for variable in "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS":
         os.environ[variable] = "1"
+    _make_output_safe()
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
         from drivers import SourceError
@@ -68,7 +77,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             status: int = args.run(args)
         except SourceError as error:
             return _fail(error, 2)
+        sys.stdout.flush()
         return status
+    except BrokenPipeError:  # as in `fetalstream watch | head`: the reader has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would complain on exit
+        return CUT_OFF
     except InputError as error:
         return _fail(error, 2)
     except (RunError, OSError) as error:

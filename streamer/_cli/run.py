@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from streamer._cli import _options
@@ -23,7 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_service_options(parser: argparse.ArgumentParser, *, browser: bool) -> None:
     _options.add_config(parser)
     add_setting(parser, "--bed", "bed", metavar="NAME", help="names the topics and streams (default: bed1)")
-    add_setting(parser, "--record", "record", type=Path, metavar="DIR", help="record to XDF in this folder")
+    add_setting(
+        parser, "--record", "record", type=_options.path, metavar="DIR", help="record to XDF in this folder"
+    )
     add_setting(
         parser,
         "--speed",

@@ -104,6 +104,7 @@ def test_output_that_nobody_reads_holds_nothing_up(broker, subscriber):
         (["sim:twins", "--speed", "fast"], "--speed"),
         (["sim:twins", "--duration", "-1"], "duration must be"),
         (["sim:twins", "--fetuses", "4"], "fetuses must be"),
+        (["sim:twins", "--record", ""], "--record: the path is empty"),
         (["sim:twins", "--record", __file__], "cannot record in"),
     ],
 )
