@@ -14,12 +14,12 @@ from processors._hearts.tape import Tape, vertex
 class Candidate:
     train: Train
     beats: list[float]  # those that were seen, in working samples
-    portrait: Portrait  # on the channels themselves, where the train's template is in the subspace
+    portrait: Portrait
 
 
 def describe(train: Train, residual: Tape, followed: Tape) -> Candidate:
     """`followed` models the hearts that are known already, which must stay out of the portrait."""
-    inside = [int(step.at) - train.start for step in train.steps if step.nats > 0]
+    inside = [int(at) - train.start for at in train.beats]
     places = [
         train.start + at + vertex(*train.output[at - 1 : at + 2])
         for at in inside

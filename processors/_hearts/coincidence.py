@@ -1,10 +1,9 @@
 """Two hearts' beats falling together: by chance, as Kupka counts it, or because they are one heart."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from statistics import median
-from weakref import WeakKeyDictionary
 
 from river import stats, utils
 
@@ -76,27 +75,28 @@ class Lockstep:
 
     def __init__(self) -> None:
         self.pairs: tuple[str, ...] = ()
-        self._locks: WeakKeyDictionary[Fetus, WeakKeyDictionary[Fetus | Mother, _Lock]] = WeakKeyDictionary()
+        self._locks: defaultdict[tuple[str, str], _Lock] = defaultdict(_Lock)  # of a fetus on a source
+
+    def forget(self, *labels: str) -> None:
+        """These labels now stand for other hearts."""
+        for pair in [pair for pair in self._locks if set(pair) & set(labels)]:
+            del self._locks[pair]
 
     def update(self, picks: Mapping[str, list[Pick]], mother: Mother, fetuses: Mapping[str, Fetus]) -> None:
         hearts: dict[str, Fetus | Mother] = {MOTHER: mother, **fetuses}
         pairs = set()
         for label, fetus in fetuses.items():
-            if not fetus.confirmed:
-                self._locks.pop(fetus, None)
-            locks, echo = self._locks.setdefault(fetus, WeakKeyDictionary()), False
+            sources = []
             for name, source in hearts.items():
-                if source is fetus or not (source.confirmed and fetus.confirmed):
-                    continue
-                lock = locks.get(source) or locks.setdefault(source, _Lock())
-                for pick in picks[label]:
-                    if pick.detected:
-                        lock.update(pick.at, source.latest)
-                if lock.locked and _yields(label, fetus, name, source):
-                    echo = True
-                    if label != EXTRA:
-                        pairs.add(pair_name(label, name))
-            fetus.echo = echo
+                if source is not fetus and source.confirmed and fetus.confirmed:
+                    lock = self._locks[label, name]
+                    for pick in picks[label]:
+                        if pick.detected:
+                            lock.update(pick.at, source.latest)
+                    if lock.locked and _yields(label, fetus, name, source):
+                        sources.append(name)
+            fetus.echo = bool(sources)
+            pairs.update(pair_name(label, name) for name in sources if label != EXTRA)
         self.pairs = tuple(sorted(pairs))
 
 

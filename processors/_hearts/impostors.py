@@ -1,5 +1,6 @@
 """Trains of real, repeating spikes that are nevertheless not one fetal heart."""
 
+from bisect import bisect
 from itertools import pairwise
 
 import numpy as np
@@ -38,10 +39,10 @@ def crowded(places: Floats, nats: Floats) -> Bools:
     A motor unit of the abdominal wall fires regularly, and every second or third spike makes a fetal rate.
     """
     places = places.astype(int).clip(0, len(nats) - 1)
-    spikes = np.flatnonzero(nats > max(1.0, STRONG * float(np.median(nats[places]))))
-    filled = [False]
+    strong = max(1.0, STRONG * float(np.sort(nats[places])[len(places) // 2]))
+    spikes, filled = np.flatnonzero(nats > strong).tolist(), [False]
     for before, at in pairwise(places.tolist()):
-        between = spikes[(spikes > before + 2 * HALF) & (spikes < at - 2 * HALF)].tolist()
+        between = spikes[bisect(spikes, before + 2 * HALF) : bisect(spikes, at - 2 * HALF - 1)]
         filled.append(bool(between) and all(b - a < PAUSE for a, b in pairwise([before, *between, at])))
     return np.array(filled)
 
@@ -49,8 +50,10 @@ def crowded(places: Floats, nats: Floats) -> Bools:
 def erratic(at: Floats) -> Bools:
     """Which beats end an interval unlike the last few, as those of a slow motor unit do."""
     rr = np.log(np.diff(at))
-    known = [any(abs(rr[:index][-PATTERN:] - value) < REPEATED) for index, value in enumerate(rr)]
-    return np.array([False, False, *np.logical_not(known[1:])][: len(at)])
+    unknown = np.arange(len(at)) > 1
+    for back in range(1, PATTERN + 1):
+        unknown[1 + back :] &= abs(rr[back:] - rr[:-back]) >= REPEATED
+    return unknown
 
 
 def takes_turns(places: Floats, plain: Floats, weighed: Floats) -> bool:
@@ -58,7 +61,7 @@ def takes_turns(places: Floats, plain: Floats, weighed: Floats) -> bool:
 
     `plain` and `weighed` hold the signal around each sample.
     """
-    if len(places) < 8 or np.median(np.diff(places)) > DOUBLE_RR:
+    if len(places) < 8 or np.sort(np.diff(places))[len(places) // 2] > DOUBLE_RR:
         return False
     whole = places[: len(places) // 4 * 4].astype(int).clip(0, len(plain) - 1)
     count = np.arange(len(whole))

@@ -12,7 +12,7 @@ from processors._hop import HOP_S, Floats
 
 NOMINAL_HZ = np.array([50.0, 60.0])  # both, so that nobody has to set it
 PRESENT, ABSENT = 0.6, 0.3  # the steadiness of a line's phase from hop to hop, on the best channel
-MEMORY_HOPS = 32
+MEMORY_HOPS, REVIEW_HOPS = 32, 4
 TUNING_HZ = 0.02
 _PROBES = np.hanning(STEP + 2)[1:-1] * np.exp(-2j * np.pi * NOMINAL_HZ[:, None] * np.arange(STEP) / RATE)
 _NOMINAL_TURN = np.exp(-2j * np.pi * NOMINAL_HZ[:, None] * HOP_S)
@@ -23,21 +23,22 @@ Lines = tuple[float | None, ...]  # in Hz, for each nominal frequency; None wher
 class MainsTracker:
     def __init__(self, channels: int) -> None:
         self.lines_hz: Lines = (None,) * len(NOMINAL_HZ)
-        self._last = np.zeros((len(NOMINAL_HZ), channels), dtype=complex)
-        self._turn = np.zeros_like(self._last)
+        self._phasors = [np.zeros((len(NOMINAL_HZ), channels), dtype=complex)]
+        self._turn = np.zeros_like(self._phasors[0])
         self._hops = 0
 
     def update(self, signal: Floats) -> bool:
         """Learn from (STEP, channels), and tell whether a line has just been found."""
-        before = self.lines_hz
-        phasor = _PROBES @ signal  # only its phase counts, so that a QRS weighs no more than a lull
-        phasor /= abs(phasor) + 1e-200
-        self._hops += 1
-        turn = phasor * self._last.conj() * _NOMINAL_TURN
-        self._turn += (turn - self._turn) / min(max(self._hops - 1, 1), MEMORY_HOPS)
-        self._last = phasor
-        if self._hops % 4 == 0:
-            self.lines_hz = tuple(map(self._line, NOMINAL_HZ, self._turn, before))
+        self._phasors.append(_PROBES @ signal)
+        if len(self._phasors) <= REVIEW_HOPS:
+            return False
+        phasors, self._phasors = np.array(self._phasors), self._phasors[-1:]
+        phasors /= abs(phasors) + 1e-200  # only the phase counts, so that a QRS weighs no more than a lull
+        turns = (phasors[1:] * phasors[:-1].conj()).sum(axis=0) * _NOMINAL_TURN
+        count = REVIEW_HOPS - (not self._hops)
+        self._hops += REVIEW_HOPS
+        self._turn += (turns - count * self._turn) / min(self._hops - 1, MEMORY_HOPS)
+        before, self.lines_hz = self.lines_hz, tuple(map(self._line, NOMINAL_HZ, self._turn, self.lines_hz))
         return self.lines_hz.count(None) < before.count(None)
 
     def _line(self, nominal_hz: float, turn: NDArray[np.complex128], old_hz: float | None) -> float | None:

@@ -1,13 +1,14 @@
 """How likely a beat of a known shape is at each sample."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from processors._hearts import bands
 from processors._hearts.tape import windows
 from processors._hearts.weighting import SLICE, Weighted
-from processors._hop import Floats
+from processors._hop import Floats, Ints
 
 HALF = 12  # samples on each side of a fetal template's centre, 47 ms
 LENGTH = 2 * HALF + 1
@@ -71,10 +72,15 @@ def match(weighted: Weighted, templates: Floats, banded: Floats) -> Match:
     output = templates.reshape(count, -1) @ snippets(weighted.signal).T
     moments = (templates.swapaxes(1, 2)[:, None] @ banded).reshape(count, -1)
     by_slice = np.maximum(weighted.precision.reshape(slices, -1) @ moments.T, 0.1)
-    reach = len(_SPREAD) // 2
-    nearest = (np.arange(-reach, slices * SLICE + reach) // SLICE).clip(0, slices - 1)
-    energy = (_SPREAD @ windows(by_slice[nearest], slices * SLICE)).reshape(-1, count).T
+    energy = (_SPREAD @ windows(by_slice[_nearest(slices)], slices * SLICE)).reshape(-1, count).T
     return Match(output * weighted.kept, energy * weighted.kept**2)
+
+
+@lru_cache(maxsize=4)
+def _nearest(slices: int) -> Ints:
+    """The slice of each sample, from half of _SPREAD before the first to as far after the last."""
+    reach = len(_SPREAD) // 2
+    return (np.arange(-reach, slices * SLICE + reach) // SLICE).clip(0, slices - 1)
 
 
 def share_out(

@@ -6,7 +6,7 @@ import numpy as np
 
 from processors._hearts import bands
 from processors._hearts.tape import correlate, peaks, samples, vertex
-from processors._hop import Bools, Floats
+from processors._hop import Bools, Floats, Ints
 
 HALF = 18  # samples on each side of her R peak, 70 ms
 TAPER = np.minimum(1, 2.5 * np.hanning(2 * HALF + 3)[1:-1])[:, None]
@@ -16,6 +16,15 @@ SMALLEST = 0.5  # of her usual amplitude
 MISMATCH = 0.02  # of her own power counts as noise, so that the filter bears with a changing shape
 SHAPE_CHANGE = 0.1  # of her QRS's energy: what breathing and posture may leave unexplained
 BURST = 3.0  # times a lead's usual power, her beats included
+MOST_LEADS = 16  # of an array: enough to see her past the room's noise, and the cost grows with the cube
+
+
+def some_leads(signal: Floats, usable: Bools) -> Ints:
+    """Those on which she is detected: all that are usable, or an even choice from strong to weak."""
+    power = np.einsum("ij,ij->j", signal, signal) * usable
+    ranked = np.argsort(-power)[: np.count_nonzero(power)]
+    count = min(len(ranked), MOST_LEADS)
+    return np.sort(ranked[np.arange(count) * len(ranked) // max(count, 1)])
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ import numpy as np
 from processors._hearts import bands
 from processors._hearts.maternal_qrs import HALF, TAPER, Peak, QrsFilter
 from processors._hearts.tape import Tape, samples
-from processors._hop import Bools, Floats
+from processors._hop import Bools, Floats, Ints
 from processors.settings import MaternalRemoval
 
 BEFORE, AFTER = 56, 128  # samples of her beat around R: from before the P wave to after the T wave
@@ -33,8 +33,11 @@ class Residual:
 class Canceller:
     """Keeps her mean beat, and fits it to each of her beats."""
 
-    def __init__(self, mode: MaternalRemoval, signal: Tape, places: list[float], residual: Residual) -> None:
+    def __init__(
+        self, mode: MaternalRemoval, signal: Tape, places: list[float], residual: Residual, leads: Ints
+    ) -> None:
         self._mode, self._signal, self._residual = mode, signal, residual
+        self.leads = leads  # on which she is detected
         beats = np.array([signal.around(at, BEFORE, AFTER) for at in places])
         # At a fast rate the window reaches into her next beat, which is not part of this one.
         lag = (np.arange(-BEFORE, AFTER) / np.median(np.diff(places)))[:, None]
@@ -46,9 +49,8 @@ class Canceller:
         mean = median + np.clip(beats - median, -limit, limit).mean(axis=0)
         self._beat: Floats = mean * own * _EDGES
         self._spread: Floats = spread
-        self._noise = bands.covariance(
-            bands.split(np.concatenate(np.clip(beats - mean, -4 * limit, 4 * limit) * own))
-        )
+        left = (np.clip(beats - mean, -4 * limit, 4 * limit) * own)[:, :, leads]
+        self._noise = bands.covariance(bands.split(np.concatenate(left)))
         self._count = len(places)
         self._waiting: deque[tuple[float, Floats]] = deque()
         self._refresh()
@@ -90,18 +92,15 @@ class Canceller:
                 np.minimum(1.25 * abs(deviation).mean(axis=0), 2 * limit.mean(axis=0)) - self._spread
             )
             if self._count % 4 == 0:
-                self._noise += (
-                    0.25
-                    * (bands.covariance(bands.split(np.clip(left, -4 * limit, 4 * limit))) - self._noise)
-                    * (usable & usable[:, None])
-                )
+                noise = bands.covariance(bands.split(np.clip(left, -4 * limit, 4 * limit)[:, self.leads]))
+                self._noise += 0.25 * (noise - self._noise) * np.outer(usable[self.leads], usable[self.leads])
                 self._refresh()
 
     def _refresh(self) -> None:
         """Breathing turns and stretches her QRS, which the other leads' shapes and a slope can follow."""
-        self.filter = QrsFilter(self._beat[QRS], self._noise)
+        self.filter = QrsFilter(self._beat[QRS, self.leads], self._noise)
         qrs = self._beat[QRS] * TAPER
         scaled = qrs / np.maximum(np.sqrt((qrs**2).mean(axis=0) + self._spread**2), 1e-100)
-        shapes = np.linalg.svd(scaled, full_matrices=False)[0][:, :SHAPES]
+        shapes = np.linalg.svd(scaled[:, self.leads], full_matrices=False)[0][:, :SHAPES]
         basis = np.linalg.qr(np.column_stack([shapes, np.gradient(shapes[:, :SLOPES], axis=0)]))[0]
         self._fit = basis @ basis.T

@@ -7,7 +7,7 @@ import numpy as np
 from processors._hearts import bands
 from processors._hearts.maternal_qrs import HALF, LOOK, REFRACTORY, SMALLEST, TAPER, QrsFilter
 from processors._hearts.tape import RATE, peaks, vertex
-from processors._hop import Bools, Floats, Ints
+from processors._hop import Floats, Ints
 
 SEEDS = 6
 FETAL_RR = 0.6 * RATE  # a heart above 100 bpm may be a fetus's
@@ -24,9 +24,8 @@ class _Heart:
     pitch_hz: float  # the middle of its QRS's spectrum: the wider the QRS, the lower
 
 
-def find(signal: Floats, usable: Bools) -> list[float]:
+def find(signal: Floats) -> list[float]:
     """Her beats: those of the largest heart, unless a slower one with a wider QRS lies beside it."""
-    signal = signal[:, usable & signal.any(axis=0)]
     if not signal.size:
         return []
     signal = signal / signal.std(axis=0)

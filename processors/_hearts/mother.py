@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from processors._hearts import maternal_search
-from processors._hearts.maternal_qrs import HALF, LOOK, REFRACTORY, Peak
+from processors._hearts.maternal_qrs import HALF, LOOK, REFRACTORY, Peak, some_leads
 from processors._hearts.maternal_removal import AFTER, BAD_FIT, Canceller, Residual
 from processors._hearts.rates import Pick
 from processors._hearts.tape import STEP, Tape, samples
@@ -75,8 +75,10 @@ class Mother:
         if known and (self._known | ~usable).all():
             return False
         attended = usable & (np.mean([*self._attendance][(start - end) // STEP :], axis=0) >= ATTENDED)
+        signal = self._signal.view(start, end)
+        leads = some_leads(signal, attended)
         if not known:
-            places = [start + at for at in maternal_search.find(self._signal.view(start, end), attended)]
+            places = [start + at for at in maternal_search.find(signal[:, leads])]
         elif (attended & ~self._known).any():
             places = [at for at in self.beats if at > start]
         else:
@@ -86,7 +88,7 @@ class Mother:
         self._known = self.usable = attended
         self.residual.signal.view(start, end + AFTER)[:] = self._signal.view(start, end + AFTER) * attended
         self.residual.blanked.view(start, end)[:] = self.residual.maternal.view(start, end)[:] = 0
-        self._canceller = Canceller(self._mode, self._signal, places, self.residual)
+        self._canceller = Canceller(self._mode, self._signal, places, self.residual, leads)
         self._learned_from = len(places)
         self.beats.clear()
         self._recent.clear()
@@ -100,8 +102,10 @@ class Mother:
         if self._canceller is None:
             return []
         start, picks = end - STEP - 2 * (HALF + LOOK), []
-        clarity = self._canceller.filter.clarity
-        for found in self._canceller.filter.detect(self._signal.view(start, end), self.usable):
+        clarity, leads = self._canceller.filter.clarity, self._canceller.leads
+        for found in self._canceller.filter.detect(
+            self._signal.view(start, end)[:, leads], self.usable[leads]
+        ):
             peak = Peak(start + found.at, found.amplitude, found.misfit)
             rr = peak.at - self.beats[-1] if self.beats else math.inf
             usual = median(b - a for a, b in pairwise(self.latest[-6:])) if len(self.latest) > 1 else math.nan

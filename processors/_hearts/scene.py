@@ -28,6 +28,7 @@ class Scene:
         self._lost = Tape()
         self._ica = IncrementalIca(self.subspace.size)
         self._noise = Noise()
+        self._weighted: Weighted | None = None
         self._end = 0
 
     @property
@@ -53,15 +54,19 @@ class Scene:
         self._ica, self._noise = IncrementalIca(self.subspace.size), Noise()
         for block in self.subspace.project(history).reshape(-1, STEP, self.subspace.size)[:-1]:
             self._ica.update(block)
-        slices = (final - start) // SLICE
-        self._noise.weigh(self._stretch(start, final), slices - 1, slices, slices)
+        self._noise.weigh(self._stretch(start, final), 0, (final - start) // SLICE)
+        self._weighted = None
 
     def latest(self) -> Weighted:
         """The next STEP samples to be matched, with MARGIN on each side."""
-        final = self._end - mother.LAG
-        span = STEP + 2 * MARGIN
+        final, before = self._end - mother.LAG, self._weighted
+        if before and before.start + len(before.signal) != final - AHEAD - STEP:
+            before = None
+        span = STEP if before else STEP + 2 * MARGIN
         stretch = self._stretch(final - AHEAD - span - BEHIND, final)
-        return self._noise.weigh(stretch, BEHIND // SLICE, (BEHIND + span) // SLICE, STEP // SLICE)
+        weighted = self._noise.weigh(stretch, BEHIND // SLICE, (BEHIND + span) // SLICE)
+        self._weighted = before.then(weighted, 2 * MARGIN) if before else weighted
+        return self._weighted
 
     def recent(self, length: int, followed: Sequence[Floats]) -> tuple[Floats, Weighted]:
         """The last `length` samples matched, plain and weighed, without the hearts with these beats."""
@@ -69,7 +74,7 @@ class Scene:
         signal = stretch.signal
         for beats in followed:
             signal = _without(signal, beats - stretch.start)
-        weighted = Noise().weigh(replace(stretch, signal=signal), 0, length // SLICE, length // SLICE)
+        weighted = Noise().weigh(replace(stretch, signal=signal), 0, length // SLICE)
         return signal[:length], weighted
 
     def _stretch(self, start: int, stop: int) -> Stretch:

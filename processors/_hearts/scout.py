@@ -1,6 +1,6 @@
-"""Decides when to search, which costs as much as following for several seconds."""
+"""Decides when to search, and spreads each search over several hops so that none of them is long."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,54 +10,74 @@ from processors._hearts.litter import Litter
 from processors._hearts.mother import Mother
 from processors._hearts.roster import EXTRA
 from processors._hearts.scene import LAG, Scene
-from processors._hearts.search import search
-from processors._hearts.tape import STEP, samples
+from processors._hearts.search import Search, Train
+from processors._hearts.tape import samples
 from processors._hearts.weighting import SLICE
 from processors._hop import Floats
 
-FOUND_NATS = 33.0  # on records with no fetus, the best train of any search reaches about 21
+FOUND_NATS = 30.0  # on records with no fetus, the best train of any search reaches about half of it
 FOUND_RECENT_NATS = 4.0  # of them in the last seconds: the heart must still be there
+PROMISING_NATS = 15.0  # worth a last round on the newest signal
+SURVIVORS = (6, 2)  # the candidates that go through each round
 SHORTEST, LONGEST = samples(2.5), samples(10)  # the span of a search
 # A heart is most often found soon after it went missing. Pairs of: missing for less than, interval.
-INTERVALS = (samples(14), samples(1)), (samples(30), samples(2)), (np.inf, samples(4))
+INTERVALS = (samples(14), samples(1)), (samples(40), samples(2)), (np.inf, samples(3))
 EXTRA_FIRST, EXTRA_INTERVAL = samples(8), samples(60)  # for a heart that was not declared
 
 
 class Scout:
-    def __init__(self) -> None:
-        self._searched_at = 0
-        self._extra_at = 0
-        self._hunches: list[Floats] = []  # the beats of the last search's best trains, which more signal may bear out
+    def __init__(self, scene: Scene, mother: Mother, litter: Litter) -> None:
+        self._scene, self._mother, self._litter = scene, mother, litter
+        self._end = self._since = self._searched_at = self._extra_at = 0
+        self._steps: Iterator[Candidate | None] | None = None
+        self._hunches: list[Floats] = []  # the last search's best beats, which more signal may bear out
 
-    def gives_up(self, end: int, extra: Fetus) -> bool:
+    def gives_up(self, extra: Fetus) -> bool:
         """Whether an undeclared heart has been absent for so long that it is no longer followed."""
-        return end - extra.seen_at > EXTRA_INTERVAL
+        return self._end - extra.seen_at > EXTRA_INTERVAL
 
-    def search(
-        self, end: int, settled: int, wanted: Sequence[str], scene: Scene, mother: Mother, litter: Litter
-    ) -> Candidate | None:
-        """The heart found, if it is time to look for the `wanted` ones."""
-        since = min(
-            (litter.fetuses[name].seen_at if name in litter.fetuses else 0 for name in wanted), default=0
-        )
-        since = max(since, settled)
-        if not wanted or not self._due(end, end - since, EXTRA in wanted):
+    def update(self, end: int, settled: int, wanted: Sequence[str]) -> Candidate | None:
+        """A heart that is not being followed, if the search for the `wanted` ones has just found one."""
+        self._end, fetuses = end, self._litter.fetuses
+        if not wanted:
+            self._steps = None
             return None
-        self._searched_at = end
-        length = int(min(max(end - LAG - since, SHORTEST), LONGEST)) // SLICE * SLICE
-        followed = [np.array(fetus.beats) for fetus in litter.fetuses.values() if fetus.present]
-        signal, weighted = scene.recent(length, followed)
-        trains = search(signal, weighted, scene.unmixing, self._hunches, np.array(mother.beats), followed)
-        if not trains or trains[0].evidence < FOUND_NATS or trains[0].recent < FOUND_RECENT_NATS:
-            self._hunches = [train.start + train.places.astype(float) for train in trains]
-            return None
-        self._hunches, self._searched_at = [], end + STEP - INTERVALS[0][1]
-        return describe(trains[0], mother.residual.signal, litter.model)
-
-    def _due(self, end: int, missing_for: float, extra: bool) -> bool:
-        if not extra:
+        seen_at = min(fetuses[label].seen_at if label in fetuses else 0 for label in wanted)
+        self._since = max(int(seen_at), settled)
+        if EXTRA not in wanted:
             self._extra_at = max(self._extra_at, end + EXTRA_FIRST)
-            return end - self._searched_at >= next(wait for up_to, wait in INTERVALS if missing_for < up_to)
-        if due := end >= self._extra_at:
-            self._extra_at = end + EXTRA_INTERVAL
+        if self._steps is None and self._due(EXTRA in wanted):
+            self._steps, self._searched_at = self._search(), end
+        return next(self._steps) if self._steps else None
+
+    def _due(self, extra: bool) -> bool:
+        if not extra:
+            wait = next(wait for up_to, wait in INTERVALS if self._end - self._since < up_to)
+            return self._end - self._searched_at >= wait
+        if due := self._end >= self._extra_at:
+            self._extra_at = self._end + EXTRA_INTERVAL
         return due
+
+    def _search(self) -> Iterator[Candidate | None]:
+        """Each step is one hop's work."""
+        search = self._latest()
+        guesses = self._hunches + search.guesses(self._scene.unmixing)
+        trains: list[Train] = []
+        for survivors in SURVIVORS:
+            yield None
+            trains = search.refine(guesses, survivors)
+            guesses = [train.beats for train in trains[: SURVIVORS[-1]]]
+        self._hunches, found = guesses, None
+        if trains and trains[0].evidence >= PROMISING_NATS:
+            yield None
+            for train in self._latest().refine(guesses[:1], 1):
+                if train.evidence >= FOUND_NATS and train.recent >= FOUND_RECENT_NATS:
+                    found = describe(train, self._mother.residual.signal, self._litter.model)
+                    self._hunches, self._searched_at = [], 0
+        self._steps = None
+        yield found
+
+    def _latest(self) -> Search:
+        length = min(max(self._end - LAG - self._since, SHORTEST), LONGEST) // SLICE * SLICE
+        followed = [np.array(fetus.beats) for fetus in self._litter.fetuses.values() if fetus.present]
+        return Search(*self._scene.recent(length, followed), np.array(self._mother.beats), followed)

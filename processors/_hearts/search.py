@@ -17,7 +17,6 @@ from processors._hearts.trellis import MOST_NATS, Step, Trellis
 from processors._hearts.weighting import SLICE, Weighted
 from processors._hop import Floats, Ints
 
-SURVIVORS = (10, 4, 2, 2)  # the candidates that go into each round
 BEATS_PER_S = 1.5  # of a seed's best matches, taken as its beats: even a slow heart has nearly so many
 RECENT = samples(3.0)
 
@@ -28,7 +27,6 @@ _AROUND = np.arange(-HALF, HALF + 1)
 class Train:
     """A candidate heart."""
 
-    template: Floats  # (LENGTH, subspace)
     steps: list[Step]
     evidence: float  # nats, since the beat from which there is the most
     recent: float  # the part of the evidence that lies within RECENT
@@ -39,96 +37,80 @@ class Train:
     energy: Floats
 
     @property
-    def places(self) -> Ints:
-        """The beats that were seen, counted from `start`."""
-        return np.array([step.at - self.start for step in self.steps if step.nats > 0], dtype=np.intp)
+    def beats(self) -> Floats:
+        """Those that were seen."""
+        return np.array([step.at for step in self.steps if step.nats > 0])
 
 
-def search(
-    signal: Floats,
-    weighted: Weighted,
-    unmixing: Floats,
-    hunches: Sequence[Floats],
-    maternal: Floats,
-    fetal: Sequence[Floats],
-) -> list[Train]:
-    """The most convincing trains in `signal`, the best first. `hunches` are beats worth building on.
+class Search:
+    """One stretch of signal, plain and weighed, on which guesses at a heart's beats are tried.
 
-    `weighted` has the same span. `maternal` and `fetal` are the beats of the hearts already followed.
+    `maternal` and `fetal` are the beats of the hearts already followed.
     """
-    others = [(maternal, MATERNAL_LOCK), *((beats, FETAL_LOCK) for beats in fetal)]
-    bench = _Bench(signal, weighted, others)
-    count = round(BEATS_PER_S * len(signal) / RATE) + 1
-    members = [(beats[beats >= weighted.start] - weighted.start).astype(np.intp) for beats in hunches]
-    members += bench.best_matches(seeds(signal, weighted, unmixing, bench.plain), count)
-    trains: list[Train] = []
-    for survivors in SURVIVORS:
-        members = _distinct(members)[: survivors if trains else None]
-        if not members:
-            return []
-        trains = sorted(bench.refine(members, survivors), key=lambda train: -train.evidence)
-        members = [train.places for train in trains]
-    return trains
 
-
-class _Bench:
-    """One stretch of signal, on which candidates are tried."""
-
-    def __init__(self, signal: Floats, weighted: Weighted, others: Sequence[tuple[Floats, int]]) -> None:
-        self._weighted, self._others = weighted, others
-        self.plain, self._weighed = snippets(signal), snippets(weighted.signal)
+    def __init__(self, signal: Floats, weighted: Weighted, maternal: Floats, fetal: Sequence[Floats]) -> None:
+        self._signal, self._weighted = signal, weighted
+        self._others = [(maternal, MATERNAL_LOCK), *((beats, FETAL_LOCK) for beats in fetal)]
+        self._plain, self._weighed = snippets(signal), snippets(weighted.signal)
         self._taper = np.repeat(TAPER, signal.shape[1])
         precision = weighted.precision.diagonal(axis1=2, axis2=3)
         relative = (precision / (np.median(precision, axis=0) + 1e-200)).mean(axis=(1, 2))
         self._trust = np.repeat(np.minimum(relative, 1.5) + 1e-6, SLICE)  # of a beat there, in an average
 
-    def best_matches(self, templates: Floats, count: int) -> list[Ints]:
-        if not len(templates):
+    def guesses(self, unmixing: Floats) -> list[Floats]:
+        """The best matches of each seed."""
+        if not len(templates := seeds(self._signal, self._weighted, unmixing, self._plain)):
             return []
         found = match(self._weighted, templates, in_bands(templates))
+        count = round(BEATS_PER_S * len(self._signal) / RATE) + 1
         scores = found.output / np.sqrt(found.energy)
-        return [np.array(peaks(row, 3 * HALF, 0, count), dtype=np.intp) for row in scores]
+        return [
+            np.array(peaks(row, 3 * HALF, 0, count), dtype=float) + self._weighted.start for row in scores
+        ]
 
-    def refine(self, members: list[Ints], most: int) -> list[Train]:
-        """Average each set of beats, and pick the best train for the `most` promising averages."""
-        members = [self._centred(np.sort(places)) for places in members]
+    def refine(self, guesses: Sequence[Floats], most: int) -> list[Train]:
+        """Average each guess's beats. Gives the trains of the `most` promising averages, the best first."""
+        start = self._weighted.start
+        members = _distinct([np.sort(beats[beats >= start] - start).astype(np.intp) for beats in guesses])
+        if not (members := [self._centred(places) for places in members]):
+            return []
         shares = [self._trust[places] / self._trust[places].sum() for places in members]
-        flat = [share @ self.plain[places] for share, places in zip(shares, members, strict=True)]
+        flat = [share @ self._plain[places] for share, places in zip(shares, members, strict=True)]
         templates = (self._taper * flat).reshape(len(flat), LENGTH, -1)
         found = match(self._weighted, templates, in_bands(templates))
         restlessness = found.restlessness()
         amplitude, promise = np.array([*map(self._leave_out, members, shares, found.output, found.energy)]).T
         best = np.argsort(-promise / np.sqrt(np.maximum(restlessness, 1)))[:most]
         found = Match(found.output[best], found.energy[best]).discounted(restlessness[best])
-        return self._trains(templates[best], amplitude[best], found)
+        return sorted(self._trains(amplitude[best], found), key=lambda train: -train.evidence)
 
     def _centred(self, places: Ints) -> Ints:
-        power = self.plain[places].sum(axis=0) * self._weighed[places].sum(axis=0)
+        power = self._plain[places].sum(axis=0) * self._weighed[places].sum(axis=0)
         power = np.maximum(power.reshape(LENGTH, -1).sum(axis=1), 0) ** 2
         shift = round(_AROUND @ power / (power.sum() + 1e-200))
-        centred: Ints = (places + shift).clip(0, len(self.plain) - 1)
+        centred: Ints = (places + shift).clip(0, len(self._plain) - 1)
         return centred
 
     def _leave_out(self, places: Ints, share: Floats, output: Floats, energy: Floats) -> tuple[float, float]:
         """Take each beat's own part out of `output` around it. Gives their amplitude, and mean z."""
         near = (places[:, None] + _AROUND).clip(0, len(output) - 1)
-        own = (self._weighed[near] @ (self.plain[places] * self._taper)[:, :, None])[:, :, 0]
+        own = (self._weighed[near] @ (self._plain[places] * self._taper)[:, :, None])[:, :, 0]
         output[near] = (output[near] - share[:, None] * own) / (1.001 - share[:, None])
         amplitude = output[places].sum() / energy[places].sum()
         return min(max(amplitude, 0.3), 1.1), (output[places] / np.sqrt(energy[places])).mean()
 
-    def _trains(self, templates: Floats, amplitude: Floats, found: Match) -> list[Train]:
+    def _trains(self, amplitude: Floats, found: Match) -> list[Train]:
         start, nats = self._weighted.start, found.nats(amplitude)
-        trellis = Trellis(len(templates), start)
+        trellis = Trellis(len(nats), start)
         trellis.extend(nats, amplitude[:, None] ** 2 * found.energy)
         trains = []
-        for index, template in enumerate(templates):
+        for index in range(len(nats)):
             steps = trellis.best(index, start)
             gains = self._gains(steps, nats[index])
             recent = gains[[step.at > trellis.end - RECENT for step in steps]].sum()
             figures = float(np.cumsum(gains[::-1]).max(initial=0)), float(recent), float(amplitude[index])
             rows = nats[index], found.output[index], found.energy[index]
-            trains.append(Train(template, steps, *figures, start, *rows))
+            trains.append(Train(steps, *figures, start, *rows))
         return trains
 
     def _gains(self, steps: list[Step], nats: Floats) -> Floats:
@@ -137,7 +119,7 @@ class _Bench:
         cost[:2] = 0  # the first interval has no rhythm to keep
         gains: Floats = np.minimum(reward - cost, MOST_NATS)
         places = at - self._weighted.start
-        if not steps or takes_turns(places, self.plain, self._weighed):
+        if not steps or takes_turns(places, self._plain, self._weighed):
             return np.minimum(gains, 0)
         gains[crowded(places, nats)] -= MOST_NATS
         gains = np.where(erratic(at), np.minimum(gains, 0), gains)
@@ -156,5 +138,3 @@ def _distinct(members: list[Ints]) -> list[Ints]:
 
 def _shared(places: Ints, other: Ints) -> float:
     return np.count_nonzero(abs(places[:, None] - other) < 4) / len(places)
-
-

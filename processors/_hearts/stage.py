@@ -29,7 +29,7 @@ class Hearts:
         self._mother = Mother(channels, self._settings.maternal_removal)
         self._scene = Scene(channels, self._mother.residual)
         self._litter = Litter(channels)
-        self._scout = Scout()
+        self._scout = Scout(self._scene, self._mother, self._litter)
         self._lockstep = Lockstep()
         self._meters = {heart: RateMeter() for heart in hearts}
         self._hidden = {fetus: HiddenShare() for fetus in hearts[1:]}
@@ -59,14 +59,15 @@ class Hearts:
 
     def _search(self) -> None:
         fetuses, roster = self._litter.fetuses, self._roster
-        if EXTRA in fetuses and (fetuses[EXTRA].echo or self._scout.gives_up(self._end, fetuses[EXTRA])):
+        if EXTRA in fetuses and (fetuses[EXTRA].echo or self._scout.gives_up(fetuses[EXTRA])):
             del fetuses[EXTRA]
         wanted = [label for label in roster.labels if label not in fetuses or not fetuses[label].present]
         if not wanted and EXTRA not in fetuses:
             wanted = [EXTRA]
-        settled = self._conditioner.settled
-        if found := self._scout.search(self._end, settled, wanted, self._scene, self._mother, self._litter):
-            self._litter.adopt(roster.label_for(found.portrait, wanted), found, self._end)
+        if found := self._scout.update(self._end, self._conditioner.settled, wanted):
+            label = roster.label_for(found.portrait, wanted)
+            self._litter.adopt(label, found, self._end)
+            self._lockstep.forget(label)
 
     def _beats(self, hop: Hop, picks: dict[str, list[Pick]]) -> list[Beat]:
         origin_s, beats = hop.end_s - self._end / RATE, []
@@ -105,5 +106,6 @@ class Hearts:
         events = self._roster.swap(now_s, command)
         self._litter.fetuses = exchanged(self._litter.fetuses, command)
         self._meters = exchanged(self._meters, command)
+        self._lockstep.forget(command.first, command.second)
         self._hidden = exchanged(self._hidden, command)
         return events

@@ -39,7 +39,8 @@ class Repair:
 
     def signal(self, steps: Floats, usable: Bools) -> Floats:
         """The sum of the steps so far. A channel that is not usable holds its level."""
-        steps[:, ~usable] = 0
+        if not usable.all():
+            steps[:, ~usable] = 0
         steps[0] += self._level
         signal = np.cumsum(steps, axis=0)
         self._level = signal[-1].copy()

@@ -22,17 +22,23 @@ class SensorGuard:
         self._repair = Repair(layout)
         self._quiet = np.full(layout.channels, np.nan)
         self._seen_s = np.full((len(STATES), layout.channels), -np.inf)
+        self._none = np.zeros(layout.channels, dtype=bool)
         self._states = np.full(layout.channels, -1)
 
     def update(self, first: int, end_s: float, samples: Floats) -> tuple[Hop, list[Event]]:
         present = abs(samples) < LARGEST
         steps, jumped = self._repair.steps(samples, present)
-        missing = 2 * present.sum(axis=0) < len(samples)
-        flat = _flat(samples, steps)
-        noisy = self._noisy(abs(steps).mean(axis=0), ~(missing | flat))
-        usable = ~(missing | flat | noisy)
+        missing = self._none if present.all() else 2 * present.sum(axis=0) < len(samples)
+        flat = (
+            _flat(samples, steps) if np.count_nonzero(steps == 0) > RAILED_SHARE * len(steps) else self._none
+        )
+        alive = ~(missing | flat)
+        noisy = self._noisy(np.full(len(steps), 1 / len(steps)) @ abs(steps), alive)
+        usable = alive & ~noisy
         gap_s = self._gap(first, end_s, present, usable)
         hop = Hop(first, end_s, self._repair.signal(steps, usable), usable, gap_s)
+        if not (self._states | ~usable | jumped).any():  # all is well, as it was
+            return hop, []
 
         self._seen_s[np.array([usable, jumped, noisy, flat & ~missing, missing])] = end_s
         holds = self._seen_s + REPORTED_FOR_S >= end_s
