@@ -1,6 +1,13 @@
-"""Rates and alarms in words, for terminals."""
+"""Text from users' files, and rates and alarms in words for terminals."""
 
+import codecs
 from collections.abc import Mapping
+
+
+def decode(content: bytes) -> str:
+    """UTF-8, or the UTF-16 that Windows PowerShell writes. Raises UnicodeError."""
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if wide else "utf-8-sig")
 
 
 def printable(text: str) -> str:

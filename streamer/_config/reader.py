@@ -1,6 +1,5 @@
 """Reads the TOML file, and lays the flags over it."""
 
-import codecs
 import dataclasses
 import tomllib
 from collections.abc import Mapping
@@ -12,6 +11,7 @@ from processors.events import FETUSES
 from streamer._config.model import VERSION, Config
 from streamer._errors import InputError
 from streamer._structure import build, field_types
+from streamer._text import decode
 
 MAX_FILE_BYTES = 1 << 20
 
@@ -72,9 +72,8 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot read the configuration {path}: {error.strerror}") from error
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"{path} is over {MAX_FILE_BYTES >> 20} MB, too long for a configuration")
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as Windows PowerShell writes
     try:
-        table = tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+        table = tomllib.loads(decode(content))
     except UnicodeError as error:
         raise InputError(f"{path} is not UTF-8 text") from error
     except (ValueError, RecursionError) as error:

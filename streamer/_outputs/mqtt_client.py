@@ -16,6 +16,7 @@ import aiomqtt
 
 from streamer._config.model import MQTT_PORTS, PASSWORD_VARIABLE, MqttSettings
 from streamer._errors import InputError
+from streamer._text import decode
 
 T = TypeVar("T")
 
@@ -167,7 +168,7 @@ def _password(settings: MqttSettings) -> str | None:
         return os.environ.get(PASSWORD_VARIABLE) or None
     try:
         with path.open("rb") as file:
-            password = file.readline(MAX_PASSWORD_BYTES).decode("utf-8-sig").rstrip("\r\n")
+            password = decode(file.read(MAX_PASSWORD_BYTES)).partition("\n")[0].rstrip("\r")
     except OSError as error:
         raise InputError(f"cannot read the MQTT password file {path}: {error.strerror}") from error
     except UnicodeError as error:

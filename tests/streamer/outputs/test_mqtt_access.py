@@ -23,6 +23,7 @@ def files(tmp_path_factory):
         [installed("mosquitto_passwd"), "-b", "-c", folder / "users", "bed1", "pass word"], check=True
     )
     (folder / "password").write_bytes(b"\xef\xbb\xbfpass word\r\n")
+    (folder / "wide").write_text("pass word\r\n", encoding="utf-16")
     (folder / "empty").touch()
     return folder
 
@@ -53,9 +54,10 @@ async def outcome(**settings):
         task.cancel()
 
 
-async def test_the_password_comes_from_a_file(settings, files, monkeypatch):
+@pytest.mark.parametrize("name", ["password", "wide"])
+async def test_the_password_comes_from_a_file(settings, files, name, monkeypatch):
     monkeypatch.setenv("FETALSTREAM_MQTT_PASSWORD", "the file wins")
-    assert await outcome(**settings, password_file=files / "password") == "connected"
+    assert await outcome(**settings, password_file=files / name) == "connected"
 
 
 async def test_the_password_comes_from_the_environment(settings, monkeypatch):
