@@ -10,11 +10,11 @@ from processors._morphology.band import samples
 from processors._morphology.limits import Limits
 from processors._morphology.template import detrended
 
-ABSENT = 0.35  # of its usual size: what is left where a QRS did not come
+ABSENT = 0.45  # of its usual size: what is left where a QRS did not come
 SURE = 8.0  # a whole QRS must be this many times the median error of that size
 EARLY = 0.55, 0.12  # the shares of a cycle between which the beat is sought, before the missing one
 TALL = 0.6  # of the usual QRS
-UNUSUAL = 2.5  # times what other beats show there
+UNUSUAL, USUAL_SHARE = 2.0, 0.85  # times what this share of the other beats stay under there
 WIDTH = samples(0.06)  # within which a complex rises or falls by that much, as a wander does not
 
 
@@ -32,6 +32,6 @@ def find_premature(
         return None
     early = np.vstack([beat - average, deviations])[:, first:last]
     heights = np.ptp(np.lib.stride_tricks.sliding_window_view(early, WIDTH, axis=1), axis=2).max(axis=1)
-    if heights[0] < max(TALL * np.ptp(usual), UNUSUAL * np.median(heights[1:])):
+    if heights[0] < max(TALL * np.ptp(usual), UNUSUAL * np.quantile(heights[1:], USUAL_SHARE)):
         return None
     return first + int(np.abs(early[0] - np.median(early[0])).argmax())

@@ -153,9 +153,6 @@ class Mother(Heart):
         super().report(beat, position)
         self._recent.appendleft(position)
 
-    def hides(self, at: int) -> bool:
-        return any(abs(at - beat) < MATERNAL.qrs for beat in self._recent)
-
     def phase(self, at: int) -> float:
         """The place in her cycle of a recent sample, from 0 to 1. NaN where her beats are not known."""
         cycles = pairwise(self._recent)
@@ -190,7 +187,7 @@ class Fetus(Heart):
         return [measured] if measured else []
 
     def _question(self, label: str, mark: _Mark) -> list[Event]:
-        if self._mother.hides(mark.at) or (stretch := self._around(mark.at)) is None:
+        if (stretch := self._around(mark.at)) is None:
             return []
         ectopic = self.intervals.premature(label, mark.beat, stretch)
         return [ectopic] if ectopic else []

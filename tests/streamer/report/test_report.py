@@ -14,6 +14,7 @@ from streamer._bed import Note
 from streamer._cli.main import main
 from streamer._report import lettering
 from streamer._report.page import PENS
+from tests.support import installed
 from tests.support.recordings import record
 
 PIXELS_PER_MM = 10
@@ -47,7 +48,7 @@ def report(folder, events, *flags, **options):
 
 def pages_of(path):
     text = subprocess.run(
-        ["pdftotext", "-layout", path, "-"], capture_output=True, text=True, check=True
+        [installed("pdftotext"), "-layout", path, "-"], capture_output=True, text=True, check=True
     ).stdout
     return [" ".join(page.split()) for page in text.split("\f")[:-1]]
 
@@ -56,7 +57,9 @@ def ink_of_fetus(folder):
     """Where the second page has fetus A's colour, as rows and columns of pixels."""
     dpi = str(PIXELS_PER_MM * 25.4)
     subprocess.run(
-        ["pdftoppm", "-r", dpi, "-f", "2", "-singlefile", "-png", "report.pdf", "ctg"], cwd=folder, check=True
+        [installed("pdftoppm"), "-r", dpi, "-f", "2", "-singlefile", "-png", "report.pdf", "ctg"],
+        cwd=folder,
+        check=True,
     )
     return abs(imread(folder / "ctg.png")[..., :3] - np.float32(to_rgb(PENS["A"].color))).max(axis=2) < 0.1
 

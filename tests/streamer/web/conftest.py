@@ -1,22 +1,17 @@
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.programs import CHROMIUM_FLAGS, installed
 from tests.support.waiting import PATIENCE_S
-
-# Chromium would otherwise look up its maker's hosts.
-LOOPBACK_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
 
 
 @pytest.fixture(scope="module")
 def browser():
     """One for each module: while it is open, Playwright's event loop keeps async tests from running."""
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
+    program = installed("chromium", "chromium-browser")
     expect.set_options(timeout=PATIENCE_S * 1000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=[LOOPBACK_ONLY, "--disable-gpu"])
+        yield playwright.chromium.launch(executable_path=program, args=CHROMIUM_FLAGS)
 
 
 @pytest.fixture

@@ -238,9 +238,7 @@ def test_the_details_of_an_array_are_shown_until_the_labels_are_swapped(page):
         expect(page.locator("#sensor-faults")).to_have_text("M11 noisy")
         expect(page.locator('[data-field="A"]')).to_contain_text("±2 pT")
         expect(page.locator('#intervals [data-heart="A"] td')).to_have_text([DASH, DASH, "54", *[DASH] * 4])
-        expect(page.locator("#epochs")).to_contain_text(
-            "4, in all 62 s By chance: 3.6, in all 58 s (p = 0.42)"
-        )
+        expect(page.locator("#epochs")).to_contain_text("4 (62 s) By chance: 3.6 (58 s), p = 0.42")
         bed.publish(Identity(time_s=1001.0, names={}, uncertain=(), swapped=("A", "B")))
         expect(page.locator("#log")).to_contain_text("Labels A and B swapped")
         expect(page.locator("#intervals")).not_to_contain_text("54")

@@ -1,6 +1,7 @@
 """`fetalstream station` as a process, between a real Mosquitto and Chromium."""
 
 import json
+import re
 import threading
 from contextlib import contextmanager
 from urllib.error import HTTPError
@@ -9,16 +10,10 @@ from urllib.request import urlopen
 import pytest
 from playwright.sync_api import expect
 
-from tests.support import Mosquitto, Service, Subscriber, wait_for
+from tests.support import Service, Subscriber, wait_for
 
 DASH = "–"
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with Mosquitto(tmp_path) as broker:
-        yield broker
 
 
 @pytest.fixture
@@ -75,7 +70,12 @@ def test_beds_are_found_ranked_and_acknowledged_past_malformed_messages(page, br
         set_alarm(peer, "bed4", "high")
         expect(page.locator(".tile h2")).to_have_text(["bed4", "bed3", MARKUP, "bed2", "bed10"])
         expect(page.locator('[data-rate="A"]')).to_have_text(["220", "170", "150", "140", "130"])
-        expect(page.locator("#alarms li").first).to_contain_text("bed4")
+        other = {"state": "raised", "priority": "high", "id": "y"}
+        peer.publish("fetalstream/bed4/alarms/A/other", other)
+        expect(tile(page, "bed4").locator("li")).to_have_count(2)
+        expect(page.locator("#alarms li")).to_have_text([re.compile("^bed4"), re.compile("^bed3")])
+        peer.publish("fetalstream/bed4/alarms/A/other", other | {"state": "cleared"})
+        expect(tile(page, "bed4").locator("li")).to_have_count(1)
         assert page.locator("img").count() == 0
 
         tile(page, "bed4").get_by_role("button", name="Acknowledge").click()

@@ -23,9 +23,9 @@ export function synchrogram(state) {
 function describe(state, { epochs, time_s: timeS } = {}) {
   if (epochs?.expected == null) return "Epochs: no count to compare with chance";
   const p = epochs.p_value < 0.01 ? "p < 0.01" : `p = ${rounded(epochs.p_value, 2)}`;
-  const found = `Epochs until ${state.timeLabel(timeS)}: ${epochs.observed}, in all ${rounded(epochs.seconds)} s`;
-  const chance = `By chance: ${rounded(epochs.expected, 1)}, in all ${rounded(epochs.expected_seconds)} s`;
-  return `${found}\n${chance}${epochs.p_value == null ? "" : ` (${p})`}`;
+  const found = `Epochs until ${state.timeLabel(timeS)}: ${epochs.observed} (${rounded(epochs.seconds)} s)`;
+  const chance = `By chance: ${rounded(epochs.expected, 1)} (${rounded(epochs.expected_seconds)} s)`;
+  return `${found}\n${chance}${epochs.p_value == null ? "" : `, ${p}`}`;
 }
 
 function draw(sheet, state, pair, m) {

@@ -81,11 +81,16 @@ function arrange() {
   headlines = headlinesOf(sorted);
 }
 
-/** The most urgent alarms that nobody has answered. They have no id: each bed is answered on its tile. */
+/**
+ * The most urgent alarms that nobody has answered, one from each bed, so that no bed hides another.
+ * They have no id: each bed is answered on its tile.
+ */
 function headlinesOf(sorted) {
   const all = sorted.flatMap((tile) => tile.alarms.map((alarm) => ({ ...alarm, bed: tile.name })));
   const waiting = all.some(isRaised) ? all.filter(isRaised) : all.filter((alarm) => !alarm.lastKnown);
+  const named = new Set();
   return mostUrgentFirst(waiting)
+    .filter(({ bed }) => !named.has(bed) && named.add(bed))
     .slice(0, BANNER_ALARMS)
     .map((alarm) => ({ ...alarm, id: undefined, title: `${alarm.bed} ${markedTitleOf(alarm)}` }));
 }
