@@ -1,6 +1,6 @@
 """Finds a premature beat of another shape, such as a ventricular one, which the tracker passes over.
 
-Such a beat leaves the sinus rhythm in step, so the tracker interpolates the beat that it suppressed.
+Such a beat leaves the sinus rhythm in step, so the tracker shows only one missing or interpolated beat.
 """
 
 import numpy as np

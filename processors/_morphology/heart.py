@@ -3,14 +3,14 @@
 import math
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from processors._hop import Bools, Floats
 from processors._morphology.band import STEP, samples
-from processors._morphology.history import History
+from processors._morphology.history import SPAN, History
 from processors._morphology.intervals import AFTER, BEFORE, Intervals
 from processors._morphology.movement import Movement
 from processors._morphology.separation import Components
@@ -22,14 +22,17 @@ FEWEST_BEATS = 4  # learnt before there is a model, and so a trace
 YOUNG_BEATS = 24  # until then the spatial filter is renewed often
 HOLD = samples(2.0)  # how long a trace goes on without a beat: a pause is worth seeing
 LOST = samples(5.0)  # after this long the heart may lie differently
+ALIGNMENT = 0.15  # the share of a beat's lateness by which the next are placed later
+MOST_LAG = samples(0.012)
 RECENT_BEATS = 16  # of the mother's: they reach back to the fetal beat being learnt
 
 
 @dataclass(frozen=True, slots=True)
 class _Mark:
     beat: Beat
-    at: int  # the nearest sample
-    fraction: float  # of a sample, by which the beat is later than that
+    position: float  # in samples, as reported
+    at: int  # the sample at which the usual beat fits it best
+    fraction: float  # of a sample, by which it fits later than that
 
 
 class Heart:
@@ -43,7 +46,8 @@ class Heart:
         self.channel: int | None = None
         self.stretch: Stretch | None = None  # the latest step of its trace
         self._weights: Floats | None = None
-        self._reported: deque[_Mark] = deque()
+        self._reported: deque[tuple[Beat, float]] = deque()
+        self._lag = 0.0  # samples from a reported beat to where the usual beat fits it
         self._placed: deque[_Mark] = deque()
         self._latest = -2 * LOST  # the last beat placed
         self._traced_to = 0  # the end of the trace so far
@@ -57,14 +61,15 @@ class Heart:
         return self.template.beats >= FEWEST_BEATS and at - self._latest < HOLD
 
     def report(self, beat: Beat, position: float) -> None:
-        at = round(position)
-        self._reported.append(_Mark(beat, at, position - at))
+        self._reported.append((beat, position))
 
     def place(self, settled: int, horizon: int, signal: History, others: Iterable["Heart"]) -> None:
         """Model the beats before `horizon`. The signal before `settled` has had its hearts taken out."""
         extent = self.template.extent
-        while self._reported and (at := self._reported[0].at) < horizon:
-            mark = self._reported.popleft()
+        while self._reported and self._reported[0][1] < horizon:
+            beat, position = self._reported.popleft()
+            at = round(position + self._lag)
+            mark = _Mark(beat, position, at, position + self._lag - at)
             if at - extent.qrs < max(settled, self._latest):
                 continue
             if at - self._latest > LOST:
@@ -106,7 +111,7 @@ class Heart:
             if start < whole_from:
                 continue
             if mark.beat.origin != "detected":
-                events += self._question(label, mark)
+                events += self._question(label, mark.beat, at)
                 continue
             if self._placed:
                 following = self._placed[0].at
@@ -115,13 +120,13 @@ class Heart:
             cycle = unexplained + self.model.view(start, stop)
             power = min(np.vdot(unexplained, unexplained), np.vdot(cycle, cycle))  # the model may be at fault
             self.template.learn(cycle, float(power) / len(cycle))
-            events += self._study(label, mark, cycle)
+            events += self._study(label, mark, cycle, unexplained)
         return events
 
-    def _study(self, label: str, mark: _Mark, cycle: Floats) -> list[Event]:
+    def _study(self, label: str, mark: _Mark, cycle: Floats, unexplained: Floats) -> list[Event]:
         return []
 
-    def _question(self, label: str, mark: _Mark) -> list[Event]:
+    def _question(self, label: str, missing: Beat, at: int) -> list[Event]:
         return []
 
     def unmix(self, whitener: Floats) -> None:
@@ -178,22 +183,35 @@ class Fetus(Heart):
         self.intervals = Intervals()
         self.movement = Movement()
 
-    def _study(self, label: str, mark: _Mark, cycle: Floats) -> list[Event]:
+    def _study(self, label: str, mark: _Mark, cycle: Floats, unexplained: Floats) -> list[Event]:
         beat, at = mark.beat, mark.at
+        self._align(unexplained[self.template.qrs_span])
         self.movement.add(beat.time_s, cycle[self.template.qrs_span])
+        events: list[Event] = []
+        if beat.rr_ms and self.intervals.spans_two(beat.rr_ms):
+            half_s = beat.rr_ms / 2000
+            missing = replace(beat, time_s=beat.time_s - half_s, rr_ms=beat.rr_ms / 2)
+            events += self._question(label, missing, at - samples(half_s))
+        if (stretch := self._around(at)) is None:
+            return events
+        measured = self.intervals.add(label, beat, mark.position - at, stretch, self._mother.phase(at))
+        return [*events, measured] if measured else events
+
+    def _align(self, unexplained: Floats) -> None:
+        """The tracker's mark on a QRS wanders by milliseconds as it learns, which would blur the average."""
+        if self.components and not self.young:
+            late = min(max(float(np.vdot(self.components.timing, unexplained)), -1.0), 1.0)
+            self._lag = min(max(self._lag + ALIGNMENT * late, -MOST_LAG), MOST_LAG)
+
+    def _question(self, label: str, missing: Beat, at: int) -> list[Event]:
+        """Look for an ectopic beat in place of one that was not seen."""
         if (stretch := self._around(at)) is None:
             return []
-        measured = self.intervals.add(label, beat, mark.fraction, stretch, self._mother.phase(at))
-        return [measured] if measured else []
-
-    def _question(self, label: str, mark: _Mark) -> list[Event]:
-        if (stretch := self._around(mark.at)) is None:
-            return []
-        ectopic = self.intervals.premature(label, mark.beat, stretch)
+        ectopic = self.intervals.premature(label, missing, stretch)
         return [ectopic] if ectopic else []
 
     def _around(self, at: int) -> Floats | None:
-        whole = self._alike_from <= at - BEFORE and at + AFTER <= self._traced_to
+        whole = max(self._alike_from, self._traced_to - SPAN) <= at - BEFORE and at + AFTER <= self._traced_to
         return self.trace.history.view(at - BEFORE, at + AFTER) if whole else None
 
     def _convert(self, factor: float | None) -> None:

@@ -53,9 +53,9 @@ class Intervals:
         self._ruler: _Ruler | None = None
 
     def add(
-        self, heart: str, beat: Beat, fraction: float, stretch: Floats, phase: float
+        self, heart: str, beat: Beat, offset: float, stretch: Floats, phase: float
     ) -> BeatIntervals | None:
-        """Measure a beat that falls a fraction of a sample after `stretch[BEFORE]`, and keep it.
+        """Measure a beat that was reported `offset` samples after `stretch[BEFORE]`, and keep it.
 
         `phase` is its place in the mother's cycle, or NaN.
         """
@@ -67,12 +67,16 @@ class Intervals:
             self._fresh = True
         if self._ruler is None:
             return None
-        limits = _limits_ms(self._ruler.measure(stretch), BEFORE + fraction)
+        limits = _limits_ms(self._ruler.measure(stretch), BEFORE + offset)
         intervals = _intervals_ms(limits, beat.rr_ms)
         return BeatIntervals(time_s=beat.time_s, heart=heart, intervals_ms=intervals, limits_ms=limits)
 
+    def spans_two(self, rr_ms: float) -> bool:
+        """Whether an interval is twice the last, so that one beat is missing from it."""
+        return bool(self._recent_rr_ms) and abs(rr_ms / self._recent_rr_ms[-1] - 2) < 2 * SAME_RHYTHM
+
     def premature(self, heart: str, beat: Beat, stretch: Floats) -> Episode | None:
-        """The ectopic beat that came instead of this interpolated one, if there was one."""
+        """The ectopic beat that came instead of this missing one, if there was one."""
         if self._ruler is None or not beat.rr_ms:
             return None
         average = self._ruler.average

@@ -60,6 +60,7 @@ class Components:
     mixing: Floats  # (components, channels)
     waves: Floats  # (samples, components): the QRS of each, less its baseline
     gains: Floats  # (components,), 0 to 1: how much of each is worth its noise
+    timing: Floats  # (samples, channels): its dot product with a QRS less the usual one is how late that came
 
     @classmethod
     def of(cls, qrs: Floats, whitener: Floats) -> "Components | None":
@@ -74,7 +75,9 @@ class Components:
         slopes = waves[2:] - waves[:-2]
         mixing = np.linalg.solve(slopes.T @ slopes, slopes.T @ (qrs[2:] - qrs[:-2]))
         gains = powers**2 / (powers**2 + min(WEAK * powers[0], CLEAR) ** 2)
-        return cls(whitener @ directions[:count].T, mixing, waves, gains / gains[0])
+        unmixing, timing = whitener @ directions[:count].T, np.zeros_like(qrs)
+        timing[1:-1] = -2 * (slopes * gains) @ unmixing.T / np.vdot(slopes * gains, slopes)
+        return cls(unmixing, mixing, waves, gains / gains[0], timing)
 
     @property
     def field(self) -> Floats:

@@ -196,7 +196,8 @@ def test_the_offset_moves_twin_b_and_says_so(page, bed):
     assert b > a + 10
     page.get_by_role("button", name="Offset").click()
     expect(page.locator("#legend")).to_contain_text("B drawn 20 higher")
-    assert min(level_lines(page, "heart-B")) == pytest.approx(a, abs=2)
+    # The first click also ends the notice about sound, after which the paper is drawn larger.
+    wait_for(lambda: abs(min(level_lines(page, "heart-B")) - min(level_lines(page, "heart-A"))) <= 2)
 
 
 def test_the_paper_scrolls_back_over_hours(page, bed):
