@@ -20,9 +20,10 @@ def split(signal: Floats) -> Floats:
 
 
 def covariance(in_bands: Floats) -> Floats:
-    """(..., bands, channels, channels) of (..., bands, samples, channels): 1 for white noise of unit power."""
+    """(..., bands, channels, channels) of (..., bands, samples, channels). Unit white noise gives 1."""
     scale = 1 / (in_bands.shape[-2] * _noise_gains()[:, None, None])
-    return np.ascontiguousarray(in_bands.swapaxes(-1, -2)) @ in_bands * scale
+    result: Floats = np.ascontiguousarray(in_bands.swapaxes(-1, -2)) @ in_bands * scale
+    return result
 
 
 @cache

@@ -9,6 +9,7 @@ from river import stats, utils
 
 from processors._analysis.labels import pair_name
 from processors._hearts.fetus import Fetus
+from processors._hearts.impostors import MATERNAL_LOCK
 from processors._hearts.mother import Mother
 from processors._hearts.rates import Pick
 from processors._hearts.roster import EXTRA
@@ -17,9 +18,9 @@ from processors.events import MOTHER
 FEWEST_BEATS, WINDOW_BEATS = 20, 300  # over which the coincidence factor is given: about two minutes
 
 LOCK_BEATS = 12
-LOCK = 1.5  # samples either way, within which an echo keeps its distance from its source
-HELD, RELEASED = 11, 7  # of LOCK_BEATS
-TELLING = 4 * LOCK  # a change of RR that a second heart would not copy by chance
+HELD, RELEASED = 11, 7  # of them, that keep their distance from the other heart's
+SHARP = 1.5  # samples either way: how exactly an echo of a QRS keeps it, where one of a T wave is looser
+TELLING = 4.0  # times that slack: a change of the source's RR that a second heart would not copy by chance
 STEADY_BEATS = 40  # where RR hardly changes, a lock tells only by lasting
 
 
@@ -37,16 +38,17 @@ class HiddenShare:
         window_beats: int = WINDOW_BEATS,
     ) -> None:
         self._reach_s = maternal_qrs_s / 2 + fetal_qrs_s * (0.5 - threshold)
-        self._share = utils.Rolling(stats.Mean(), window_beats)
+        self._mean = stats.Mean()
+        self._window = utils.Rolling(self._mean, window_beats)
         self._count = 0
         self.percent: float | None = None
 
     def update(self, fetal_s: float, maternal_s: Sequence[float]) -> None:
         """Take a fetal beat, and the mother's beats around it."""
-        self._share.update(float(any(abs(fetal_s - at) <= self._reach_s for at in maternal_s)))
+        self._window.update(float(any(abs(fetal_s - at) <= self._reach_s for at in maternal_s)))
         self._count += 1
         if self._count >= FEWEST_BEATS:
-            self.percent = abs(round(100 * self._share.get(), 2))
+            self.percent = abs(round(100 * self._mean.get(), 2))
 
 
 class _Lock:
@@ -60,14 +62,15 @@ class _Lock:
     def update(self, at: float, source: Sequence[float]) -> None:
         self._beats.append((at, min((at - other for other in source), key=abs, default=float("inf"))))
         usual = median(offset for _, offset in self._beats)
-        held = [at for at, offset in self._beats if abs(offset - usual) <= LOCK]
-        self._held_for = self._held_for + 1 if len(held) >= HELD else 0
-        if self._held_for:
-            rr = [b - a for a, b in pairwise(held)]
-            rr = [value for value in rr if value < 1.5 * min(rr)]
-            self.locked |= max(rr) - min(rr) > TELLING or self._held_for > STEADY_BEATS
-        elif len(held) <= RELEASED:
-            self.locked = False
+        held = [(at - offset, offset) for at, offset in self._beats if abs(offset - usual) <= MATERNAL_LOCK]
+        if len(held) < HELD:
+            self._held_for, self.locked = 0, self.locked and len(held) > RELEASED
+            return
+        slack = sorted(abs(offset - usual) for _, offset in held)[HELD - 1]
+        self._held_for = self._held_for + 1 if slack <= SHARP else 0
+        rr = [later - at for (at, _), (later, _) in pairwise(held)]
+        change = max(value for value in rr if value <= 1.5 * min(rr)) - min(rr)
+        self.locked |= change > TELLING * max(slack, SHARP) or self._held_for > STEADY_BEATS
 
 
 class Lockstep:
@@ -84,7 +87,7 @@ class Lockstep:
 
     def update(self, picks: Mapping[str, list[Pick]], mother: Mother, fetuses: Mapping[str, Fetus]) -> None:
         hearts: dict[str, Fetus | Mother] = {MOTHER: mother, **fetuses}
-        pairs = set()
+        pairs: set[str] = set()
         for label, fetus in fetuses.items():
             sources = []
             for name, source in hearts.items():

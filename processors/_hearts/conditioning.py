@@ -56,7 +56,7 @@ class _Filter:
         self._state = np.zeros((2 * sections, channels))
 
     def run(self, sections: tuple[Biquad, ...], signal: Floats) -> Floats:
-        filtered = _matrix(sections) @ np.concatenate([signal, self._state])
+        filtered: Floats = _matrix(sections) @ np.concatenate([signal, self._state])
         self._state = filtered[STEP:]
         return filtered[:STEP]
 

@@ -14,8 +14,9 @@ from processors._hearts.candidate import Candidate
 from processors._hearts.matching import HALF, TAPER
 from processors._hearts.portrait import OUTLIER, Portrait
 from processors._hearts.rates import Pick
+from processors._hearts.steadiness import Steadiness
 from processors._hearts.tape import STEP, Tape, samples, vertex
-from processors._hearts.trellis import BREAK_NATS, MOST_NATS, SHORTEST, Step, Trellis, timing_cost
+from processors._hearts.trellis import LONGEST, MOST_NATS, SHORTEST, Step, Trellis, timing_cost
 from processors._hop import Bools, Floats
 
 # When a beat is decided.
@@ -29,17 +30,22 @@ ODD_TIMING = 0.3  # the share of its timing's cost that such a beat is charged
 
 # When the heart is confirmed.
 FULL_NATS = 20.0  # the most evidence that is kept, so that a loss shows within a few beats
-REGAIN_NATS = 12.0  # to be confirmed again; after STALE, the full amount
+REGAIN_NATS = 12.0  # to be confirmed again; after STALE or at another rate, the full amount
 STALE = samples(10)
 UNSEEN = samples(3.0)
 CLEAR_NATS = 6.0  # the mean evidence of a beat at which quality reaches 63%
 
-STEADY = 0.08  # an interval that differs by more than this from the last is shown only if it is plain
-EVEN = 0.15  # a hidden beat is placed midway if its neighbours keep the rhythm to within this
+RHYTHM_NATS = 4.0  # the most that rhythm counts in giving a beat to one twin; more would outweigh shape
+
+# When a beat that was not seen is interpolated.
+EVEN = 0.15  # midway, if its neighbours keep the rhythm to within this
+VISIBLE, ABSENT = 40.0, 0.35  # never where it would have had this energy, and has under this amplitude
+NEAR = 6  # samples around its due time
 
 # How the template follows.
 MEMORY_BEATS = 40  # for the faintest fetus; a clear one is followed faster, as it moves
 ADAPT, FASTEST = 0.08, 0.3  # the share of a beat in the template: per unit of amplitude SNR, and at most
+ALIKE = 0.9  # twins who resemble each other more are followed slowly, lest one template become the other
 RECENTRE = 0.3  # the share of the template's drift from its middle that each beat undoes
 RETURN_BEATS = 6  # that make the portrait of a heart that has returned
 
@@ -54,9 +60,11 @@ class Fetus:
         self.strength = float(np.mean([step.reward for step in train.steps]))  # nats per beat
         self.confirmed = True
         self.echo = False  # its beats only repeat another heart's
+        self.likeness = 0.0  # to the other fetus that it most resembles
         self._evidence = FULL_NATS
         self._restlessness = 0.7
         self._learned = len(found.beats)
+        self._steadiness = Steadiness(float(np.median([step.rr for step in train.steps[-5:]])))
         self._returned: list[Floats] = []
         self._trellis = Trellis(1, train.start)
         self._outputs = Tape(2)
@@ -64,8 +72,8 @@ class Fetus:
         self.seen_at = self._decided = float(end - DEADLINE - STEP)
         self._seen = deque((at for at in found.beats if at <= self._decided), maxlen=64)
         self._coming = [at for at in found.beats if at > self._decided]
-        self._picked, self._plain = -math.inf, False
-        self._last = train.steps[-1] if train.steps else None
+        self._picked, self._paused = -math.inf, False
+        self._last = train.steps[-1]
 
     @property
     def present(self) -> bool:
@@ -99,10 +107,11 @@ class Fetus:
 
     def lateness(self, times: Floats) -> Floats:
         """What a beat at each of the coming `times` would cost its rhythm, in nats."""
-        if not (self.confirmed and (last := self._last)):
-            return np.full(len(times), BREAK_NATS / 2)
+        if not self.confirmed:
+            return np.full(len(times), RHYTHM_NATS / 2)
+        last = self._last
         cycles = (times - last.at) / last.rr
-        return timing_cost((cycles - cycles.round()) / last.jitter)
+        return np.minimum(timing_cost((cycles - cycles.round()) / last.jitter), RHYTHM_NATS)
 
     def follow(self, nats: Floats, output: Floats, energy: Floats) -> None:
         """Take the match of the next samples."""
@@ -114,7 +123,7 @@ class Fetus:
         """The beats that are now sure or due. `others` holds the beats of the mother and other fetuses."""
         train = self._trellis.best(0, self._decided)
         picks = []
-        self._coming, self._last = [], train[-1] if train else None
+        self._coming, self._last = [], train[-1] if train else self._last
         for index, step in enumerate(train):
             previous, later = train[index - 1] if index else None, train[index + 1 :]
             rr = min(step.rr, step.at - previous.at) if previous else 0
@@ -126,7 +135,7 @@ class Fetus:
             self._decided = step.at
             self._weigh(step, later, others)
             at = self._place(step)
-            if self.confirmed and (pick := self._pick(at, step, previous, later)):
+            if self.confirmed and (pick := self._pick(at, step, previous, later, others)):
                 picks.append(pick)
         if end - self.seen_at > UNSEEN + DEADLINE:
             self.confirmed = False
@@ -155,7 +164,8 @@ class Fetus:
         if self.confirmed:
             self.confirmed = self._evidence > 0 or ahead > SURE_NATS
             return
-        needed = REGAIN_NATS if step.at - self.seen_at < STALE else FULL_NATS
+        goes_on = step.at - self.seen_at < STALE and self._steadiness.expects(step.rr, step.jitter)
+        needed = REGAIN_NATS if goes_on else FULL_NATS
         if gain > 0 and self._evidence + ahead >= needed and self._evidence >= needed / 3:
             self.confirmed, self._evidence = True, max(self._evidence, needed / 2)
 
@@ -172,19 +182,33 @@ class Fetus:
             self.amplitude += 0.05 * (min(max(output / energy, 0.4), 1.2) - self.amplitude)
         return at
 
-    def _pick(self, at: float, step: Step, previous: Step | None, later: list[Step]) -> Pick | None:
+    def _pick(
+        self, at: float, step: Step, previous: Step | None, later: list[Step], others: Trains
+    ) -> Pick | None:
         self.strength += 0.1 * (step.reward - self.strength)
         if step.reward < step.cost and _ahead(later) <= 0:
             return None
-        seen, plain = step.nats > SEEN_NATS, step.nats > PLAIN_NATS
-        follows, steady = False, False
-        if previous and abs(previous.at - self._picked) < HALF:
-            if not seen and later and abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN:
-                at = (self._picked + later[0].at) / 2
-            change = abs(math.log((at - self._picked) / previous.rr))
-            follows, steady = True, change < STEADY + step.jitter or (plain and self._plain)
-        self._picked, self._plain = at, plain
+        seen = step.nats > SEEN_NATS
+        if not seen and self._plainly_absent(step.at, others):
+            self._paused = True
+            return None
+        follows = bool(previous and abs(previous.at - self._picked) < HALF)
+        if previous and follows and not seen and later:
+            even = abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN
+            at = (self._picked + later[0].at) / 2 if even else at
+        follows |= self._paused and seen and at - self._picked < LONGEST
+        steady = follows and self._steadiness.shows(at - self._picked, step.jitter, _gain(step), seen)
+        self._picked, self._paused = at, False
         return Pick(at, seen, follows, steady)
+
+    def _plainly_absent(self, at: float, others: Trains) -> bool:
+        """Whether a beat would have shown here: then it is a pause, and nothing is interpolated."""
+        if any(abs(at - other) <= HALF for beats in others for other in beats):
+            return False
+        output, energy = self._outputs.view(int(at) - NEAR, min(int(at) + NEAR + 1, self._trellis.end)).T
+        return bool(
+            len(output) and self.amplitude**2 * energy.min() > VISIBLE and (output / energy).max() < ABSENT
+        )
 
     def learn(self, residual: Tape, at: float, usable: Bools) -> None:
         """Draw the template towards the beat at `at`, the faster the cleaner the beats are."""
@@ -200,7 +224,10 @@ class Fetus:
         spread = spread + 0.1 * usable * (np.minimum(power, 3 * spread + 0.01 * power) - spread)
         self._learned += 1
         clarity = math.sqrt(snr.sum() / snr.size)
-        rate = max(1 / min(self._learned, MEMORY_BEATS), min(ADAPT * clarity, FASTEST))
+        rate = max(
+            1 / min(self._learned, MEMORY_BEATS),
+            0 if self.likeness > ALIKE else min(ADAPT * clarity, FASTEST),
+        )
         trust = usable * np.minimum(1, OUTLIER * spread / power)
         self.portrait = Portrait(template + rate * trust * deviation, spread)
 

@@ -38,10 +38,10 @@ def crowded(places: Floats, nats: Floats) -> Bools:
 
     A motor unit of the abdominal wall fires regularly, and every second or third spike makes a fetal rate.
     """
-    places = places.astype(int).clip(0, len(nats) - 1)
-    strong = max(1.0, STRONG * float(np.sort(nats[places])[len(places) // 2]))
+    whole = places.astype(int).clip(0, len(nats) - 1)
+    strong = max(1.0, STRONG * float(np.sort(nats[whole])[len(whole) // 2]))
     spikes, filled = np.flatnonzero(nats > strong).tolist(), [False]
-    for before, at in pairwise(places.tolist()):
+    for before, at in pairwise(whole.tolist()):
         between = spikes[bisect(spikes, before + 2 * HALF) : bisect(spikes, at - 2 * HALF - 1)]
         filled.append(bool(between) and all(b - a < PAUSE for a, b in pairwise([before, *between, at])))
     return np.array(filled)

@@ -8,8 +8,9 @@ from processors._hearts.matching import HALF, Match, in_bands, match, share_out
 from processors._hearts.mother import Mother
 from processors._hearts.rates import Pick
 from processors._hearts.scene import MARGIN, Scene
-from processors._hearts.tape import Tape
+from processors._hearts.tape import Tape, samples
 
+COMPARE_EVERY = samples(4)
 CLEAR = HALF + 4  # samples from any other heart's beat, for a beat to be learned from
 
 
@@ -30,7 +31,7 @@ class Litter:
         banded, amplitude = in_bands(templates), np.array([fetus.amplitude for fetus in fetuses])
         found = match(weighted, templates, banded)
         if len(fetuses) > 1:
-            times = weighted.start + np.arange(len(weighted.signal))
+            times = weighted.start + np.arange(len(weighted.signal), dtype=float)
             lateness = np.array([fetus.lateness(times) for fetus in fetuses])
             share_out(found, weighted, templates, banded, amplitude, lateness)
         found = Match(found.output[:, MARGIN:-MARGIN], found.energy[:, MARGIN:-MARGIN])
@@ -45,6 +46,10 @@ class Litter:
         for label, fetus in self.fetuses.items():
             rivals = [other for other in self.fetuses.values() if other is not fetus and other.present]
             others = [mother.latest, *(rival.latest for rival in rivals)]
+            if end % COMPARE_EVERY == 0:
+                fetus.likeness = max(
+                    (fetus.portrait.resembles(rival.portrait) for rival in rivals), default=0.0
+                )
             picks[label] = fetus.decide(end, others)
             for at in (pick.at for pick in picks[label] if pick.detected):
                 self.model.add(at, HALF, fetus.portrait.template)

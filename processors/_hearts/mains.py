@@ -47,7 +47,7 @@ class MainsTracker:
         if steadiness.max() < (max(PRESENT, 1.9 * chance) if old_hz is None else ABSENT):
             return None
         weights = steadiness**2 / (1.01 - steadiness)
-        hz = nominal_hz + np.angle(weights @ turn) / (2 * np.pi * HOP_S)
+        hz = float(nominal_hz + np.angle(weights @ turn) / (2 * np.pi * HOP_S))
         if old_hz is not None and abs(hz - old_hz) < TUNING_HZ:
             return old_hz
-        return float(round(hz / TUNING_HZ) * TUNING_HZ)
+        return round(hz / TUNING_HZ) * TUNING_HZ

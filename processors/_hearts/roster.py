@@ -12,6 +12,7 @@ EXTRA = "extra"  # a heart beyond those declared: followed, so that no label can
 EXTRA_DELAY_S = 10.0  # for which it must be present, or absent, before the advisory changes
 LIKE = 0.7  # the resemblance at which a heart that returns is known again,
 MARGIN = 0.1  # if it resembles every other absent heart by this much less
+CONFUSABLE, DISTINCT = 0.95, 0.9  # twins so alike can change places as their beats cross, until they differ
 UNLIKE = 0.4  # below it, a heart is rather one that was never seen
 LONGEST_NAME = 200
 
@@ -37,6 +38,7 @@ class Roster:
         self._portraits: dict[str, Portrait] = {}  # as each was when last known
         self._rivals: dict[str, set[str]] = {label: set() for label in labels}  # absent at the same time
         self._uncertain: set[str] = set()
+        self._alike: set[str] = set()
         self._announced: Identity | None = None
         self._extra, self._extra_for_s = False, 0.0
 
@@ -58,6 +60,15 @@ class Roster:
                     self._recognise(label, since_return)
                 if not self._rivals[label]:
                     self._portraits[label] = fetus.portrait
+        alike = {
+            label
+            for label in self.labels
+            if label in present
+            and present[label].likeness > (DISTINCT if label in self._alike else CONFUSABLE)
+        }
+        if len(alike - self._alike) > 1:
+            self._uncertain |= alike
+        self._alike = alike | (self._alike & absent)
         return self._identity(now_s) + self._extra_heart(now_s, EXTRA in present)
 
     def _recognise(self, label: str, returned: Portrait) -> None:
@@ -128,5 +139,5 @@ class Roster:
         self._extra, self._extra_for_s = present, 0.0
         message = "The further heart is no longer seen"
         if present:
-            message = f"There is a further heart beside the {len(self.labels)} declared. Check the number of fetuses"
+            message = f"There is a fetal heart beyond the {len(self.labels)} declared"
         return [Advisory(time_s=now_s, kind="extra_heart", active=present, message=message)]

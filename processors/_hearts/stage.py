@@ -82,7 +82,9 @@ class Hearts:
         return beats
 
     def _rates(self, now_s: float, qualities: dict[str, float]) -> Rates:
-        bpm, mean_bpm, quality = {}, {}, {}
+        bpm: dict[str, float | None] = {}
+        mean_bpm: dict[str, float | None] = {}
+        quality = {}
         for heart, meter in self._meters.items():
             if heart not in qualities:
                 meter.clear()

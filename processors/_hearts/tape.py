@@ -1,7 +1,6 @@
 """The working signal's time base, and a bounded history of it."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from processors._hop import HOP_S, Floats
 
@@ -89,9 +88,10 @@ def _interpolate(signal: Floats, fraction: float) -> Floats:
     return result.reshape(length, *signal.shape[1:])
 
 
-def _lanczos(offsets: ArrayLike) -> Floats:
+def _lanczos(offsets: Floats) -> Floats:
     kernels: Floats = np.sinc(offsets) * np.sinc(np.divide(offsets, _TAPS[-1]))
-    return kernels / kernels.sum(axis=1, keepdims=True)
+    kernels /= kernels.sum(axis=1, keepdims=True)
+    return kernels
 
 
 _KERNELS = _lanczos(_TAPS - np.linspace(0, 1, 129)[:, None])
