@@ -1,13 +1,14 @@
 """Separates a heart in space: its components, their mixing columns, and their sum on one channel."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from processors._hop import Bools, Floats
 from processors._morphology.band import STEP_S
 from processors._morphology.robust import UsualPower
-from processors._morphology.template import detrended
+from processors._morphology.template import above_ends, detrended
 
 NOISE_MEMORY_S = 12.0
 LOADING = 1e-4  # of each channel's noise, added so that copies of one channel cannot be played off
@@ -52,7 +53,7 @@ class Noise:
         return whitener
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Components:
     """The directions in which a heart stands furthest above the noise, the best first."""
 
@@ -65,7 +66,7 @@ class Components:
     @classmethod
     def of(cls, qrs: Floats, whitener: Floats) -> "Components | None":
         """From a heart's mean (samples, channels) QRS. None if the channels show nothing of it."""
-        qrs = qrs - np.linspace(qrs[:3].mean(axis=0), qrs[-3:].mean(axis=0), len(qrs))
+        qrs = above_ends(qrs, 3)
         shapes, sizes, directions = np.linalg.svd(qrs @ whitener, full_matrices=False)
         if not len(sizes) or sizes[0] <= 0:
             return None
@@ -85,7 +86,7 @@ class Components:
         field: Floats = self.waves[np.abs(self.waves[:, 0]).argmax()] @ self.mixing
         return field
 
-    @property
+    @cached_property
     def probe(self) -> Floats:
         """(samples,): its product with a single QRS gives that beat's field, up to a factor."""
         return detrended(self.waves[:, 0])

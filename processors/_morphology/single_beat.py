@@ -61,17 +61,28 @@ class WaveMatcher:
         self._noise = max(
             (float(likeness[len(likeness) // 2]) / 0.675) ** 2 / self._energy, 1e-6 * self._energy
         )
+        self._usual_fits = self._wave.take(self._windows) @ self._shapes
+        self._quiet = self._terms(self._noise)
+
+    def _terms(self, noise: float) -> tuple[Floats, Floats]:
+        """What is added to each fit, and what turns its square into log odds."""
+        stiffness = noise / HEIGHT_SPREAD**2
+        scales = np.tile(0.5 / noise / (self._energies + stiffness), len(self._windows))
+        return self._usual_fits.ravel() + stiffness, scales
 
     def match(self, deviation: Floats, noisiness: float) -> Span | None:
         """The wave's limits in a beat that deviates so from the average, with this times the usual noise."""
         noise = self._noise * noisiness
         if self._energy < VISIBLE**2 * noise:
             return None
-        stiffness = noise / HEIGHT_SPREAD**2
-        fits = (deviation + self._wave).take(self._windows) @ self._shapes + stiffness
-        log_odds = (fits * np.abs(fits) / (2 * noise * (self._energies + stiffness))).ravel()
-        best = float(log_odds.max())
-        total, on, off = (self._moments @ np.exp(log_odds - best)).tolist()
-        if best + math.log(total) - stiffness / (2 * noise) < math.log(ODDS):
+        offsets, scales = self._quiet if noisiness == 1 else self._terms(noise)
+        log_odds = deviation.take(self._windows).dot(self._shapes).ravel()
+        log_odds += offsets
+        log_odds *= np.abs(log_odds)
+        log_odds *= scales
+        best = float(log_odds[log_odds.argmax()])
+        log_odds -= best
+        total, on, off = self._moments.dot(np.exp(log_odds, out=log_odds)).tolist()
+        if best + math.log(total) - 0.5 / HEIGHT_SPREAD**2 < math.log(ODDS):
             return None
         return self._span[0] + on / total, self._span[1] + off / total

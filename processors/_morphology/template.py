@@ -1,6 +1,7 @@
 """One heart's usual beat on every channel, with which it is taken out of the other hearts' traces."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -28,10 +29,22 @@ FETAL = Extent(samples(0.15), samples(0.46), samples(0.04), 160)
 
 def detrended(window: Floats) -> Floats:
     """A (samples, ...) window less the straight line that fits it best."""
-    ramp = np.arange(len(window)) - (len(window) - 1) / 2
-    line = np.array([np.full(len(ramp), len(ramp) ** -0.5), ramp / np.sqrt(ramp @ ramp)])
-    rest: Floats = window - line.T @ (line @ window)
+    lines = _lines(len(window))
+    rest: Floats = window - lines.T @ (lines @ window)
     return rest
+
+
+def above_ends(window: Floats, width: int) -> Floats:
+    """A (samples, channels) window less the line that joins its ends, each the mean of `width` samples."""
+    first, last = window[:width].sum(axis=0) / width, window[-width:].sum(axis=0) / width
+    rest: Floats = window - first - np.arange(len(window))[:, None] * ((last - first) / (len(window) - 1))
+    return rest
+
+
+@cache
+def _lines(length: int) -> Floats:
+    ramp = np.arange(length) - (length - 1) / 2
+    return np.array([np.full(length, length**-0.5), ramp / np.sqrt(ramp @ ramp)])
 
 
 class Template:
@@ -92,7 +105,7 @@ class Template:
 
     def study_variation(self) -> None:
         """As the heart's axis turns, each channel sees another blend of the same three shapes."""
-        qrs = self.qrs - np.linspace(self.qrs[0], self.qrs[-1], len(self.qrs))
+        qrs = above_ends(self.qrs, 1)
         shapes = np.linalg.svd(qrs, full_matrices=False)[0][:, :3]
         slopes = np.zeros_like(shapes[:, :2])
         slopes[1:-1] = shapes[2:, :2] - shapes[:-2, :2]

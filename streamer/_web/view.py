@@ -29,7 +29,7 @@ from streamer._web.paper import Paper, pack
 from streamer._web.settings import HttpSettings
 
 KEPT_MARKS = 500  # of each kind, so that a run of ectopic beats does not push the notes off the paper
-KEPT_PHASES = 128  # the synchrogram's two minutes, at a message a second
+KEPT_PHASES = 32  # the synchrogram's two minutes
 KEPT_EPOCHS = 32
 KEPT_WAVEFORMS = 32  # a browser further behind than this sees a gap in the sweep
 RAW_CHUNK_S = 0.1  # a device may deliver one sample at a time

@@ -14,7 +14,7 @@ from processors._hop import Bools, Floats
 from processors.events import MOTHER, Event
 
 WAIT_S = 3.5  # a beat has a phase once the reference's next beat has been reported
-PHASES_S = 2.0
+PHASES_S = 4.0
 LOOK_S = 10.0  # longer than the unseen stretch that an epoch may hold
 REPORT_S = 60.0
 BLOCK_S = 300.0  # surrogates are drawn within blocks as long as the paper's records
