@@ -1,7 +1,6 @@
 """`fetalstream watch`: rates and alarms from a broker, in the terminal."""
 
 import argparse
-import contextlib
 
 from streamer._cli import _options
 from streamer._errors import InputError
@@ -22,10 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    import signal
-
+    from streamer import _loop
     from streamer._config.model import check_bed_name
-    from streamer._outputs import mqtt_client
+    from streamer._outputs.mqtt_client import Broker
     from streamer._watch import Watcher
 
     try:
@@ -35,8 +33,6 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(str(error)) from error
     if args.duration is not None and not args.duration > 0:
         raise InputError(f"duration must be a number above 0, not {args.duration:g}")
-    broker = mqtt_client.Broker(_options.configuration(args).mqtt)
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    with contextlib.suppress(KeyboardInterrupt):  # the usual way to end it
-        mqtt_client.run(Watcher(broker, args.bed, show_rates=not args.alarms_only).run(args.duration))
+    broker = Broker(_options.configuration(args).mqtt)
+    _loop.run(Watcher(broker, args.bed, show_rates=not args.alarms_only).run(args.duration))
     return 0

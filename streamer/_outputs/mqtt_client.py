@@ -8,14 +8,15 @@ import random
 import secrets
 import socket
 import ssl
-from collections.abc import Awaitable, Callable, Coroutine
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Awaitable, Callable
+from typing import NoReturn, TypeVar
 from urllib.parse import unquote
 
 import aiomqtt
 
 from streamer._config.model import MQTT_PORTS, PASSWORD_VARIABLE, MqttSettings
 from streamer._errors import InputError
+from streamer._loop import run as run
 from streamer._text import decode
 
 T = TypeVar("T")
@@ -45,10 +46,16 @@ def parse_topic(name: str) -> tuple[str, tuple[str, ...]] | None:
     return None
 
 
-def run(main: Coroutine[Any, Any, T]) -> T:
-    """`asyncio.run` on a selector loop, which aiomqtt needs and Windows does not give by default."""
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        return runner.run(main)
+class _Client(aiomqtt.Client):
+    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109
+        """aiomqtt's uses `asyncio.wait_for`, which before Python 3.12 drops a cancellation that comes
+        together with the answer. The task would go on, and its session never end.
+        """
+        try:
+            async with asyncio.timeout(timeout or self.timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("Operation timed out") from None
 
 
 class Broker:
@@ -102,7 +109,7 @@ class Broker:
             def put_nowait(self, message: aiomqtt.Message) -> None:
                 (on_message or super().put_nowait)(message)
 
-        return aiomqtt.Client(
+        return _Client(
             self._host,
             self._port,
             username=self._username,

@@ -2,13 +2,12 @@
 
 import asyncio
 import logging
-import signal
-from collections.abc import Iterator
-from contextlib import AsyncExitStack, ExitStack, contextmanager
+from contextlib import AsyncExitStack, ExitStack
 from dataclasses import replace
 
 from drivers import Driver, SourceError, StreamInfo
 from processors import Monitor
+from streamer import _loop
 from streamer._config import Config
 from streamer._errors import InputError
 from streamer._outputs import mqtt_client
@@ -34,7 +33,7 @@ def serve(driver: Driver, config: Config, *, open_page: bool) -> None:
     with ExitStack() as unclaimed, Console() as console:
         unclaimed.callback(driver.close)
         info = driver.open()
-        mqtt_client.run(_Service(driver, unclaimed, config, console, open_page).run(info))
+        _loop.run(_Service(driver, unclaimed, config, console, open_page).run(info))
 
 
 class _Service:
@@ -49,7 +48,7 @@ class _Service:
 
     async def run(self, info: StreamInfo) -> None:
         async with AsyncExitStack() as stack:
-            stack.enter_context(_stop_on_signals(self._stop))
+            stack.enter_context(_loop.on_signals(self._stop.set))
             broker = await self._broker(stack)
             while (new_info := await self._run_once(info, broker)) and not self._stop.is_set():
                 log.warning("The device now has another rate or other channels, so a new run starts")
@@ -144,17 +143,3 @@ class _Service:
         for name, where in outputs.items():
             say(f"  {name:<10} {where}")
         say("Research software, not a certified medical device. Ctrl-C stops it.")
-
-
-@contextmanager
-def _stop_on_signals(stop: asyncio.Event) -> Iterator[None]:
-    loop = asyncio.get_running_loop()  # whose own signal handlers do not exist on Windows
-    before = {
-        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -122,7 +122,7 @@ def test_prometheus_scrapes_a_bed_and_has_all_that_the_rules_and_the_dashboard_a
                 assert {series["metric"]["bed"] for series in query(name)} == {"bed1"}, name
         places = {"/run/secrets": ward.secrets, "127.0.0.1:8080": address}
         check = moved(SERVICES["bed1"]["healthcheck"]["test"][-1], places)
-        subprocess.run([sys.executable, "-c", check], check=True, env={"no_proxy": "*"})
+        wait_for(lambda: subprocess.run([sys.executable, "-c", check], env={"no_proxy": "*"}).returncode == 0)
 
 
 def test_each_alert_rule_fires_when_it_should():

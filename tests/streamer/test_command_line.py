@@ -56,3 +56,11 @@ def test_a_name_that_the_output_cannot_hold_is_escaped(broker, subscriber):
     subscriber.publish("fetalstream/säng/status", {"state": "offline"}, retain=True)
     with Service("watch", broker=broker, env={"PYTHONIOENCODING": "ascii"}) as watch:
         watch.wait_for_output(r"s\\xe4ng  ALARM raised")
+
+
+@pytest.mark.parametrize("command", [["watch"], ["station", "--http", "0"]])
+def test_sigterm_stops_a_command_that_a_script_put_in_the_background(broker, command):
+    deaf = "import signal as s; s.signal(s.SIGINT, s.SIG_IGN); from streamer._cli.main import *; exit(main())"
+    with Service(*command, broker=broker, program=["-c", deaf]) as service:
+        service.wait_for_output(broker.url)
+        assert service.stop() == 0
