@@ -14,6 +14,7 @@ HALF = 12  # samples on each side of a fetal template's centre, 47 ms
 LENGTH = 2 * HALF + 1
 TAPER = np.minimum(1, 2.5 * np.hanning(LENGTH + 2)[1:-1])[:, None]
 AMPLITUDE_SD = 0.25  # of one beat, as a share of its template
+SMALLEST = 0.35  # a smaller match, however far above the noise, is what is left of another heart's beat
 _SPREAD = np.hanning(11) / np.hanning(11).sum()  # where within a template its energy lies
 CALMEST = 0.5  # beats inflate the noise estimated around them, so restlessness is below 1, down to this
 MEDIAN_SQUARE = 0.455  # of a standard normal variable
@@ -48,7 +49,7 @@ class Match:
         output, energy = amplitude[:, None] * self.output, amplitude[:, None] ** 2 * self.energy
         spread = 1 + AMPLITUDE_SD**2 * energy
         gain = 2 * output - energy + (AMPLITUDE_SD * np.maximum(output, 0)) ** 2
-        nats: Floats = (gain / spread - np.log(spread)) / 2
+        nats: Floats = np.minimum((gain / spread - np.log(spread)) / 2, output - SMALLEST * energy)
         return nats
 
 

@@ -41,6 +41,7 @@ class Mother:
         self._known = self.usable.copy()
         self._attendance: deque[Bools] = deque(maxlen=LEARNING // STEP)
         self._end = self._lesson_at = self._learned_from = 0
+        self._lesson_rr = math.nan
         self._recent: deque[bool] = deque(maxlen=8)  # whether each beat looked like a heart's
 
     def update(self, block: Floats, usable: Bools, fetal: Tape, settled: int) -> tuple[list[Pick], bool]:
@@ -89,7 +90,7 @@ class Mother:
         self.residual.signal.view(start, end + AFTER)[:] = self._signal.view(start, end + AFTER) * attended
         self.residual.blanked.view(start, end)[:] = self.residual.maternal.view(start, end)[:] = 0
         self._canceller = Canceller(self._mode, self._signal, places, self.residual, leads)
-        self._learned_from = len(places)
+        self._learned_from, self._lesson_rr = len(places), median(b - a for a, b in pairwise(places))
         self.beats.clear()
         self._recent.clear()
         self.latest = []
@@ -108,14 +109,19 @@ class Mother:
         ):
             peak = Peak(start + found.at, found.amplitude, found.misfit)
             rr = peak.at - self.beats[-1] if self.beats else math.inf
-            usual = median(b - a for a, b in pairwise(self.latest[-6:])) if len(self.latest) > 1 else math.nan
+            usual = (
+                median(b - a for a, b in pairwise(self.latest[-6:]))
+                if len(self.latest) > 1
+                else self._lesson_rr
+            )
             if rr < REFRACTORY or (rr < (1 - REGULAR) * usual and _doubtful(peak, clarity)):
                 continue
             self._canceller.remove(peak, self.usable, learn)
             self.beats.append(peak.at)
             self.latest = [*self.latest[-7:], peak.at]
             regular = abs(rr / usual - 1) < REGULAR
-            self._weigh(peak.misfit < BAD_FIT if regular else _unmistakable(peak, clarity), clarity)
+            if rr < math.inf:
+                self._weigh(peak.misfit < BAD_FIT if regular else _unmistakable(peak, clarity), clarity)
             picks.append(Pick(peak.at, detected=True, follows=rr < LONGEST_RR, steady=regular))
         return picks
 

@@ -1,7 +1,8 @@
 """Who is who: the fetuses' labels and names, and how sure the labels are."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from processors._hearts.fetus import Fetus
 from processors._hearts.portrait import Portrait
@@ -14,6 +15,7 @@ LIKE = 0.7  # the resemblance at which a heart that returns is known again,
 MARGIN = 0.1  # if it resembles every other absent heart by this much less
 CONFUSABLE, DISTINCT = 0.95, 0.9  # twins so alike can change places as their beats cross, until they differ
 UNLIKE = 0.4  # below it, a heart is rather one that was never seen
+LOOK_BACK_S = 8.0  # from a loss: by then no template had begun to slip to another heart
 LONGEST_NAME = 200
 
 _Value = TypeVar("_Value")
@@ -26,17 +28,22 @@ def exchanged(by_label: Mapping[str, _Value], swap: Swap) -> dict[str, _Value]:
     return {label: by_label[old] for label in labels if (old := source.get(label, label)) in by_label}
 
 
-class Roster:
-    """A fetus that is followed without a break keeps its label, and so does the only one absent.
+class _Absence(NamedTuple):
+    portraits: dict[str, Portrait]  # everyone's, from before it
+    shared_with: set[str]  # the others who have been absent meanwhile
 
-    When several were absent at once, each that returns is held against their portraits.
+
+class Roster:
+    """A fetus that is followed without a break keeps its label.
+
+    One that returns is held against everyone's portraits from before it was lost.
     """
 
     def __init__(self, labels: Sequence[str]) -> None:
         self.labels = tuple(labels)
         self._names = dict.fromkeys(labels, "")
-        self._portraits: dict[str, Portrait] = {}  # as each was when last known
-        self._rivals: dict[str, set[str]] = {label: set() for label in labels}  # absent at the same time
+        self._portraits: deque[dict[str, Portrait]] = deque([{}], maxlen=round(LOOK_BACK_S / HOP_S))
+        self._absences: dict[str, _Absence] = {}
         self._uncertain: set[str] = set()
         self._alike: set[str] = set()
         self._announced: Identity | None = None
@@ -46,43 +53,47 @@ class Roster:
         """The free label that suits a heart just found."""
         if len(free) == 1:
             return free[0]
-        seen = self._portraits
+        seen = self._portraits[-1]
         return max(free, key=lambda label: found.resembles(seen[label]) if label in seen else UNLIKE)
 
     def update(self, now_s: float, present: Mapping[str, Fetus]) -> list[Event]:
-        absent = {label for label in self.labels if label not in present}
-        if absent & self._portraits.keys():
-            for label in absent:
-                self._rivals[label] |= absent - {label}
+        absent, portraits = set(self.labels) - present.keys(), dict(self._portraits[-1])
+        for label in absent if portraits else ():
+            if label not in self._absences:
+                self._absences[label] = _Absence(portraits | self._portraits[0], set())
+            self._absences[label].shared_with.update(absent - {label})
+        alike = set()
         for label in self.labels:
             if fetus := present.get(label):
-                if self._rivals[label] and (since_return := fetus.since_return):
-                    self._recognise(label, since_return)
-                if not self._rivals[label]:
-                    self._portraits[label] = fetus.portrait
-        alike = {
-            label
-            for label in self.labels
-            if label in present
-            and present[label].likeness > (DISTINCT if label in self._alike else CONFUSABLE)
-        }
-        if len(alike - self._alike) > 1:
+                if label in self._absences and (returned := fetus.since_return):
+                    self._recognise(label, returned)
+                if label not in self._absences:
+                    portraits[label] = fetus.portrait
+                if fetus.likeness > (DISTINCT if label in self._alike else CONFUSABLE):
+                    alike.add(label)
+        self._portraits.append(portraits)
+        if len(alike) > 1 and not alike & self._alike:
             self._uncertain |= alike
-        self._alike = alike | (self._alike & absent)
+            self._alike = alike
+        self._alike &= alike | absent
         return self._identity(now_s) + self._extra_heart(now_s, EXTRA in present)
 
     def _recognise(self, label: str, returned: Portrait) -> None:
-        rivals, self._rivals[label] = self._rivals[label], set()
-        likeness = {name: returned.resembles(portrait) for name, portrait in self._portraits.items()}
-        if label in likeness:
-            own = likeness[label]
-            doubts = {rival for rival in rivals if own < max(LIKE, likeness.get(rival, 0) + MARGIN)}
-        else:
-            doubts = {rival for rival in rivals if rival in likeness}
-        if doubts:
-            self._uncertain |= {label, *doubts}
-        for rival in rivals:
-            self._rivals[rival].discard(label)
+        absence = self._absences.pop(label)
+        likeness = {name: returned.resembles(portrait) for name, portrait in absence.portraits.items()}
+        own = likeness.get(label)
+        for rival in set(self.labels) - {label}:
+            theirs = likeness.get(rival)
+            if own is None:  # a first sighting is doubtful only if it could be a lost heart
+                doubtful = theirs is not None and rival in absence.shared_with
+            elif rival in absence.shared_with:
+                doubtful = own < max(LIKE, (theirs or 0) + MARGIN)
+            else:
+                doubtful = (theirs or 0) > max(LIKE, own + MARGIN)
+            if doubtful:
+                self._uncertain |= {label, rival}
+            elif rival in self._absences:
+                self._absences[rival].shared_with.discard(label)
 
     def name(self, now_s: float, command: Name) -> list[Event]:
         self._check(command.heart)
@@ -97,11 +108,12 @@ class Roster:
         self._check(*pair)
         if command.first == command.second:
             raise ValueError("a swap needs two different fetuses")
-        self._portraits = exchanged(self._portraits, command)
-        self._rivals = {
-            label: set(exchanged(dict.fromkeys(rivals), command))
-            for label, rivals in exchanged(self._rivals, command).items()
+        self._portraits = deque([exchanged(self._portraits[-1], command)], maxlen=self._portraits.maxlen)
+        self._absences = {
+            label: _Absence(exchanged(portraits, command), set(exchanged(dict.fromkeys(shared), command)))
+            for label, (portraits, shared) in exchanged(self._absences, command).items()
         }
+        self._alike = set(exchanged(dict.fromkeys(self._alike), command))
         self._confirm(set(pair))
         return self._identity(now_s, always=True, swapped=pair)
 

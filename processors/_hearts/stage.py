@@ -13,6 +13,8 @@ from processors._hop import Hop, Layout
 from processors.events import MOTHER, Beat, Event, Name, Rates, Swap
 from processors.settings import Settings
 
+FORGOTTEN_S = 60.0  # without any signal: the leads may well come back in other places
+
 
 class Hearts:
     """Removes the mother, follows each fetus in what is left, and searches it for those missing."""
@@ -20,6 +22,7 @@ class Hearts:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self._layout, self._settings = layout, settings
         self._roster = Roster(settings.hearts[1:])
+        self._heard_s = 0.0
         self.restart()
 
     def restart(self) -> None:
@@ -36,6 +39,11 @@ class Hearts:
         self._end = 0
 
     def update(self, hop: Hop) -> list[Event]:
+        self._heard_s = hop.end_s if hop.usable.any() else self._heard_s
+        if hop.end_s - self._heard_s > FORGOTTEN_S:
+            if self._end:
+                self.restart()
+            return [*self._roster.update(hop.end_s, {}), self._rates(hop.end_s, {})]
         self._end += STEP
         mother, litter = self._mother, self._litter
         block = self._conditioner.update(hop)
