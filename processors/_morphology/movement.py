@@ -10,6 +10,7 @@ from processors._hop import Floats
 
 BEATS = 10  # on each side of a comparison: about one breath of the mother's, which so averages out
 SMALLEST_TURN = math.radians(5)
+AFTERMATH = 1 / 3  # of the largest turn: less is the tracker and the templates settling afterwards
 PAUSE_S = 6.0  # of stillness, after which a movement has ended
 
 
@@ -25,6 +26,8 @@ class Movement:
         self._complexes: deque[Floats] = deque(maxlen=2 * BEATS)
         self._times_s: deque[float] = deque(maxlen=2 * BEATS)
         self._span_s: tuple[float, float] | None = None
+        self._largest = 0.0  # turn within that span
+        self._changed_s = 0.0
 
     def add(self, time_s: float, qrs: Floats) -> None:
         """One beat's (samples, channels) QRS, without the other hearts."""
@@ -55,16 +58,20 @@ class Movement:
             return False
         # The time of a change is known to a few beats.
         start_s = self._span_s[0] if self._span_s else self._times_s[BEATS - 3]
-        self._span_s = start_s, self._times_s[BEATS + 2]
+        turn = math.sqrt(change / size)
+        self._largest = max(turn, self._largest) if self._span_s else turn
+        self._changed_s = self._times_s[BEATS + 2]
+        if turn >= AFTERMATH * self._largest:
+            self._span_s = start_s, self._changed_s
         return True
 
     def ended(self, heart: str, now_s: float, *, closing: bool = False) -> Episode | None:
         """The movement that has come to an end, once."""
         if self._span_s is None:
             return None
-        start_s, end_s = self._span_s
-        judged_s = self._times_s[BEATS] if len(self._times_s) > BEATS else end_s
-        if not closing and judged_s - end_s < PAUSE_S and now_s - end_s < 5 * PAUSE_S:
+        (start_s, end_s), changed_s = self._span_s, self._changed_s
+        judged_s = self._times_s[BEATS] if len(self._times_s) > BEATS else changed_s
+        if not closing and judged_s - changed_s < PAUSE_S and now_s - changed_s < 5 * PAUSE_S:
             return None
         self._span_s = None
         return Episode(

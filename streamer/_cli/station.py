@@ -1,8 +1,6 @@
 """`fetalstream station`: the central page for every bed on a broker."""
 
 import argparse
-import contextlib
-import signal
 from functools import partial
 
 from streamer._cli import _options
@@ -17,12 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from streamer import _loop
     from streamer._outputs import mqtt_client
     from streamer._web.station import Station
 
     config = _options.configuration(args, defaults={"http.address": DEFAULT_ADDRESS})
     station = Station(mqtt_client.Broker(config.mqtt), config.http, report=partial(print, flush=True))
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    with contextlib.suppress(KeyboardInterrupt):
-        mqtt_client.run(station.run())
+    _loop.run(station.run())
     return 0

@@ -95,4 +95,5 @@ class Feed:
     async def _wait_for_news(self, version: int) -> None:
         if version == self._version:
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._changed.wait(), HEARTBEAT_S)
+                async with asyncio.timeout(HEARTBEAT_S):
+                    await self._changed.wait()

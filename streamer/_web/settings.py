@@ -8,6 +8,7 @@ from typing import Literal, get_args
 from urllib.parse import urlsplit
 
 from streamer._errors import InputError
+from streamer._text import decode
 
 TOKEN_VARIABLE = "FETALSTREAM_HTTP_TOKEN"
 MIN_TOKEN_LENGTH = 16  # wrong guesses are not throttled, so a token must be too long to guess
@@ -92,8 +93,8 @@ class HttpSettings:
 def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            content = file.read(4 * MAX_TOKEN_LENGTH)
+            return decode(file.read(4 * MAX_TOKEN_LENGTH)).strip()
     except OSError as error:
         raise InputError(f"cannot read the token file {path}: {error.strerror}") from error
-    utf_16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))  # as PowerShell's `>` saves it
-    return content.decode("utf-16" if utf_16 else "utf-8-sig", errors="replace").strip()
+    except UnicodeError:
+        return ""  # which is then refused as no token

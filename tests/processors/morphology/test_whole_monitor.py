@@ -86,8 +86,7 @@ def test_each_twins_movements_are_its_own():
     simulation, events = monitored("moving_twins?sensor=abdominal", 180)
     for heart in "AB":
         found = spans(events, "movement", label_of(simulation, events, heart))
-        # A comparison spans twenty beats, which is 9 s.
-        assert found == pytest.approx(np.array(simulation.moves(heart, 180)), abs=10)
+        assert found == pytest.approx(np.array(simulation.moves(heart, 180)), abs=5)
 
 
 def test_atrial_and_ventricular_premature_beats_are_found_once_each():
