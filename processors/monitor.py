@@ -78,6 +78,8 @@ class Monitor:
 
     def skip(self, samples: int) -> list[Event]:
         """Let a gap of so many samples pass. Time moves on, and no RR interval spans it."""
+        if samples < 0:
+            raise ValueError("a gap cannot be negative")
         return self.process(np.broadcast_to(np.nan, (samples, self._layout.channels)))
 
     def apply(self, command: Command) -> list[Event]:
@@ -92,6 +94,7 @@ class Monitor:
                 events = self._hearts.swap(now_s, command)
                 self._morphology.swap(command)
                 return events + self._analysis.swap(now_s, command) + self._alarms.swap(now_s, command)
+        raise ValueError(f"{command!r} is not a command")
 
     def restart(self) -> None:
         """Forget the signal so far, as after a stage has failed. Time, names and alarms go on."""

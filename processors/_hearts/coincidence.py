@@ -38,17 +38,16 @@ class HiddenShare:
         window_beats: int = WINDOW_BEATS,
     ) -> None:
         self._reach_s = maternal_qrs_s / 2 + fetal_qrs_s * (0.5 - threshold)
-        self._mean = stats.Mean()
-        self._window = utils.Rolling(self._mean, window_beats)
+        self._share = utils.Rolling(stats.Mean, window_beats)
         self._count = 0
         self.percent: float | None = None
 
     def update(self, fetal_s: float, maternal_s: Sequence[float]) -> None:
         """Take a fetal beat, and the mother's beats around it."""
-        self._window.update(float(any(abs(fetal_s - at) <= self._reach_s for at in maternal_s)))
+        self._share.update(float(any(abs(fetal_s - at) <= self._reach_s for at in maternal_s)))
         self._count += 1
         if self._count >= FEWEST_BEATS:
-            self.percent = abs(round(100 * self._mean.get(), 2))
+            self.percent = abs(round(100 * self._share.obj.get(), 2))
 
 
 class _Lock:

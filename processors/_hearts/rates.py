@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 from processors._hearts.conditioning import DELAY_S
 from processors._hearts.tape import RATE
-from processors.events import Beat
+from processors.events import MOTHER, Beat
 
 MEAN_OVER_S = 2.5
 OLDEST_S = 2.75  # an interval that ended longer ago than this is no longer the present rate
 CLOSEST_S = 0.15
+# A template is centred on its energy, which the high-pass moves to after the R peak.
+FETAL_LATE_S, MATERNAL_LATE_S = 0.005, 0.015
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +35,7 @@ class RateMeter:
         self._gaps.append((start_s, end_s))
 
     def beat(self, heart: str, pick: Pick, origin_s: float, now_s: float) -> Beat | None:
-        time_s = origin_s + pick.at / RATE - DELAY_S
+        time_s = origin_s + pick.at / RATE - DELAY_S - (MATERNAL_LATE_S if heart == MOTHER else FETAL_LATE_S)
         last_s = self._last_s
         if last_s is not None and time_s < last_s + CLOSEST_S:
             return None

@@ -15,7 +15,7 @@ from processors._hearts.tape import samples
 from processors._hearts.weighting import SLICE
 from processors._hop import Floats
 
-FOUND_NATS = 30.0  # on records with no fetus, the best train of any search reaches about half of it
+FOUND_NATS = 30.0  # on records with no fetus, the best train of any search has reached 18
 FOUND_RECENT_NATS = 4.0  # of them in the last seconds: the heart must still be there
 PROMISING_NATS = 15.0  # worth a last round on the newest signal
 SURVIVORS = (6, 2)  # the candidates that go through each round
