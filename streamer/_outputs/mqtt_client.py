@@ -16,7 +16,6 @@ import aiomqtt
 
 from streamer._config.model import MQTT_PORTS, PASSWORD_VARIABLE, MqttSettings
 from streamer._errors import InputError
-from streamer._loop import run as run
 from streamer._text import decode
 
 T = TypeVar("T")
