@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from processors._hearts.matching import HALF, TAPER
-from processors._hearts.portrait import OUTLIER, Portrait
+from processors._hearts.portrait import Portrait
 from processors._hearts.search import Train
 from processors._hearts.tape import Tape, vertex
 
@@ -28,7 +26,4 @@ def describe(train: Train, residual: Tape, followed: Tape) -> Candidate:
     beats = TAPER * [
         residual.around(at, HALF, HALF + 1) - followed.around(at, HALF, HALF + 1) for at in places
     ]
-    power = ((beats - np.median(beats, axis=0)) ** 2).mean(axis=1) + 1e-200
-    spread = np.median(power, axis=0)
-    weights = np.minimum(1, OUTLIER * spread / power)[:, None, :]
-    return Candidate(train, places, Portrait((weights * beats).sum(axis=0) / weights.sum(axis=0), spread))
+    return Candidate(train, places, Portrait.of(beats))

@@ -55,7 +55,7 @@ class _Lock:
 
     def __init__(self) -> None:
         self._beats: deque[tuple[float, float]] = deque(maxlen=LOCK_BEATS)  # each with that distance
-        self._held_for = 0
+        self._held_for, self._rr_range = 0, (0.0, 0.0)
         self.locked = False
 
     def update(self, at: float, source: Sequence[float]) -> None:
@@ -66,10 +66,12 @@ class _Lock:
             self._held_for, self.locked = 0, self.locked and len(held) > RELEASED
             return
         slack = sorted(abs(offset - usual) for _, offset in held)[HELD - 1]
-        self._held_for = self._held_for + 1 if slack <= SHARP else 0
         rr = [later - at for (at, _), (later, _) in pairwise(held)]
-        change = max(value for value in rr if value <= 1.5 * min(rr)) - min(rr)
-        self.locked |= change > TELLING * max(slack, SHARP) or self._held_for > STEADY_BEATS
+        rr = [value for value in rr if value <= 1.5 * min(rr)]
+        if slack <= SHARP and self._held_for:  # a sharp lock is judged over all its length
+            rr += self._rr_range
+        self._held_for, self._rr_range = self._held_for + 1 if slack <= SHARP else 0, (min(rr), max(rr))
+        self.locked |= max(rr) - min(rr) > TELLING * max(slack, SHARP / 2) or self._held_for > STEADY_BEATS
 
 
 class Lockstep:
@@ -93,8 +95,7 @@ class Lockstep:
                 if source is not fetus and source.confirmed and fetus.confirmed:
                     lock = self._locks[label, name]
                     for pick in picks[label]:
-                        if pick.detected:
-                            lock.update(pick.at, source.latest)
+                        lock.update(pick.at, source.latest)
                     if lock.locked and _yields(label, fetus, name, source):
                         sources.append(name)
             fetus.echo = bool(sources)

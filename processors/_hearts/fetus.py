@@ -6,7 +6,6 @@ Evidence is a log likelihood ratio, in nats: a heart with this shape and rhythm,
 import math
 from collections import deque
 from collections.abc import Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -71,7 +70,8 @@ class Fetus:
         self.follow(train.nats, train.output, train.energy)
         self.seen_at = self._decided = float(end - DEADLINE - STEP)
         self._seen = deque((at for at in found.beats if at <= self._decided), maxlen=64)
-        self._coming = [at for at in found.beats if at > self._decided]
+        self._placed = deque(self._seen, maxlen=8)
+        self._coming = [step for step in train.steps if step.at > self._decided]
         self._picked, self._paused = -math.inf, False
         self._last = train.steps[-1]
 
@@ -86,19 +86,19 @@ class Fetus:
     @property
     def beats(self) -> list[float]:
         """Those seen, with the best guess at the ones not yet decided."""
-        return [*self._seen, *self._coming]
+        return [*self._seen, *(step.at for step in self._coming if step.nats > SEEN_NATS)]
 
     @property
     def latest(self) -> list[float]:
-        """The `beats` among which another heart's undecided beats can lie."""
-        return [*islice(reversed(self._seen), 8), *self._coming]
+        """Its beats, seen or not, among which another heart's undecided beats can lie."""
+        return [*self._placed, *(step.at for step in self._coming)]
 
     @property
     def since_return(self) -> Portrait | None:
         """From the first beats since it was found or last lost, once there are enough."""
         if len(self._returned) < RETURN_BEATS:
             return None
-        return Portrait(np.mean(self._returned, axis=0), self.portrait.spread)
+        return Portrait(np.mean(self._returned, axis=0), self.portrait.spread, RETURN_BEATS)
 
     def restlessness(self, latest: float) -> float:
         """The running mean of `Match.restlessness`, in which one burst counts for little."""
@@ -130,11 +130,11 @@ class Fetus:
             if step.at < self._decided + max(SHORTEST - 4, 0.45 * rr):  # the beat last decided, moved
                 continue
             if end - step.at < DEADLINE and not (self.confirmed and self._settled(step, later)):
-                self._coming = [coming.at for coming in train[index:] if coming.nats > SEEN_NATS]
+                self._coming = train[index:]
                 break
             self._decided = step.at
             self._weigh(step, later, others)
-            at = self._place(step)
+            self._placed.append(at := self._place(step))
             if self.confirmed and (pick := self._pick(at, step, previous, later, others)):
                 picks.append(pick)
         if end - self.seen_at > UNSEEN + DEADLINE:
@@ -209,6 +209,16 @@ class Fetus:
         return bool(
             len(output) and self.amplitude**2 * energy.min() > VISIBLE and (output / energy).max() < ABSENT
         )
+
+    def widen(self, residual: Tape, since: float, usable: Bools) -> None:
+        """Learn its shape on the leads that have come since it was found, from its beats after `since`."""
+        places = [at for at in self._seen if at > since]
+        if (new := usable & ~self.portrait.template.any(axis=0)).any() and len(places) > 2:
+            seen = Portrait.of(TAPER * [residual.around(at, HALF, HALF + 1) for at in places])
+            template, spread = self.portrait.template, self.portrait.spread
+            self.portrait = Portrait(
+                np.where(new, seen.template, template), np.where(new, seen.spread, spread)
+            )
 
     def learn(self, residual: Tape, at: float, usable: Bools) -> None:
         """Draw the template towards the beat at `at`, the faster the cleaner the beats are."""

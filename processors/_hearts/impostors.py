@@ -7,6 +7,7 @@ import numpy as np
 
 from processors._hearts.matching import HALF
 from processors._hearts.tape import samples
+from processors._hearts.trellis import FAST
 from processors._hop import Bools, Floats
 
 # Samples within which two beats are at the same place in another heart's cycle. Her P and T waves
@@ -16,6 +17,7 @@ BEFORE_R = samples(0.25)  # from here on, a beat belongs to the other heart's ne
 PAUSE = samples(0.22)  # a motor unit, at 5 Hz or more, leaves no longer pause between its spikes
 STRONG = 0.3  # of the beats' evidence, for a spike between them to be one of their kind
 PATTERN, REPEATED = 3, 0.05  # even in trigeminy, an interval repeats one of so many to within this
+METRONOMIC = 1.5  # samples: the same in a tachyarrhythmia, which hardly varies
 DOUBLE_RR = samples(60 / 180)  # a faster train may be two hearts beating by turns
 ALTERNATION = 2.5  # how much more odd beats may differ from even ones than one pair from the next
 SLIGHT = 0.01  # of the beats' energy: a smaller difference is no second heart
@@ -47,13 +49,14 @@ def crowded(places: Floats, nats: Floats) -> Bools:
     return np.array(filled)
 
 
-def erratic(at: Floats) -> Bools:
-    """Which beats end an interval unlike the last few, as those of a slow motor unit do."""
-    rr = np.log(np.diff(at))
-    unknown = np.arange(len(at)) > 1
+def erratic(at: Floats) -> tuple[Bools, Bools]:
+    """Which beats end an interval unlike the last few, as a motor unit's do, and which of those are fast."""
+    rr = np.diff(at)
+    fast, odd = np.append(False, rr < FAST)[: len(at)], np.arange(len(at)) > 1
+    slack = np.where(rr < FAST, METRONOMIC, REPEATED * rr)
     for back in range(1, PATTERN + 1):
-        unknown[1 + back :] &= abs(rr[back:] - rr[:-back]) >= REPEATED
-    return unknown
+        odd[1 + back :] &= abs(rr[back:] - rr[:-back]) >= slack[back:]
+    return odd, odd & fast
 
 
 def takes_turns(places: Floats, plain: Floats, weighed: Floats) -> bool:

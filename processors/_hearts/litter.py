@@ -7,7 +7,7 @@ from processors._hearts.fetus import Fetus
 from processors._hearts.matching import HALF, Match, in_bands, match, share_out
 from processors._hearts.mother import Mother
 from processors._hearts.rates import Pick
-from processors._hearts.scene import MARGIN, Scene
+from processors._hearts.scene import MARGIN, RELEARNED, Scene
 from processors._hearts.tape import Tape, samples
 
 COMPARE_EVERY = samples(4)
@@ -21,6 +21,11 @@ class Litter:
 
     def adopt(self, label: str, found: Candidate, end: int) -> None:
         self.fetuses[label] = Fetus(found, end)
+
+    def widen(self, end: int, mother: Mother) -> None:
+        """Take in the leads on which the mother has just been learned."""
+        for fetus in self.fetuses.values():
+            fetus.widen(mother.residual.signal, end - RELEARNED, mother.usable)
 
     def follow(self, scene: Scene) -> None:
         """Give each fetus the evidence for its beats in the latest samples."""

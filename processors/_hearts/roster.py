@@ -11,7 +11,7 @@ from processors.events import FETUSES, MOTHER, Advisory, Event, Identity, Name, 
 
 EXTRA = "extra"  # a heart beyond those declared: followed, so that no label can slip to it, but not shown
 EXTRA_DELAY_S = 10.0  # for which it must be present, or absent, before the advisory changes
-LIKE = 0.7  # the resemblance at which a heart that returns is known again,
+LIKE = 0.85  # the resemblance at which a heart that returns is known again,
 MARGIN = 0.1  # if it resembles every other absent heart by this much less
 CONFUSABLE, DISTINCT = 0.95, 0.9  # twins so alike can change places as their beats cross, until they differ
 UNLIKE = 0.4  # below it, a heart is rather one that was never seen

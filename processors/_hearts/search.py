@@ -18,6 +18,7 @@ from processors._hearts.weighting import SLICE, Weighted
 from processors._hop import Floats, Ints
 
 BEATS_PER_S = 1.5  # of a seed's best matches, taken as its beats: even a slow heart has nearly so many
+MUSCLE = 0.3  # the share of beats like a motor unit's at which the rest are not believed either
 RECENT = samples(3.0)
 
 _AROUND = np.arange(-HALF, HALF + 1)
@@ -121,10 +122,14 @@ class Search:
         places = at - self._weighted.start
         if not steps or takes_turns(places, self._plain, self._weighed):
             return np.minimum(gains, 0)
-        gains[crowded(places, nats)] -= MOST_NATS
-        gains = np.where(erratic(at), np.minimum(gains, 0), gains)
+        odd, odd_and_fast = erratic(at)
+        if (twitches := crowded(places, nats) | odd_and_fast).mean() > MUSCLE:
+            return np.minimum(gains, 0)
+        gains[twitches] -= MOST_NATS
+        gains[odd] = np.minimum(gains[odd], 0)
         for beats, lock in self._others:
-            gains = np.where(in_step(at, gains, beats, lock), np.minimum(gains, 0), gains)
+            locked = in_step(at, gains, beats, lock)
+            gains[locked] = np.minimum(gains[locked], 0)
         return gains
 
 

@@ -49,6 +49,8 @@ class Hearts:
         block = self._conditioner.update(hop)
         maternal, relearned = mother.update(block, hop.usable, litter.model, self._conditioner.settled)
         self._scene.update(mother.usable, relearned)
+        if relearned:
+            litter.widen(self._end, mother)
         litter.follow(self._scene)
         if mother.confirmed:  # until she is removed, a search would find her
             self._search()

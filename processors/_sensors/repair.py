@@ -64,5 +64,5 @@ class Repair:
             return False
         isolated = size > max(around, limit / ISOLATION)
         net = abs(steps[isolated].sum())
-        steps[isolated] = 0
+        steps[isolated] = np.interp(np.flatnonzero(isolated), np.flatnonzero(~isolated), steps[~isolated])
         return bool(net > max(limit, size.max() / 2))

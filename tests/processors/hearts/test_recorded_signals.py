@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from processors import Advisory, Beat
-from tests.processors.whole import beat_times, only, raised, recorded, shown
+from tests.processors.whole import beat_times, only, raised, shown
+from tests.support.signals import recorded
 
 
 @pytest.mark.parametrize("part", range(4))

@@ -46,7 +46,7 @@ def test_the_array_goes_on_through_its_bad_sensors_and_takes_them_back():
     ("value", "state"), [(np.nan, "missing"), (np.inf, "missing"), (0, "flat"), (187_500, "flat")]
 )
 def test_a_lead_that_is_off_or_railed_is_left_out(value, state):
-    signal = simulated("singleton", 35)
+    signal = simulated("singleton", 40)
     events = signal.spoiled(15, 25, value, channels=2).run()
     assert signal.score(events).figures["f1"] >= 98
     states = [name for name, _ in history(events, 2) if name != "jumping"]
