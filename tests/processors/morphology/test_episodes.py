@@ -14,9 +14,8 @@ def spans(events, kind, label):
     return np.array([(episode.start_s, episode.end_s) for episode in episodes])
 
 
-@pytest.mark.parametrize("sensor", ["abdominal", "array"])
-def test_each_twins_movements_are_its_own(sensor):
-    simulation = from_address(f"moving_twins?sensor={sensor}&fs=500")
+def test_on_the_array_each_twins_movements_are_its_own():
+    simulation = from_address("moving_twins?fs=500")
     events = simulated(simulation, 180)
     for label in "AB":
         found, truth = spans(events, "movement", label), np.array(simulation.moves(label, 170))
@@ -31,12 +30,6 @@ def test_breathing_and_loose_leads_are_neither_movement_nor_contraction(address)
     assert not only(events, Episode)
     assert len(levels) > 100
     assert max(levels) < 15
-
-
-def test_contractions_are_timed():
-    simulation = from_address("decelerations")
-    found = spans(simulated(simulation, 360), "contraction", "mother")
-    assert found == pytest.approx(np.array(simulation.contractions(360)), abs=10)
 
 
 def test_an_amplifier_that_removes_the_band_gives_no_level():

@@ -48,6 +48,11 @@ def test_rates_match_the_truth_an_alarm_is_acknowledged_and_a_killed_service_bla
         assert subscriber.wait(bed.topic("notes"))["text"] == MARKUP
         expect(page.locator(".lane figcaption")).to_contain_text(["µV"] * 4)
 
+        page.get_by_role("button", name="Labels").click()
+        page.get_by_role("button", name="Swap A and B").click()
+        subscriber.wait(bed.topic("identity"), lambda identity: identity["swapped"] == ["A", "B"])
+        subscriber.wait(bed.topic("alarms/A/tachycardia"))  # the alarm goes with the heart
+
         central = page.context.new_page()
         central.goto(station.url)
         wait_for(lambda: shown(central))
