@@ -12,7 +12,8 @@ from drivers._simulator import Simulation
 from processors import Event, Monitor, Settings
 
 Floats = NDArray[np.float64]
-_In, _Out = TypeVar("_In"), TypeVar("_Out")
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 
 CHUNK_S = 2
 

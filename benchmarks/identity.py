@@ -42,7 +42,7 @@ def measure(title: str, address: str, seeds: int, seconds: float, f1_target: flo
             (
                 "F1 of the worst fetus",
                 f"mean {fmean(f1):.2f}, least {min(f1):.2f}",
-                f1_target and min(f1) >= f1_target,
+                None if f1_target is None else min(f1) >= f1_target,
             ),
             ("wrong", f"{fmean(wrong):.2f}%", None),
             ("seeds with a swap", sum(swapped), not any(swapped)),

@@ -197,9 +197,13 @@ class Fetus:
             even = abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN
             at = (self._picked + later[0].at) / 2 if even else at
         follows |= self._paused and seen and at - self._picked < LONGEST
-        steady = follows and self._steadiness.shows(at - self._picked, step.jitter, _gain(step), seen)
-        self._picked, self._paused = at, False
-        return Pick(at, seen, follows, steady)
+        after, self._picked, self._paused = self._picked, at, False
+        if not follows:
+            return Pick(at, seen, None, steady=False)
+        gain = _gain(step)
+        if not self._steadiness.expects(at - after, step.jitter) and _repeats(at, [after], others):
+            gain = 0.0  # a jump to another heart's rate and phase is rather a slip to that heart
+        return Pick(at, seen, after, self._steadiness.shows(at - after, step.jitter, gain, seen))
 
     def _plainly_absent(self, at: float, others: Trains) -> bool:
         """Whether a beat would have shown here: then it is a pause, and nothing is interpolated."""

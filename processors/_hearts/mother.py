@@ -122,7 +122,9 @@ class Mother:
             regular = abs(rr / usual - 1) < REGULAR
             if rr < math.inf:
                 self._weigh(peak.misfit < BAD_FIT if regular else _unmistakable(peak, clarity), clarity)
-            picks.append(Pick(peak.at, detected=True, follows=rr < LONGEST_RR, steady=regular))
+            picks.append(
+                Pick(peak.at, detected=True, after=peak.at - rr if rr < LONGEST_RR else None, steady=regular)
+            )
         return picks
 
     def _weigh(self, plausible: bool, clarity: float) -> None:

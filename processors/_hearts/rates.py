@@ -1,5 +1,6 @@
 """Turns a heart's beats into what the display shows."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from processors.events import MOTHER, Beat
 MEAN_OVER_S = 2.5
 OLDEST_S = 2.75  # an interval that ended longer ago than this is no longer the present rate
 CLOSEST_S = 0.15
+SAME_S = 0.01
 # A template is centred on its energy, which the high-pass moves to after the R peak.
 FETAL_LATE_S, MATERNAL_LATE_S = 0.005, 0.015
 
@@ -20,13 +22,13 @@ class Pick:
 
     at: float  # working sample
     detected: bool
-    follows: bool  # no beat was missed between the last one picked and this
+    after: float | None  # the beat before it, unless one may have been missed between them
     steady: bool  # the interval that it ends is sure enough to be shown
 
 
 class RateMeter:
     def __init__(self) -> None:
-        self._last_s: float | None = None
+        self._last_s = -math.inf
         self._intervals: deque[tuple[float, float]] = deque()  # when each ended, and its length
         self._gaps: deque[tuple[float, float]] = deque(maxlen=16)
 
@@ -37,12 +39,14 @@ class RateMeter:
     def beat(self, heart: str, pick: Pick, origin_s: float, now_s: float) -> Beat | None:
         time_s = origin_s + pick.at / RATE - DELAY_S - (MATERNAL_LATE_S if heart == MOTHER else FETAL_LATE_S)
         last_s = self._last_s
-        if last_s is not None and time_s < last_s + CLOSEST_S:
+        if time_s < last_s + CLOSEST_S:
             return None
         if any(start_s <= time_s <= end_s for start_s, end_s in self._gaps):
             return None
         self._last_s, rr_s = time_s, None
-        if last_s is not None and pick.follows and not any(last_s < e and s < time_s for s, e in self._gaps):
+        # The beat before may not have been reported, as when its heart was not yet confirmed.
+        follows = pick.after is not None and abs(time_s - last_s - (pick.at - pick.after) / RATE) < SAME_S
+        if follows and not any(last_s < e and s < time_s for s, e in self._gaps):
             rr_s = time_s - last_s
             if pick.steady:
                 self._intervals.append((time_s, rr_s))
