@@ -38,7 +38,8 @@ RHYTHM_NATS = 4.0  # the most that rhythm counts in giving a beat to one twin; m
 
 # When a beat that was not seen is interpolated.
 EVEN = 0.15  # midway, if its neighbours keep the rhythm to within this
-VISIBLE, ABSENT = 40.0, 0.35  # never where it would have had this energy, and has under this amplitude
+VISIBLE = 40.0  # never where it would have had this energy,
+ABSENT, TRACE = 2.0, 0.1  # and the match is within so many SD of nothing, or under this amplitude
 NEAR = 6  # samples around its due time
 
 # How the template follows.
@@ -210,9 +211,8 @@ class Fetus:
         if any(abs(at - other) <= HALF for beats in others for other in beats):
             return False
         output, energy = self._outputs.view(int(at) - NEAR, min(int(at) + NEAR + 1, self._trellis.end)).T
-        return bool(
-            len(output) and self.amplitude**2 * energy.min() > VISIBLE and (output / energy).max() < ABSENT
-        )
+        visible = len(output) and self.amplitude**2 * energy.min() > VISIBLE
+        return bool(visible and (output < np.maximum(ABSENT * np.sqrt(energy), TRACE * energy)).all())
 
     def widen(self, residual: Tape, since: float, usable: Bools) -> None:
         """Learn its shape on the leads that have come since it was found, from its beats after `since`."""

@@ -10,6 +10,8 @@ from processors._hearts.rates import Pick
 from processors._hearts.scene import MARGIN, RELEARNED, Scene
 from processors._hearts.tape import Tape, samples
 
+# What is left of her QRS can match well. So a beat under it may keep a rhythm, but not break one.
+UNDER_HERS, UNDER_HERS_NATS = 0.9, 6.0
 COMPARE_EVERY = samples(4)
 CLEAR = HALF + 4  # samples from any other heart's beat, for a beat to be learned from
 
@@ -42,7 +44,9 @@ class Litter:
         found = Match(found.output[:, MARGIN:-MARGIN], found.energy[:, MARGIN:-MARGIN])
         latest = found.restlessness().tolist()
         found = found.discounted(np.array([*map(Fetus.restlessness, fetuses, latest)]))
-        for fetus, *rows in zip(fetuses, found.nats(amplitude), found.output, found.energy, strict=True):
+        ceiling = np.where(weighted.kept[MARGIN:-MARGIN] < UNDER_HERS, UNDER_HERS_NATS, np.inf)
+        nats = np.minimum(found.nats(amplitude), ceiling)
+        for fetus, *rows in zip(fetuses, nats, found.output, found.energy, strict=True):
             fetus.follow(*rows)
 
     def decide(self, end: int, mother: Mother) -> dict[str, list[Pick]]:
