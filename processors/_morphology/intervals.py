@@ -19,7 +19,7 @@ BEFORE, AFTER = samples(0.26), samples(0.46)  # room for first-degree block, and
 AVERAGED_BEATS = 128  # about a minute
 FEWEST_BEATS = 16
 NOISE_BEATS = 32  # how many of them are used to judge the noise
-OUTLIER = 2.0  # a beat with more than this times the median unexplained power counts for less
+OUTLIER = 2.0  # a beat with more than this times the median unexplained power is trusted less
 UNLIKE = 0.25  # of the beat's own power: a far outlier that differs by this is ectopic or spoilt
 SAME_RHYTHM = 0.15  # the T wave moves with the rate, so only cycles this near the present are averaged
 # Beats that keep to a few places in the mother's cycle do not average her out, nor she them.
@@ -151,7 +151,7 @@ class _Average:
         for _ in range(2):
             powers = _power(beats[:, own] - weights @ beats[:, own])
             usual = max(float(np.sort(powers)[len(powers) // 2]), 1e-30)
-            weights = 1 / np.maximum(powers, OUTLIER * usual)
+            weights = 1 / np.maximum(powers, usual)
             weights /= weights.sum()
         wave, some = weights @ beats, slice(None, None, math.ceil(len(beats) / NOISE_BEATS))
         deviations = beats[some] - wave

@@ -130,6 +130,7 @@ def test_in_real_labour_the_abdominal_leads_give_the_intervals_of_the_scalp_lead
     direct_ms = averaged_ms(feed(scalp[:, None], 1000, {"mother": np.array([]), "A": marks_s}), names)
     found, direct = np.nanmedian(found_ms, axis=0), np.nanmedian(direct_ms, axis=0)
     print(f"\n{name}: {found} ms, scalp {direct}, given in {np.isfinite(found_ms).mean(axis=0).round(2)}")
-    assert (np.abs(found - direct) <= [5, 10, 25]).all()
+    # P and T are close to the noise on these leads. PR is allowed twice Mantini's scatter of the P onset.
+    assert (np.abs(found - direct) <= [5, 16, 25]).all()
     if contractions_s:
         assert spans(events, "contraction", "mother").mean(axis=1) == pytest.approx(contractions_s, abs=20)
