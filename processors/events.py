@@ -71,7 +71,7 @@ class Identity(Event):
     """Who the fetuses are, at the start and whenever that changes."""
 
     names: Mapping[str, str]  # the user's name for each fetus; empty until given
-    uncertain: tuple[str, ...]  # fetuses whose labels may have changed places: across a gap, or because they look alike
+    uncertain: tuple[str, ...]  # fetuses whose labels may have changed places
     swapped: tuple[str, str] | None = None  # the labels that the user has just exchanged
 
 

@@ -55,6 +55,10 @@ class Canceller:
         self._waiting: deque[tuple[float, Floats]] = deque()
         self._refresh()
 
+    @property
+    def qrs(self) -> Floats:
+        return self._beat[QRS] * TAPER
+
     def remove(self, peak: Peak, usable: Bools, learn: bool) -> None:
         residual, whole = self._residual, round(peak.at)
         reach = len(BUMP) // 2
@@ -99,7 +103,7 @@ class Canceller:
     def _refresh(self) -> None:
         """Breathing turns and stretches her QRS, which the other leads' shapes and a slope can follow."""
         self.filter = QrsFilter(self._beat[QRS, self.leads], self._noise)
-        qrs = self._beat[QRS] * TAPER
+        qrs = self.qrs
         scaled = qrs / np.maximum(np.sqrt((qrs**2).mean(axis=0) + self._spread**2), 1e-100)
         shapes = np.linalg.svd(scaled[:, self.leads], full_matrices=False)[0][:, :SHAPES]
         basis = np.linalg.qr(np.column_stack([shapes, np.gradient(shapes[:, :SLOPES], axis=0)]))[0]

@@ -12,6 +12,9 @@ from processors._hop import Floats, Ints
 SEEDS = 6
 FETAL_RR = 0.6 * RATE  # a heart above 100 bpm may be a fetus's
 RIVAL_SIZE = 0.25  # of the largest heart's amplitude: a mother is never much smaller than her fetus
+# A slower heart is the mother's if its size is over, and its pitch under, one of these shares of the other's.
+MATERNAL = (0.7, 1.3), (RIVAL_SIZE, 1.0), (0.0, 0.7)
+SLOWER = 1.1
 _AROUND = np.arange(-HALF, HALF + 1)
 
 
@@ -54,11 +57,24 @@ def find(signal: Floats) -> list[float]:
     return beats
 
 
+def outranks(qrs: Floats, rr: float, her_qrs: Floats, her_rr: float) -> bool:
+    """Whether a heart found beside the supposed mother is rather the mother, and she a fetus."""
+    size = np.linalg.norm(qrs) / np.linalg.norm(her_qrs)
+    pitch = _pitch_hz(qrs) / _pitch_hz(her_qrs)
+    slower = her_rr < FETAL_RR and rr > SLOWER * her_rr
+    return slower and any(size > least and pitch < most for least, most in MATERNAL)
+
+
+def _pitch_hz(qrs: Floats) -> float:
+    spectrum = (abs(np.fft.rfft(qrs, RATE, axis=0)) ** 2).sum(axis=1)
+    return float(np.arange(len(spectrum)) @ spectrum / spectrum.sum())
+
+
 def _more_maternal(heart: _Heart, largest: _Heart) -> bool:
     apart = abs(heart.beats[:, None] - largest.beats).min(axis=1)
     return bool(
         heart.steadiness > 0.7
-        and heart.rr > 1.1 * largest.rr
+        and heart.rr > SLOWER * largest.rr
         and heart.pitch_hz < largest.pitch_hz
         and heart.size > RIVAL_SIZE * largest.size
         and apart.std() > 3  # not the P or T waves of the largest
@@ -79,7 +95,6 @@ def _grow(seed: int, signal: Floats, split: Floats, total: Floats, envelope: Flo
         fine = places + [vertex(*amplitude[at - 1 : at + 2]) for at in places] + HALF
         places += HALF
     power = ((qrs * TAPER) ** 2).sum(axis=1) ** 2
-    spectrum = (abs(np.fft.rfft(qrs * TAPER, RATE, axis=0)) ** 2).sum(axis=1)
     rr = np.diff(fine)
     usual = float(np.median(rr))
     covered = rr[abs(rr / usual - 1) < 0.3].sum() + usual + 2 * (HALF + LOOK)
@@ -88,7 +103,7 @@ def _grow(seed: int, signal: Floats, split: Floats, total: Floats, envelope: Flo
         size=float(np.median(envelope[places])),
         steadiness=min(1, covered / len(signal)) if usual < 1.7 * RATE else 0.0,
         rr=usual,
-        pitch_hz=float(np.arange(len(spectrum)) @ spectrum / spectrum.sum()),
+        pitch_hz=_pitch_hz(qrs * TAPER),
     )
 
 

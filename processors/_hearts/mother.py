@@ -24,6 +24,7 @@ SILENCE = samples(2.5)
 LONGEST_RR = samples(2.0)
 CLEAR = 6.0  # standard deviations by which a heart stands out of noise
 REGULAR = 0.25  # the most by which an ordinary interval differs from her usual one
+STEADY = 0.12  # the same, for an interval to be shown although its beat is not a clear one
 CONFIRMED, KEPT = 0.75, 0.5  # shares of her last beats that must look like a heart's
 
 
@@ -42,6 +43,7 @@ class Mother:
         self._attendance: deque[Bools] = deque(maxlen=LEARNING // STEP)
         self._end = self._lesson_at = self._learned_from = 0
         self._lesson_rr = math.nan
+        self._successor: list[float] = []
         self._recent: deque[bool] = deque(maxlen=8)  # whether each beat looked like a heart's
 
     def update(self, block: Floats, usable: Bools, fetal: Tape, settled: int) -> tuple[list[Pick], bool]:
@@ -69,16 +71,27 @@ class Mother:
             self._recent.clear()
         return picks if self.confirmed else [], relearned
 
+    def gives_way(self, qrs: Floats, beats: list[float]) -> bool:
+        """Whether a heart found beside her is the real mother. If so, that one is learned in the next hop."""
+        if self._canceller is None or len(beats) < 4 or len(self.latest) < 2:
+            return False
+        if maternal_search.outranks(qrs, _usual_rr(beats), self._canceller.qrs, _usual_rr(self.latest)):
+            self._successor, self._lesson_at, self.confirmed = beats, 0, False
+        return bool(self._successor)
+
     def _lesson(self, start: int) -> bool:
         """Learn her beat afresh if she is not known well, or a lead has come that she is not known on."""
         end, usable = self._end, self._attendance[-1]
-        known = self.confirmed and self._learned_from >= ENOUGH_BEATS
+        known = not self._successor and self.confirmed and self._learned_from >= ENOUGH_BEATS
         if known and (self._known | ~usable).all():
             return False
         attended = usable & (np.mean([*self._attendance][(start - end) // STEP :], axis=0) >= ATTENDED)
         signal = self._signal.view(start, end)
         leads = some_leads(signal, attended)
-        if not known:
+        successor, self._successor = self._successor, []
+        if successor:
+            places = [at for at in successor if at > start]
+        elif not known:
             places = [start + at for at in maternal_search.find(signal[:, leads])]
         elif (attended & ~self._known).any():
             places = [at for at in self.beats if at > start]
@@ -90,7 +103,7 @@ class Mother:
         self.residual.signal.view(start, end + AFTER)[:] = self._signal.view(start, end + AFTER) * attended
         self.residual.blanked.view(start, end)[:] = self.residual.maternal.view(start, end)[:] = 0
         self._canceller = Canceller(self._mode, self._signal, places, self.residual, leads)
-        self._learned_from, self._lesson_rr = len(places), median(b - a for a, b in pairwise(places))
+        self._learned_from, self._lesson_rr = ENOUGH_BEATS if successor else len(places), _usual_rr(places)
         self.beats.clear()
         self._recent.clear()
         self.latest = []
@@ -109,11 +122,7 @@ class Mother:
         ):
             peak = Peak(start + found.at, found.amplitude, found.misfit)
             rr = peak.at - self.beats[-1] if self.beats else math.inf
-            usual = (
-                median(b - a for a, b in pairwise(self.latest[-6:]))
-                if len(self.latest) > 1
-                else self._lesson_rr
-            )
+            usual = _usual_rr(self.latest[-6:]) if len(self.latest) > 1 else self._lesson_rr
             if rr < REFRACTORY or (rr < (1 - REGULAR) * usual and _doubtful(peak, clarity)):
                 continue
             self._canceller.remove(peak, self.usable, learn)
@@ -122,8 +131,9 @@ class Mother:
             regular = abs(rr / usual - 1) < REGULAR
             if rr < math.inf:
                 self._weigh(peak.misfit < BAD_FIT if regular else _unmistakable(peak, clarity), clarity)
+            steady = abs(rr / usual - 1) < (REGULAR if _unmistakable(peak, clarity) else STEADY)
             picks.append(
-                Pick(peak.at, detected=True, after=peak.at - rr if rr < LONGEST_RR else None, steady=regular)
+                Pick(peak.at, detected=True, after=peak.at - rr if rr < LONGEST_RR else None, steady=steady)
             )
         return picks
 
@@ -132,6 +142,10 @@ class Mother:
         share = sum(self._recent) / max(len(self._recent), 4)
         self.confirmed = clarity > CLEAR and share >= (KEPT if self.confirmed else CONFIRMED)
         self.quality = share * (1 - math.exp(-clarity / CLEAR))
+
+
+def _usual_rr(beats: list[float]) -> float:
+    return median(later - at for at, later in pairwise(beats))
 
 
 def _doubtful(peak: Peak, clarity: float) -> bool:

@@ -74,7 +74,10 @@ class Hearts:
         wanted = [label for label in roster.labels if label not in fetuses or not fetuses[label].present]
         if not wanted and EXTRA not in fetuses:
             wanted = [EXTRA]
-        if found := self._scout.update(self._end, self._conditioner.settled, wanted):
+        found = self._scout.update(self._end, self._conditioner.settled, wanted)
+        if found and self._mother.gives_way(found.portrait.template, found.beats):
+            self._meters[MOTHER].clear()
+        elif found:
             label = roster.label_for(found.portrait, wanted)
             self._litter.adopt(label, found, self._end)
             self._lockstep.forget(label)

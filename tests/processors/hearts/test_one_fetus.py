@@ -66,6 +66,12 @@ def test_a_dropped_beat_is_a_pause_and_is_not_filled_in():
     assert after.rr_ms == pytest.approx(2 * 60_000 / 138, rel=0.1)
 
 
+@pytest.mark.parametrize("amplitude", [10, 20])
+def test_a_fetus_as_large_as_the_mother_is_not_taken_for_her(amplitude):
+    signal = simulated(f"singleton?amplitude={amplitude}", 40)
+    assert_followed(signal, signal.run(), f1=99)
+
+
 def test_a_mother_alone_gives_no_fetus():
     events = simulated("no_fetus", 30).run()
     assert not only(events, Beat, heart="A")

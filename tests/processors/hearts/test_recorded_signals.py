@@ -67,6 +67,12 @@ def test_a_fast_mother_is_not_taken_for_the_fetus(data):
     assert np.median(shown(events, "A", 30)) == pytest.approx(155, abs=6)
 
 
+@pytest.mark.parametrize("case", ["a41", "a49"])
+def test_on_a_lead_that_favours_the_fetus_the_two_do_not_change_roles(data, case):
+    signal = recorded(data / f"real/{case}.case.json")
+    assert signal.score(signal.having(signal.samples[:, :1]).run()).figures["wrong"] <= 1
+
+
 def test_ten_seconds_are_enough_to_find_both_hearts(data):
     events = recorded(data / "unlabelled/FOETAL_ECG.dat").run()
     assert 60 / np.diff(beat_times(events, "mother")) == pytest.approx(80, abs=8)
