@@ -10,13 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from processors._hearts.candidate import Candidate
-from processors._hearts.matching import HALF, TAPER
-from processors._hearts.portrait import OUTLIER, Portrait
+from processors._hearts.matching import HALF
 from processors._hearts.rates import Pick
+from processors._hearts.shape import Shape
 from processors._hearts.steadiness import Steadiness
 from processors._hearts.tape import STEP, Tape, samples, vertex
 from processors._hearts.trellis import LONGEST, MOST_NATS, SHORTEST, Step, Trellis, timing_cost
-from processors._hop import Bools, Floats
+from processors._hop import Floats
 
 # When a beat is decided.
 DEADLINE = samples(1.7)  # in the first hop after this age, and so within 2 s
@@ -42,30 +42,20 @@ VISIBLE = 40.0  # never where it would have had this energy,
 ABSENT, TRACE = 2.0, 0.1  # and the match is within so many SD of nothing, or under this amplitude
 NEAR = 6  # samples around its due time
 
-# How the template follows.
-MEMORY_BEATS = 40  # for the faintest fetus; a clear one is followed faster, as it moves
-ADAPT, FASTEST = 0.08, 0.3  # the share of a beat in the template: per unit of amplitude SNR, and at most
-ALIKE = 0.9  # twins who resemble each other more are followed slowly, lest one template become the other
-RECENTRE = 0.3  # the share of the template's drift from its middle that each beat undoes
-RETURN_BEATS = 6  # that make the portrait of a heart that has returned
-
 Trains = Sequence[Sequence[float]]
 
 
 class Fetus:
     def __init__(self, found: Candidate, end: int) -> None:
         train = found.train
-        self.portrait = found.portrait
+        self.shape = Shape(found.portrait)
         self.amplitude = train.amplitude  # of a beat, in templates
         self.strength = float(np.mean([step.reward for step in train.steps]))  # nats per beat
         self.confirmed = True
         self.echo = False  # its beats only repeat another heart's
-        self.likeness = 0.0  # to the other fetus that it most resembles
         self._evidence = FULL_NATS
         self._restlessness = 0.7
-        self._learned = len(found.beats)
         self._steadiness = Steadiness(float(np.median([step.rr for step in train.steps[-5:]])))
-        self._returned: list[Floats] = []
         self._trellis = Trellis(1, train.start)
         self._outputs = Tape(2)
         self.follow(train.nats, train.output, train.energy)
@@ -93,13 +83,6 @@ class Fetus:
     def latest(self) -> list[float]:
         """Its beats, seen or not, among which another heart's undecided beats can lie."""
         return [*self._placed, *(step.at for step in self._coming)]
-
-    @property
-    def since_return(self) -> Portrait | None:
-        """From the first beats since it was found or last lost, once there are enough."""
-        if len(self._returned) < RETURN_BEATS:
-            return None
-        return Portrait(np.mean(self._returned, axis=0), self.portrait.spread, RETURN_BEATS)
 
     def restlessness(self, latest: float) -> float:
         """The running mean of `Match.restlessness`, in which one burst counts for little."""
@@ -141,7 +124,7 @@ class Fetus:
         if end - self.seen_at > UNSEEN + DEADLINE:
             self.confirmed = False
         if not self.present:
-            self._returned = []
+            self.shape.lost()
         return picks
 
     def _settled(self, step: Step, later: list[Step]) -> bool:
@@ -213,40 +196,6 @@ class Fetus:
         output, energy = self._outputs.view(int(at) - NEAR, min(int(at) + NEAR + 1, self._trellis.end)).T
         visible = len(output) and self.amplitude**2 * energy.min() > VISIBLE
         return bool(visible and (output < np.maximum(ABSENT * np.sqrt(energy), TRACE * energy)).all())
-
-    def widen(self, residual: Tape, since: float, usable: Bools) -> None:
-        """Learn its shape on the leads that have come since it was found, from its beats after `since`."""
-        places = [at for at in self._seen if at > since]
-        if (new := usable & ~self.portrait.template.any(axis=0)).any() and len(places) > 2:
-            seen = Portrait.of(TAPER * [residual.around(at, HALF, HALF + 1) for at in places])
-            template, spread = self.portrait.template, self.portrait.spread
-            self.portrait = Portrait(
-                np.where(new, seen.template, template), np.where(new, seen.spread, spread)
-            )
-
-    def learn(self, residual: Tape, at: float, usable: Bools) -> None:
-        """Draw the template towards the beat at `at`, the faster the cleaner the beats are."""
-        template, spread = self.portrait.template, self.portrait.spread
-        snr = template**2 / (spread + 1e-200)
-        weight = snr.sum(axis=1) ** 2
-        drift = float(_OFFSETS @ weight / (weight.sum() + 1e-200))
-        beat = residual.around(at + RECENTRE * drift, HALF, HALF + 1) * TAPER
-        if len(self._returned) < RETURN_BEATS:
-            self._returned.append(beat)
-        deviation = beat - template
-        power = (deviation**2).sum(axis=0) / len(beat) + 1e-200
-        spread = spread + 0.1 * usable * (np.minimum(power, 3 * spread + 0.01 * power) - spread)
-        self._learned += 1
-        clarity = math.sqrt(snr.sum() / snr.size)
-        rate = max(
-            1 / min(self._learned, MEMORY_BEATS),
-            0 if self.likeness > ALIKE else min(ADAPT * clarity, FASTEST),
-        )
-        trust = usable * np.minimum(1, OUTLIER * spread / power)
-        self.portrait = Portrait(template + rate * trust * deviation, spread)
-
-
-_OFFSETS = np.arange(-HALF, HALF + 1.0)
 
 
 def _gain(step: Step) -> float:

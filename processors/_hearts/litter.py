@@ -27,14 +27,15 @@ class Litter:
     def widen(self, end: int, mother: Mother) -> None:
         """Take in the leads on which the mother has just been learned."""
         for fetus in self.fetuses.values():
-            fetus.widen(mother.residual.signal, end - RELEARNED, mother.usable)
+            places = [at for at in fetus.beats if at > end - RELEARNED]
+            fetus.shape.widen(mother.residual.signal, places, mother.usable)
 
     def follow(self, scene: Scene) -> None:
         """Give each fetus the evidence for its beats in the latest samples."""
         if not (fetuses := list(self.fetuses.values())):
             return
         weighted = scene.latest()
-        templates = scene.subspace.project(np.array([fetus.portrait.template for fetus in fetuses]))
+        templates = scene.subspace.project(np.array([fetus.shape.portrait.template for fetus in fetuses]))
         banded, amplitude = in_bands(templates), np.array([fetus.amplitude for fetus in fetuses])
         found = match(weighted, templates, banded)
         if len(fetuses) > 1:
@@ -56,12 +57,10 @@ class Litter:
             rivals = [other for other in self.fetuses.values() if other is not fetus and other.present]
             others = [mother.latest, *(rival.latest for rival in rivals)]
             if end % COMPARE_EVERY == 0:
-                fetus.likeness = max(
-                    (fetus.portrait.resembles(rival.portrait) for rival in rivals), default=0.0
-                )
+                fetus.shape.compare([rival.shape for rival in rivals])
             picks[label] = fetus.decide(end, others)
             for at in (pick.at for pick in picks[label] if pick.detected):
-                self.model.add(at, HALF, fetus.portrait.template)
+                self.model.add(at, HALF, fetus.shape.portrait.template)
                 if all(abs(at - other) > CLEAR for beats in others for other in beats):
-                    fetus.learn(mother.residual.signal, at, mother.usable)
+                    fetus.shape.learn(mother.residual.signal, at, mother.usable)
         return picks

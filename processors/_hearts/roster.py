@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from processors._hearts.fetus import Fetus
 from processors._hearts.portrait import Portrait
+from processors._hearts.shape import Shape
 from processors._hop import HOP_S
 from processors.events import FETUSES, MOTHER, Advisory, Event, Identity, Name, Swap
 
@@ -56,7 +56,7 @@ class Roster:
         seen = self._portraits[-1]
         return max(free, key=lambda label: found.resembles(seen[label]) if label in seen else UNLIKE)
 
-    def update(self, now_s: float, present: Mapping[str, Fetus]) -> list[Event]:
+    def update(self, now_s: float, present: Mapping[str, Shape]) -> list[Event]:
         absent, portraits = set(self.labels) - present.keys(), dict(self._portraits[-1])
         for label in absent if portraits else ():
             if label not in self._absences:
@@ -64,12 +64,12 @@ class Roster:
             self._absences[label].shared_with.update(absent - {label})
         alike = set()
         for label in self.labels:
-            if fetus := present.get(label):
-                if label in self._absences and (returned := fetus.since_return):
+            if shape := present.get(label):
+                if label in self._absences and (returned := shape.since_return):
                     self._recognise(label, returned)
                 if label not in self._absences:
-                    portraits[label] = fetus.portrait
-                if fetus.likeness > (DISTINCT if label in self._alike else CONFUSABLE):
+                    portraits[label] = shape.portrait
+                if shape.likeness > (DISTINCT if label in self._alike else CONFUSABLE):
                     alike.add(label)
         self._portraits.append(portraits)
         if len(alike) > 1 and not alike & self._alike:

@@ -62,7 +62,7 @@ class Hearts:
         if mother.confirmed:
             qualities[MOTHER] = mother.quality
         return [
-            *self._roster.update(hop.end_s, present),
+            *self._roster.update(hop.end_s, {label: fetus.shape for label, fetus in present.items()}),
             *self._beats(hop, picks),
             self._rates(hop.end_s, qualities),
         ]
