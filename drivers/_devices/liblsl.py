@@ -9,9 +9,11 @@ from types import ModuleType
 from drivers.protocol import SourceError
 
 _QUIET = "[log]\nlevel = -3\n"  # liblsl's own log would break up the status line and one-line errors
+# The default range of ports has room for the outlets of only ten beds.
 _LOOPBACK = """
 [ports]
 IPv6 = disable
+PortRange = 256
 [multicast]
 ResolveScope = machine
 ListenAddress = 127.0.0.1
