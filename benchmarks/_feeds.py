@@ -26,10 +26,13 @@ SPREAD_HOPS = 120  # feeds start at different places, so that their alarms do no
 
 
 class Feed:
-    def __init__(self, number: int, outbox: Outbox) -> None:
+    def __init__(self, number: int, stream: Outbox) -> None:
         self.name, self.changes = f"feed{number:03d}", 0
         self.ahead = 7 * number % SPREAD_HOPS
-        self._outbox = outbox
+        self.states = (
+            Outbox()
+        )  # its own, as at a bed: in one that is shared, alarms would wait for each other
+        self._stream = stream
         self._standing: dict[str, str] = {}
 
     def send_alarm(self, alarm: Payload) -> None:
@@ -38,17 +41,18 @@ class Feed:
         self._standing[name] = alarm["id"]
         if alarm["state"] == "cleared":
             del self._standing[name]
-        self._outbox.put_state(name, dumps(alarm | {"bed": self.name}))
+        self.states.put_state(name, dumps(alarm | {"bed": self.name}))
 
     def send(self, payload: Payload) -> None:
         own = {"alarms": list(self._standing.values())} if payload["type"] == "status" else {}
         body = dumps(payload | own | {"bed": self.name, "time": time.time()})
-        self._outbox.put_streamed(topic(self.name, payload["type"]), body, RATES_LIFETIME_S)
+        self._stream.put_streamed(topic(self.name, payload["type"]), body, RATES_LIFETIME_S)
 
 
-async def carry(outbox: Outbox, client: aiomqtt.Client) -> None:
+async def carry(stream: Outbox, feeds: list[Feed], client: aiomqtt.Client) -> None:
     async with asyncio.TaskGroup() as group:
-        for job in outbox.send_states(client), outbox.send_streamed(client), until_lost(client):
+        states = [feed.states.send_states(client) for feed in feeds]
+        for job in *states, stream.send_streamed(client), until_lost(client):
             group.create_task(job)
 
 
@@ -71,9 +75,12 @@ async def play(messages: list[Payload], feeds: list[Feed], seconds: float) -> No
 
 
 async def run(messages: list[Payload], url: str, how_many: int, seconds: float) -> None:
-    outboxes = [Outbox() for _ in range(0, how_many, FEEDS_PER_CONNECTION)]
-    feeds = [Feed(number, outboxes[number // FEEDS_PER_CONNECTION]) for number in range(how_many)]
-    links = [Broker(MqttSettings(url=url)).stay_connected(partial(carry, outbox)) for outbox in outboxes]
+    feeds, links = [], []
+    for first in range(0, how_many, FEEDS_PER_CONNECTION):
+        stream = Outbox()
+        own = [Feed(number, stream) for number in range(how_many)[first : first + FEEDS_PER_CONNECTION]]
+        links.append(Broker(MqttSettings(url=url)).stay_connected(partial(carry, stream, own)))
+        feeds += own
     await asyncio.gather(play(messages, feeds, seconds), *links)
 
 
