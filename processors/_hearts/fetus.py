@@ -30,6 +30,7 @@ ODD_TIMING = 0.3  # the share of its timing's cost that such a beat is charged
 # When the heart is confirmed.
 FULL_NATS = 20.0  # the most evidence that is kept, so that a loss shows within a few beats
 REGAIN_NATS = 12.0  # to be confirmed again; after STALE or at another rate, the full amount
+FADING_NATS = 15.0  # left after two beats that did not come
 STALE = samples(10)
 UNSEEN = samples(3.0)
 CLEAR_NATS = 6.0  # the mean evidence of a beat at which quality reaches 63%
@@ -53,6 +54,7 @@ class Fetus:
         self.strength = float(np.mean([step.reward for step in train.steps]))  # nats per beat
         self.confirmed = True
         self.echo = False  # its beats only repeat another heart's
+        self.may_return = True  # by its own template; if not, only a search can bring it back
         self._evidence = FULL_NATS
         self._restlessness = 0.7
         self._steadiness = Steadiness(float(np.median([step.rr for step in train.steps[-5:]])))
@@ -69,6 +71,10 @@ class Fetus:
     @property
     def present(self) -> bool:
         return self.confirmed and not self.echo
+
+    @property
+    def fading(self) -> bool:
+        return self.present and self._evidence < FADING_NATS
 
     @property
     def quality(self) -> float:
@@ -142,7 +148,7 @@ class Fetus:
     def _weigh(self, step: Step, later: list[Step], others: Trains) -> None:
         """Add a beat to the evidence, and confirm the heart or give it up."""
         gain, ahead = _gain(step), _ahead(later)
-        if not self.confirmed and gain > 0 and _repeats(step.at, self._seen, others):
+        if not self.confirmed and gain > 0 and (not self.may_return or _repeats(step.at, self._seen, others)):
             gain = 0.0
         self._evidence = min(max(self._evidence + gain, 0), FULL_NATS)
         if self.confirmed:

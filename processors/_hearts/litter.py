@@ -1,5 +1,7 @@
 """The fetuses that are being followed, all matched against the same signal."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from processors._hearts.candidate import Candidate
@@ -50,14 +52,18 @@ class Litter:
         for fetus, *rows in zip(fetuses, nats, found.output, found.energy, strict=True):
             fetus.follow(*rows)
 
-    def decide(self, end: int, mother: Mother) -> dict[str, list[Pick]]:
-        """Each fetus's new beats, which it also learns from."""
+    def decide(self, end: int, mother: Mother, outlasted: Container[str]) -> dict[str, list[Pick]]:
+        """Each fetus's new beats, which it also learns from.
+
+        The old template of one that is `outlasted` must not pick up a twin who has turned.
+        """
         picks = {}
         for label, fetus in self.fetuses.items():
             rivals = [other for other in self.fetuses.values() if other is not fetus and other.present]
             others = [mother.latest, *(rival.latest for rival in rivals)]
             if end % COMPARE_EVERY == 0:
                 fetus.shape.compare([rival.shape for rival in rivals])
+            fetus.may_return = label not in outlasted
             picks[label] = fetus.decide(end, others)
             for at in (pick.at for pick in picks[label] if pick.detected):
                 self.model.add(at, HALF, fetus.shape.portrait.template)

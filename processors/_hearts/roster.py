@@ -16,6 +16,8 @@ MARGIN = 0.1  # if it resembles every other absent heart by this much less
 CONFUSABLE, DISTINCT = 0.95, 0.9  # twins so alike can change places as their beats cross, until they differ
 UNLIKE = 0.4  # below it, a heart is rather one that was never seen
 LOOK_BACK_S = 8.0  # from a loss: by then no template had begun to slip to another heart
+OUTLASTS_S = 10.0  # by which one fetus must have been followed for longer than another, to come before it
+JUST_LOST_S = 15.0  # a heart found so soon after one was lost is that one, turned, whatever it resembles
 LONGEST_NAME = 200
 
 _Value = TypeVar("_Value")
@@ -44,6 +46,7 @@ class Roster:
         self._names = dict.fromkeys(labels, "")
         self._portraits: deque[dict[str, Portrait]] = deque([{}], maxlen=round(LOOK_BACK_S / HOP_S))
         self._absences: dict[str, _Absence] = {}
+        self._absent_s = dict.fromkeys(labels, 0.0)
         self._uncertain: set[str] = set()
         self._alike: set[str] = set()
         self._announced: Identity | None = None
@@ -54,10 +57,19 @@ class Roster:
         if len(free) == 1:
             return free[0]
         seen = self._portraits[-1]
-        return max(free, key=lambda label: found.resembles(seen[label]) if label in seen else UNLIKE)
+        likeness = {label: found.resembles(seen[label]) if label in seen else UNLIKE for label in free}
+        if max(likeness.values()) < LIKE or min(self._absent_s[label] for label in free) < JUST_LOST_S:
+            free = [label for label in free if label not in self.outlasted()]
+        return max(free, key=likeness.__getitem__)
+
+    def outlasted(self, *, one_fades: bool = False) -> set[str]:
+        """Those missing for much longer than another who is missing or fading, and so likelier to turn up."""
+        least = 0.0 if one_fades else min(filter(None, self._absent_s.values()), default=0.0)
+        return {label for label, absent_s in self._absent_s.items() if absent_s >= least + OUTLASTS_S}
 
     def update(self, now_s: float, present: Mapping[str, Shape]) -> list[Event]:
         absent, portraits = set(self.labels) - present.keys(), dict(self._portraits[-1])
+        self._absent_s = {label: s + HOP_S if label in absent else 0.0 for label, s in self._absent_s.items()}
         for label in absent if portraits else ():
             if label not in self._absences:
                 self._absences[label] = _Absence(portraits | self._portraits[0], set())
@@ -113,6 +125,7 @@ class Roster:
             label: _Absence(exchanged(portraits, command), set(exchanged(dict.fromkeys(shared), command)))
             for label, (portraits, shared) in exchanged(self._absences, command).items()
         }
+        self._absent_s = exchanged(self._absent_s, command)
         self._alike = set(exchanged(dict.fromkeys(self._alike), command))
         self._confirm(set(pair))
         return self._identity(now_s, always=True, swapped=pair)

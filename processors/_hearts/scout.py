@@ -28,7 +28,7 @@ EXTRA_FIRST, EXTRA_INTERVAL = samples(8), samples(60)  # for a heart that was no
 class Scout:
     def __init__(self, scene: Scene, mother: Mother, litter: Litter) -> None:
         self._scene, self._mother, self._litter = scene, mother, litter
-        self._end = self._since = self._searched_at = self._extra_at = 0
+        self._end = self._since = self._latest_loss = self._searched_at = self._extra_at = 0
         self._steps: Iterator[Candidate | None] | None = None
         self._hunches: list[Floats] = []  # the last search's best beats, which more signal may bear out
 
@@ -42,8 +42,8 @@ class Scout:
         if not wanted:
             self._steps = None
             return None
-        seen_at = min(fetuses[label].seen_at if label in fetuses else 0 for label in wanted)
-        self._since = max(int(seen_at), settled)
+        losses = [max(int(fetuses[label].seen_at) if label in fetuses else 0, settled) for label in wanted]
+        self._since, self._latest_loss = min(losses), max(losses)
         if EXTRA not in wanted:
             self._extra_at = max(self._extra_at, end + EXTRA_FIRST)
         if self._steps is None and self._due(EXTRA in wanted):
@@ -52,7 +52,7 @@ class Scout:
 
     def _due(self, extra: bool) -> bool:
         if not extra:
-            wait = next(wait for up_to, wait in INTERVALS if self._end - self._since < up_to)
+            wait = next(wait for up_to, wait in INTERVALS if self._end - self._latest_loss < up_to)
             return self._end - self._searched_at >= wait
         if due := self._end >= self._extra_at:
             self._extra_at = self._end + EXTRA_INTERVAL

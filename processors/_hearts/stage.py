@@ -8,12 +8,15 @@ from processors._hearts.rates import Pick, RateMeter
 from processors._hearts.roster import EXTRA, Roster, exchanged
 from processors._hearts.scene import Scene
 from processors._hearts.scout import Scout
-from processors._hearts.tape import RATE, STEP
+from processors._hearts.tape import RATE, STEP, samples
 from processors._hop import Hop, Layout
 from processors.events import MOTHER, Beat, Event, Name, Rates, Swap
 from processors.settings import Settings
 
 FORGOTTEN_S = 60.0  # without any signal: the leads may well come back in other places
+# A fetus that turns can be found anew before its old template lets go. So a further heart is known
+# to be one only when it has beaten beside all the declared ones for this long.
+BESIDE = samples(8)
 
 
 class Hearts:
@@ -36,7 +39,7 @@ class Hearts:
         self._lockstep = Lockstep()
         self._meters = {heart: RateMeter() for heart in hearts}
         self._hidden = {fetus: HiddenShare() for fetus in hearts[1:]}
-        self._end = 0
+        self._end = self._beside = 0
 
     def update(self, hop: Hop) -> list[Event]:
         self._heard_s = hop.end_s if hop.usable.any() else self._heard_s
@@ -52,9 +55,11 @@ class Hearts:
         if relearned:
             litter.widen(self._end, mother)
         litter.follow(self._scene)
+        fading = any(fetus.fading for label, fetus in litter.fetuses.items() if label != EXTRA)
+        outlasted = self._roster.outlasted(one_fades=fading)
         if mother.confirmed:  # until she is removed, a search would find her
-            self._search()
-        picks = litter.decide(self._end, mother)
+            self._search(outlasted if fading else set())
+        picks = litter.decide(self._end, mother, outlasted)
         self._lockstep.update(picks, mother, litter.fetuses)
         present = {label: fetus for label, fetus in litter.fetuses.items() if fetus.present}
         picks = {MOTHER: maternal} | {label: picks[label] for label in present}
@@ -67,18 +72,25 @@ class Hearts:
             self._rates(hop.end_s, qualities),
         ]
 
-    def _search(self) -> None:
+    def _search(self, waiting: set[str]) -> None:
+        """The `waiting` labels take no heart yet: it may be the one that is fading, turned."""
         fetuses, roster = self._litter.fetuses, self._roster
         if EXTRA in fetuses and (fetuses[EXTRA].echo or self._scout.gives_up(fetuses[EXTRA])):
             del fetuses[EXTRA]
         wanted = [label for label in roster.labels if label not in fetuses or not fetuses[label].present]
-        if not wanted and EXTRA not in fetuses:
-            wanted = [EXTRA]
+        if EXTRA not in fetuses:
+            wanted, self._beside = wanted or [EXTRA], 0
+        elif fetuses[EXTRA].present and not wanted:
+            self._beside += STEP
+        elif fetuses[EXTRA].present and self._beside < BESIDE:
+            label = roster.label_for(fetuses[EXTRA].shape.portrait, wanted)
+            fetuses[label] = fetuses.pop(EXTRA)
+            self._lockstep.forget(label, EXTRA)
+            wanted.remove(label)
         found = self._scout.update(self._end, self._conditioner.settled, wanted)
         if found and self._mother.gives_way(found.portrait.template, found.beats):
             self._meters[MOTHER].clear()
-        elif found:
-            label = roster.label_for(found.portrait, wanted)
+        elif found and (label := roster.label_for(found.portrait, wanted)) not in waiting:
             self._litter.adopt(label, found, self._end)
             self._lockstep.forget(label)
 

@@ -143,3 +143,53 @@ def test_a_fetus_locked_to_the_mother_is_never_shown_at_her_rate():
     events = signal.run()
     assert signal.score(events).figures["wrong"] == 0
     assert max(beat.rr_ms or 0 for beat in only(events, Beat, heart="A")) < 1400
+
+
+def turning(name, label, seed, start_s, end_s, seconds):
+    """A scenario in which one fetus changes to a quite different pose between two times."""
+    scenario, random = SCENARIOS[name], np.random.default_rng(seed)
+    pose = {"position": (*random.uniform(-0.06, 0.06, 2), -0.07), "axis": tuple(random.normal(size=3))}
+    turned = replace(scenario, fetuses=tuple(replace(fetus, **pose) for fetus in scenario.fetuses))
+    signal = simulated(name, seconds)
+    change = Simulation(turned).clean(label, 0, seconds) - Simulation(scenario).clean(label, 0, seconds)
+    done = np.interp(np.arange(len(change)) / signal.fs, (start_s, end_s), (0, 1))
+    return signal.having(signal.samples + done[:, None] * change)
+
+
+def without(signal, name, label, start_s):
+    samples = signal.samples.copy()
+    samples[round(start_s * signal.fs) :] -= from_address(name).clean(label, start_s, signal.seconds)
+    return signal.having(samples)
+
+
+def test_a_fetus_that_turns_while_an_undeclared_one_is_looked_for_is_not_taken_for_it():
+    events = turning("singleton", "A", 17, 10, 12, 32).run()
+    assert np.isfinite(shown(events, "A", 24)).all()
+    assert not only(events, Advisory)
+
+
+def test_an_undeclared_twin_does_not_take_the_label_of_one_that_is_lost():
+    signal = simulated("twins", 55)
+    (followed,) = (fetus.reference for fetus in signal.score(signal.run(fetuses=1)).fetuses if fetus.f1)
+    events = without(signal, "twins", "AB"[followed], 35).run(fetuses=1)
+    assert np.isfinite(shown(events, "A", 10, 35)).all()
+    assert np.isnan(shown(events, "A", 40)).all()
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4, 26])
+def test_a_survivor_that_turns_keeps_its_label_even_if_it_now_looks_like_its_lost_twin(seed):
+    events = without(turning("twins", "B", seed, 38, 39, 56), "twins", "A", 15).run()
+    (survivor,) = (label for label in "AB" if np.isfinite(shown(events, label, 25, 38)).all())
+    assert np.isfinite(shown(events, survivor, 50)).all()
+    assert np.isnan(shown(events, "AB".replace(survivor, ""), 22)).all()
+
+
+@pytest.mark.parametrize("order", ["AB", "BA"])
+def test_twins_lost_one_long_after_the_other_are_known_again_in_either_order(order):
+    simulation, signal = from_address("twins"), simulated("twins", 100)
+    signal = signal.having(signal.samples.copy())
+    away = {"A": (15, 60 if order == "AB" else 75), "B": (35, 75 if order == "AB" else 60)}
+    for label, span in away.items():
+        signal.between(*span)[:] -= simulation.clean(label, *span)
+    events = signal.run()
+    assert signal.score(events, unscored=[(14, 85)]).figures["f1"] >= 99
