@@ -12,7 +12,7 @@ import numpy as np
 from processors._hearts.candidate import Candidate
 from processors._hearts.matching import HALF
 from processors._hearts.rates import Pick
-from processors._hearts.shape import Shape
+from processors._hearts.shape import ALIKE, Shape
 from processors._hearts.steadiness import Steadiness
 from processors._hearts.tape import STEP, Tape, samples, vertex
 from processors._hearts.trellis import LONGEST, MOST_NATS, SHORTEST, Step, Trellis, timing_cost
@@ -190,6 +190,9 @@ class Fetus:
         after, self._picked, self._paused = self._picked, at, False
         if not follows:
             return Pick(at, seen, None, steady=False)
+        blurred = self.shape.likeness > ALIKE and (_overlaps(at, others) or _overlaps(after, others))
+        if blurred and not self._steadiness.keeps(at - after):
+            return Pick(at, seen, after, steady=False)
         gain = _gain(step)
         if not self._steadiness.expects(at - after, step.jitter) and _repeats(at, [after], others):
             gain = 0.0  # a jump to another heart's rate and phase is rather a slip to that heart
@@ -197,7 +200,7 @@ class Fetus:
 
     def _plainly_absent(self, at: float, others: Trains) -> bool:
         """Whether a beat would have shown here: then it is a pause, and nothing is interpolated."""
-        if any(abs(at - other) <= HALF for beats in others for other in beats):
+        if _overlaps(at, others):
             return False
         output, energy = self._outputs.view(int(at) - NEAR, min(int(at) + NEAR + 1, self._trellis.end)).T
         visible = len(output) and self.amplitude**2 * energy.min() > VISIBLE
@@ -215,6 +218,10 @@ def _ahead(later: list[Step]) -> float:
         total += _gain(step)
         best = max(best, total)
     return best
+
+
+def _overlaps(at: float, others: Trains) -> bool:
+    return any(abs(at - other) <= HALF for beats in others for other in beats)
 
 
 def _repeats(at: float, own: Sequence[float], others: Trains) -> bool:

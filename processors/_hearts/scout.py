@@ -22,7 +22,8 @@ SURVIVORS = (6, 2)  # the candidates that go through each round
 SHORTEST, LONGEST = samples(2.5), samples(10)  # the span of a search
 # A heart is most often found soon after it went missing. Pairs of: missing for less than, interval.
 INTERVALS = (samples(14), samples(1)), (samples(40), samples(2)), (np.inf, samples(3))
-EXTRA_FIRST, EXTRA_INTERVAL = samples(8), samples(60)  # for a heart that was not declared
+URGENT = INTERVALS[0][0]  # after that, a search takes twice as many hops, and so delays each by half
+EXTRA_FIRST, EXTRA_INTERVAL, EXTRA_SPAN = samples(8), samples(60), samples(6)  # for an undeclared heart
 
 
 class Scout:
@@ -47,7 +48,9 @@ class Scout:
         if EXTRA not in wanted:
             self._extra_at = max(self._extra_at, end + EXTRA_FIRST)
         if self._steps is None and self._due(EXTRA in wanted):
-            self._steps, self._searched_at = self._search(), end
+            urgent = EXTRA not in wanted and end - self._latest_loss < URGENT
+            self._steps = self._search(EXTRA_SPAN if EXTRA in wanted else LONGEST, urgent)
+            self._searched_at = end
         return next(self._steps) if self._steps else None
 
     def _due(self, extra: bool) -> bool:
@@ -58,26 +61,31 @@ class Scout:
             self._extra_at = self._end + EXTRA_INTERVAL
         return due
 
-    def _search(self) -> Iterator[Candidate | None]:
+    def _search(self, longest: int, urgent: bool) -> Iterator[Candidate | None]:
         """Each step is one hop's work."""
-        search = self._latest()
+        pause = [] if urgent else [None]
+        search = self._latest(longest)
+        yield from pause
         guesses = self._hunches + search.guesses(self._scene.unmixing)
         trains: list[Train] = []
         for survivors in SURVIVORS:
             yield None
-            trains = search.refine(guesses, survivors)
+            averages = search.averages(guesses, survivors)
+            yield from pause
+            trains = search.trains(averages)
             guesses = [train.beats for train in trains[: SURVIVORS[-1]]]
         self._hunches, found = guesses, None
         if trains and trains[0].evidence >= PROMISING_NATS:
             yield None
-            for train in self._latest().refine(guesses[:1], 1):
+            search = self._latest(longest)
+            for train in search.trains(search.averages(guesses[:1], 1)):
                 if train.evidence >= FOUND_NATS and train.recent >= FOUND_RECENT_NATS:
                     found = describe(train, self._mother.residual.signal, self._litter.model)
                     self._hunches, self._searched_at = [], 0
         self._steps = None
         yield found
 
-    def _latest(self) -> Search:
-        length = min(max(self._end - LAG - self._since, SHORTEST), LONGEST) // SLICE * SLICE
+    def _latest(self, longest: int) -> Search:
+        length = min(max(self._end - LAG - self._since, SHORTEST), longest) // SLICE * SLICE
         followed = [np.array(fetus.beats) for fetus in self._litter.fetuses.values() if fetus.present]
         return Search(*self._scene.recent(length, followed), np.array(self._mother.beats), followed)

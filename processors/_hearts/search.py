@@ -6,6 +6,7 @@ would always find its own beats again, so every beat is judged by a template tha
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,11 @@ class Train:
         return np.array([step.at for step in self.steps if step.nats > 0])
 
 
+class Averages(NamedTuple):
+    amplitude: Floats  # (averages,): of a beat, in templates
+    found: Match
+
+
 class Search:
     """One stretch of signal, plain and weighed, on which guesses at a heart's beats are tried.
 
@@ -69,12 +75,12 @@ class Search:
             np.array(peaks(row, 3 * HALF, 0, count), dtype=float) + self._weighted.start for row in scores
         ]
 
-    def refine(self, guesses: Sequence[Floats], most: int) -> list[Train]:
-        """Average each guess's beats. Gives the trains of the `most` promising averages, the best first."""
+    def averages(self, guesses: Sequence[Floats], most: int) -> Averages | None:
+        """Average each guess's beats, and match the `most` promising averages."""
         start = self._weighted.start
         members = _distinct([np.sort(beats[beats >= start] - start).astype(np.intp) for beats in guesses])
         if not (members := [self._centred(places) for places in members]):
-            return []
+            return None
         shares = [self._trust[places] / self._trust[places].sum() for places in members]
         flat = [share @ self._plain[places] for share, places in zip(shares, members, strict=True)]
         templates = (self._taper * flat).reshape(len(flat), LENGTH, -1)
@@ -83,7 +89,7 @@ class Search:
         amplitude, promise = np.array([*map(self._leave_out, members, shares, found.output, found.energy)]).T
         best = np.argsort(-promise / np.sqrt(np.maximum(restlessness, 1)))[:most]
         found = Match(found.output[best], found.energy[best]).discounted(restlessness[best])
-        return sorted(self._trains(amplitude[best], found), key=lambda train: -train.evidence)
+        return Averages(amplitude[best], found)
 
     def _centred(self, places: Ints) -> Ints:
         power = self._plain[places].sum(axis=0) * self._weighed[places].sum(axis=0)
@@ -100,7 +106,11 @@ class Search:
         amplitude = output[places].sum() / energy[places].sum()
         return min(max(amplitude, 0.3), 1.1), (output[places] / np.sqrt(energy[places])).mean()
 
-    def _trains(self, amplitude: Floats, found: Match) -> list[Train]:
+    def trains(self, averages: Averages | None) -> list[Train]:
+        """The likeliest train of each average, the best first."""
+        if averages is None:
+            return []
+        amplitude, found = averages
         start, nats = self._weighted.start, found.nats(amplitude)
         trellis = Trellis(len(nats), start)
         trellis.extend(nats, amplitude[:, None] ** 2 * found.energy)
@@ -112,7 +122,7 @@ class Search:
             figures = float(np.cumsum(gains[::-1]).max(initial=0)), float(recent), float(amplitude[index])
             rows = nats[index], found.output[index], found.energy[index]
             trains.append(Train(steps, *figures, start, *rows))
-        return trains
+        return sorted(trains, key=lambda train: -train.evidence)
 
     def _gains(self, steps: list[Step], nats: Floats) -> Floats:
         """What each beat adds to the case for a heart. One that an impostor explains adds nothing."""

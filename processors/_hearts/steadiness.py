@@ -8,6 +8,7 @@ import math
 from collections import deque
 
 NEAR = 0.08  # beyond the rhythm's jitter: the most by which an interval differs from the rate shown
+BLURRED = 0.04  # the same, for a beat that has merged with that of a twin who looks alike
 EARNED_NATS, MOST_NATS = 20.0, 26.0  # of beats that end other intervals, before those are shown too
 FORGET_NATS = 3.0  # for each ordinary beat: slowly enough that bigeminy is shown as it is
 SIGHTED, OUT_OF = 4, 8  # of the last beats must have been seen, and not merely interpolated
@@ -23,6 +24,10 @@ class Steadiness:
         """Whether an interval goes on from the rate last shown."""
         log_rr = math.log(rr)
         return min(abs(log_rr - self._last), abs(log_rr - self._usual)) < NEAR + jitter
+
+    def keeps(self, rr: float) -> bool:
+        """Whether an interval is so close to the usual one that it cannot have been mistimed by much."""
+        return abs(math.log(rr) - self._usual) < BLURRED
 
     def shows(self, rr: float, jitter: float, gain: float, seen: bool) -> bool:
         """Take an interval, and the evidence that the beat which ends it gives."""
