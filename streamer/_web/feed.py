@@ -9,7 +9,7 @@ import asyncio
 import contextlib
 import time
 from collections import Counter, OrderedDict
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -24,6 +24,7 @@ SILENT_CLIENT_S = 20.0  # a browser that stops asking, or reading, gives up its 
 MAX_REQUEST_BYTES = 64
 
 Message = Mapping[str, object]
+Maker = Callable[[], Message]  # for one that is bulky, and so is made only when a browser asks
 
 
 @dataclass(slots=True)
@@ -38,14 +39,14 @@ class Feed:
     def __init__(self, max_clients: int) -> None:
         self.clients: dict[asyncio.BaseProtocol, Client] = {}
         self._max_clients = max_clients
-        self._messages: OrderedDict[Hashable, tuple[int, str]] = OrderedDict()  # JSON is the most compact
+        self._messages: OrderedDict[Hashable, tuple[int, str | Maker]] = OrderedDict()  # JSON is compact
         self._appended: Counter[Hashable] = Counter()
         self._version = 0
         self._changed = asyncio.Event()
 
-    def put(self, key: Hashable, message: Message) -> None:
+    def put(self, key: Hashable, message: Message | Maker) -> None:
         self._version += 1
-        self._messages[key] = self._version, dumps(message)
+        self._messages[key] = self._version, message if callable(message) else dumps(message)
         self._messages.move_to_end(key)
         self._changed.set()
         self._changed.clear()
@@ -58,7 +59,7 @@ class Feed:
     def since(self, version: int) -> list[tuple[int, str]]:
         """Each later message as JSON, with its version."""
         newer = takewhile(lambda entry: entry[0] > version, reversed(self._messages.values()))
-        return list(newer)[::-1]
+        return [(at, dumps(held()) if callable(held) else held) for at, held in newer][::-1]
 
     async def handle(self, request: web.Request) -> web.WebSocketResponse:
         if len(self.clients) >= self._max_clients:

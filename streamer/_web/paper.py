@@ -2,18 +2,18 @@
 
 import math
 from base64 import b64encode
+from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from processors import Rates, UterineActivity
-from streamer._web.feed import Feed
+from streamer._web.feed import Feed, Message
 
 ROWS_PER_S = 4
 PAGE_ROWS = 120  # the current page is sent again with each row, so it is short
 STEPS_PER_UNIT = 10
 BLANK = -1
-OPEN_PAGES = 4  # uterine activity is reported some 20 s late, so earlier pages are still written on
 UTERINE_STEP_S = 1.0
 
 
@@ -24,13 +24,17 @@ def pack(values: ArrayLike, dtype: DTypeLike) -> str:
 
 
 class Paper:
-    """Rows of each heart's rate and then uterine activity. A row that is never written stays blank."""
+    """Rows of each heart's rate and then uterine activity. A row that is never written stays blank.
+
+    All the paper is laid out at the start and used in a ring, so that memory does not grow as it fills.
+    """
 
     def __init__(self, feed: Feed, hearts: tuple[str, ...], hours: float) -> None:
         self._feed = feed
         self._hearts = hearts
         self._kept_pages = math.ceil(hours * 3600 * ROWS_PER_S / PAGE_ROWS) + 1
-        self._open: dict[int, NDArray[np.int16]] = {}
+        self._ring = np.full((self._kept_pages, PAGE_ROWS, len(hearts) + 1), BLANK, dtype=np.int16)
+        self._pages = np.full(self._kept_pages, -1)  # the one in each place
 
     @property
     def description(self) -> dict[str, int]:
@@ -53,14 +57,15 @@ class Paper:
 
     def _write(self, row: int, columns: slice, steps: list[int]) -> None:
         page = row // PAGE_ROWS
-        if page not in self._open:
-            if page < min(self._open, default=0):
-                return
-            self._open = {kept: rows for kept, rows in self._open.items() if kept > page - OPEN_PAGES}
-            self._open[page] = np.full((PAGE_ROWS, len(self._hearts) + 1), BLANK, dtype=np.int16)
-        self._open[page][row % PAGE_ROWS, columns] = steps
-        message = {"type": "paper", "page": page, "rows": pack(self._open[page], "<i2")}
-        self._feed.put(("paper", page % self._kept_pages), message)
+        place = page % self._kept_pages
+        if page > self._pages[place]:
+            self._pages[place], self._ring[place] = page, BLANK
+        if page == self._pages[place]:  # uterine activity comes late, and its page may have gone
+            self._ring[place, row % PAGE_ROWS, columns] = steps
+            self._feed.put(("paper", place), partial(self._message, place))
+
+    def _message(self, place: int) -> Message:
+        return {"type": "paper", "page": int(self._pages[place]), "rows": pack(self._ring[place], "<i2")}
 
 
 def _steps(value: float | None) -> int:
