@@ -93,7 +93,7 @@ class Roster:
     def _recognise(self, label: str, returned: Portrait) -> None:
         absence = self._absences.pop(label)
         likeness = {name: returned.resembles(portrait) for name, portrait in absence.portraits.items()}
-        own = likeness.get(label)
+        own, latest = likeness.get(label), self._portraits[-1]
         for rival in set(self.labels) - {label}:
             theirs = likeness.get(rival)
             if own is None:  # a first sighting is doubtful only if it could be a lost heart
@@ -101,11 +101,16 @@ class Roster:
             elif rival in absence.shared_with:
                 doubtful = own < max(LIKE, (theirs or 0) + MARGIN)
             else:
-                doubtful = (theirs or 0) > max(LIKE, own + MARGIN)
+                # If both have turned at once, the rival's template may have slid over to this heart.
+                turned = theirs is not None and latest[rival].resembles(absence.portraits[rival]) < LIKE
+                doubtful = (theirs or 0) > max(LIKE, own + MARGIN) or (turned and own < LIKE)
             if doubtful:
                 self._uncertain |= {label, rival}
             elif rival in self._absences:
                 self._absences[rival].shared_with.discard(label)
+                self._absences[rival].portraits[label] = returned
+        for portraits in self._portraits:
+            portraits[label] = returned
 
     def name(self, now_s: float, command: Name) -> list[Event]:
         self._check(command.heart)

@@ -193,3 +193,10 @@ def test_twins_lost_one_long_after_the_other_are_known_again_in_either_order(ord
         signal.between(*span)[:] -= simulation.clean(label, *span)
     events = signal.run()
     assert signal.score(events, unscored=[(14, 85)]).figures["f1"] >= 99
+
+
+def test_twins_who_turn_at_once_as_their_beats_cross_are_called_uncertain():
+    """Here one template slides over to the other twin, and so that label has no break to go by."""
+    simulation = from_address("moving_twins?sensor=abdominal&seed=13")
+    events = simulated("twins", 1).monitor().process(simulation.samples(370, 410))
+    assert only(events, Identity)[-1].uncertain == ("A", "B")
