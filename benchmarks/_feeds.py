@@ -14,12 +14,12 @@ from pathlib import Path
 
 import aiomqtt
 
-from processors._hop import HOP_S
-from streamer._config import MqttSettings
-from streamer._outputs.mqtt import RATES_LIFETIME_S
-from streamer._outputs.mqtt_client import STATUS_INTERVAL_S, Broker, topic, until_lost
-from streamer._outputs.mqtt_outbox import Outbox
-from streamer._payloads import Payload, dumps
+from processors.dsp.hop import HOP_S
+from streamer.config import MqttSettings
+from streamer.outputs.mqtt import RATES_LIFETIME_S
+from streamer.outputs.mqtt_client import STATUS_INTERVAL_S, Broker, topic, until_lost
+from streamer.outputs.mqtt_outbox import Outbox
+from streamer.payloads import Payload, dumps
 
 FEEDS_PER_CONNECTION = 25
 SPREAD_HOPS = 120  # feeds start at different places, so that their alarms do not all come at once

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers._simulator import Simulation
+from drivers.simulator import Simulation
 from processors import Event, Monitor, Settings
 
 Floats = NDArray[np.float64]

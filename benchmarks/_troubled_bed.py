@@ -12,14 +12,14 @@ from unittest.mock import patch
 import numpy as np
 
 from drivers import Block
-from drivers._simulator import SCENARIOS, SimulatedDriver, Simulation
-from drivers._simulator.scenario import SensorFault
-from drivers._simulator.timing import Course
+from drivers.simulator import SCENARIOS, SimulatedDriver, Simulation
+from drivers.simulator.scenario import SensorFault
+from drivers.simulator.timing import Course
 from processors import Event
-from processors._hearts.stage import Hearts
-from processors._hop import Hop
-from streamer._cli.main import main
-from streamer._service.acquisition import SLOW_READ_S
+from processors.dsp.hop import Hop
+from processors.hearts import Hearts
+from streamer.cli.main import main
+from streamer.service.acquisition import SLOW_READ_S
 
 HOUR_S = 3600
 RAMP_S = 20
@@ -112,7 +112,7 @@ def run() -> int:
         return update(stage, hop)
 
     with (
-        patch("streamer._cli._options.open_driver", lambda *_: driver),
+        patch("streamer.cli.options.open_driver", lambda *_: driver),
         patch.object(Hearts, "update", troubled_update),
     ):
         status = main()

@@ -22,11 +22,11 @@ import psutil
 from benchmarks._live import ALARMS, Row, account, changes_made, lasting_broker, report
 from benchmarks._troubled_bed import A_FAST, ALL_OFF, BOTH_FAST, GAP, HOUR_S, TROUBLES, simulation
 from processors import AlarmChange, Beat, Event, Rates
-from processors._hop import HOP_S
-from streamer._evaluation.reference import Reference, Times
-from streamer._evaluation.scoring import score
-from streamer._recording.reader import Recording
-from streamer._recording.runs import read_header
+from processors.dsp.hop import HOP_S
+from streamer.evaluation.reference import Reference, Times
+from streamer.evaluation.scoring import score
+from streamer.recording.reader import Recording
+from streamer.recording.runs import read_header
 from tests.support import Mosquitto, Service, Subscriber
 from tests.support.probes import metric, raised
 

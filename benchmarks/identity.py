@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks._live import report
 from benchmarks._signals import monitored, side_by_side
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import Advisory, Beat, Rates
-from streamer._evaluation.reference import Reference
-from streamer._evaluation.scoring import score
+from streamer.evaluation.reference import Reference
+from streamer.evaluation.scoring import score
 
 RUN = 8  # beats in a row on the other twin's, and not on its own, that make a swap
 TOLERANCE_S = 0.05

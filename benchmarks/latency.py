@@ -18,10 +18,10 @@ import psutil
 
 from benchmarks._live import Row, report
 from drivers import Block, StreamInfo
-from drivers._devices import liblsl
-from drivers._emulators import Emulator, serve
-from drivers._simulator import from_address
-from processors._hop import HOP_S
+from drivers.devices import liblsl
+from drivers.emulators import Emulator, serve
+from drivers.simulator import from_address
+from processors.dsp.hop import HOP_S
 from tests.support import Mosquitto, Service, Subscriber
 from tests.support.probes import metric, raised
 from tests.support.waiting import PATIENCE_S

@@ -17,8 +17,8 @@ from scipy import signal as dsp
 
 from benchmarks._live import Row, report
 from benchmarks._signals import Floats, side_by_side
-from streamer._evaluation.reference import Reference
-from streamer._evaluation.scoring import Score, mean_figures
+from streamer.evaluation.reference import Reference
+from streamer.evaluation.scoring import Score, mean_figures
 from tests.support.signals import Signal, recorded
 
 SECONDS = 60

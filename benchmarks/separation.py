@@ -17,11 +17,11 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks._live import Row, report
 from benchmarks._signals import Floats
-from drivers._simulator import from_address
-from processors._hearts.conditioning import HIGH_PASS_HZ, LOW_PASS_HZ
-from processors._hearts.ica import IncrementalIca
-from processors._hearts.subspace import Subspace
-from processors._hearts.tape import RATE, STEP
+from drivers.simulator import from_address
+from processors.dsp.conditioning import HIGH_PASS_HZ, LOW_PASS_HZ
+from processors.dsp.working_rate import RATE, STEP
+from processors.separation.ica import IncrementalIca
+from processors.separation.subspace import Subspace
 
 WARM_UP = 10 * RATE
 

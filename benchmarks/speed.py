@@ -20,8 +20,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks._live import Row, report
 from benchmarks._signals import Floats, chunks, monitor_for
-from drivers._simulator import from_address
-from processors._hop import HOP_S
+from drivers.simulator import from_address
+from processors.dsp.hop import HOP_S
 
 COMMAND = [sys.executable, "-m", "streamer"]
 LEADS = [("one fetus", "singleton", 150), ("twins", "twins", 80), ("searching in vain", "no_fetus", 30)]

@@ -19,7 +19,7 @@ from playwright.sync_api import Page, sync_playwright
 
 from benchmarks._feeds import SPREAD_HOPS
 from benchmarks._live import ALARMS, Row, account, changes_made, lasting_broker, report
-from processors._hop import HOP_S
+from processors.dsp.hop import HOP_S
 from tests.support import Mosquitto, Service, Subscriber, installed, wait_for
 from tests.support.probes import metric
 from tests.support.programs import CHROMIUM_FLAGS

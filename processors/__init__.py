@@ -1,8 +1,7 @@
 """Signal processing and alarm logic. The names exported here are the public interface."""
 
-from processors._alarms.settings import AlarmSettings, FetalLimits, MaternalLimits
-from processors._analysis.events import Ctg, Episode, EpochCount, Minute, Phases, Synchrony, SynchronyEpoch
-from processors._morphology.events import AverageBeat, BeatIntervals, FieldMap, Traces, UterineActivity
+from processors.alarm_settings import AlarmSettings, FetalLimits, MaternalLimits
+from processors.analysis_events import Ctg, Episode, EpochCount, Minute, Phases, Synchrony, SynchronyEpoch
 from processors.events import (
     Acknowledge,
     Advisory,
@@ -18,6 +17,7 @@ from processors.events import (
     Swap,
 )
 from processors.monitor import Monitor
+from processors.morphology.events import AverageBeat, BeatIntervals, FieldMap, Traces, UterineActivity
 from processors.settings import Settings
 
 __all__ = [

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from processors._alarms.panel import AlarmPanel
-from processors._analysis.stage import Analysis
-from processors._hearts.stage import Hearts
-from processors._hop import Floats, Framer, Layout
-from processors._morphology.stage import Morphology
-from processors._sensors.stage import SensorGuard
-from processors._units import scale_to_standard
+from processors.alarms.panel import AlarmPanel
+from processors.analysis import Analysis
+from processors.dsp.arrays import Floats
+from processors.dsp.hop import Framer, Layout
+from processors.dsp.units import scale_to_standard
 from processors.events import Acknowledge, Command, Event, Fault, Name, Swap
+from processors.hearts import Hearts
+from processors.morphology.stage import Morphology
+from processors.quality.stage import SensorGuard
 from processors.settings import Settings
 
 __all__ = ["Monitor"]

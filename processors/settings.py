@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
-from processors._alarms.settings import AlarmSettings
+from processors.alarm_settings import AlarmSettings
 from processors.events import FETUSES, MOTHER
 
 __all__ = ["Settings"]

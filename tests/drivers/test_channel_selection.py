@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from drivers import Block, SourceError, StreamInfo
-from drivers._channels import Selected, Selection
-from drivers._units import standard
+from drivers.channels import Selected, Selection
+from drivers.units import standard
 
 
 def info(*names, unit="uV", units=None, **others):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from drivers._clock import SampleClock
+from drivers.clock import SampleClock
 
 NOMINAL = 500
 

@@ -14,8 +14,8 @@ import pytest
 import scipy.io
 
 from drivers import open_source
-from drivers._emulators import serve
-from drivers._simulator import from_address
+from drivers.emulators import serve
+from drivers.simulator import from_address
 from tests.drivers.devices import rigs
 from tests.drivers.devices.rigs import CHANNELS, FS, STEP_UV, indices, joined, pattern, read_past
 from tests.drivers.files import samples as writers

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from drivers import open_source
-from drivers._files.formats import is_record
+from drivers.files.formats import is_record
 from tests.drivers.files.samples import leads, load, refused
 
 PLUGIN = """

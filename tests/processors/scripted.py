@@ -6,8 +6,8 @@ from math import ceil
 import numpy as np
 
 from processors import Beat, Rates, Settings
-from processors._alarms.panel import AlarmPanel
-from processors._analysis.stage import Analysis
+from processors.alarms.panel import AlarmPanel
+from processors.analysis import Analysis
 
 DELAY_S = 1.0
 GAP_S = 2.5  # beats further apart have a loss between them

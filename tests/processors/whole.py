@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import AlarmChange, Beat, Rates
-from streamer._evaluation.reference import Reference
+from streamer.evaluation.reference import Reference
 from tests.support.signals import Signal
 
 

@@ -4,12 +4,12 @@ import sys
 
 import pytest
 
-from streamer._cli.main import COMMANDS, main
+from streamer.cli.main import COMMANDS, main
 from tests.support import Service
 
 PROBE = """
 import contextlib, sys
-from streamer._cli.main import COMMANDS, main
+from streamer.cli.main import COMMANDS, main
 for command in COMMANDS:
     with contextlib.suppress(SystemExit):
         main([command, "--help"])
@@ -31,7 +31,7 @@ def test_a_wrong_command_line_gets_one_line_and_status_2(arguments, capsys):
 
 def test_blas_is_pinned_to_one_thread_whatever_the_environment_says():
     probe = (
-        "from streamer._cli.main import main; main(['run', 'no-such.edf']); import threadpoolctl;"
+        "from streamer.cli.main import main; main(['run', 'no-such.edf']); import threadpoolctl;"
         "print({pool['num_threads'] for pool in threadpoolctl.threadpool_info()})"
     )
     env = os.environ | {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
@@ -60,7 +60,7 @@ def test_a_name_that_the_output_cannot_hold_is_escaped(broker, subscriber):
 
 @pytest.mark.parametrize("command", [["watch"], ["station", "--http", "0"]])
 def test_sigterm_stops_a_command_that_a_script_put_in_the_background(broker, command):
-    deaf = "import signal as s; s.signal(s.SIGINT, s.SIG_IGN); from streamer._cli.main import *; exit(main())"
+    deaf = "import signal as s; s.signal(s.SIGINT, s.SIG_IGN); from streamer.cli.main import *; exit(main())"
     with Service(*command, broker=broker, program=["-c", deaf]) as service:
         service.wait_for_output(broker.url)
         assert service.stop() == 0

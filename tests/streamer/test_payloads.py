@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import Acknowledge, Beat, Fault, Monitor, Name, Settings, Swap, Traces
-from streamer._bed import Note
-from streamer._payloads import EVENTS, decode, dumps, encode, loads, message, type_name
+from streamer.bed import Note
+from streamer.payloads import EVENTS, decode, dumps, encode, loads, message, type_name
 from tests.support.probes import check_against_schemas, schema
 
 BED = SimpleNamespace(name="bed1", run_id="run", unix_time=lambda time_s: 1.7e9 + time_s)

@@ -4,9 +4,9 @@ import csv
 
 from drivers import Block, StreamInfo
 from processors import Event, Settings
-from streamer._recording.reader import Recording
-from streamer._recording.recorder import Recorder
-from streamer._recording.runs import read_header
+from streamer.recording.reader import Recording
+from streamer.recording.recorder import Recorder
+from streamer.recording.runs import read_header
 
 STARTED = 1_800_000_000.0
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from drivers import open_source
 from processors import Event, Monitor, Settings
-from streamer._evaluation.reference import Reference
-from streamer._evaluation.scoring import Score, score
+from streamer.evaluation.reference import Reference
+from streamer.evaluation.scoring import Score, score
 
 Floats = NDArray[np.float64]
 

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers import DeviceLostError, SourceError, open_source
-from drivers._devices import ads129x
-from drivers._devices.ads129x_chips import ADS1298, ADS1299
-from drivers._emulators import serve
-from drivers._emulators.hackeeg_firmware import Firmware
+from drivers.devices import ads129x
+from drivers.devices.ads129x_chips import ADS1298, ADS1299
+from drivers.emulators import serve
+from drivers.emulators.hackeeg_firmware import Firmware
 from tests.drivers.devices.rigs import Counting, assert_in_place, joined, pattern, read_past
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from drivers import SourceError, open_source
-from drivers._devices.brainflow import PackageCounter
+from drivers.devices.brainflow import PackageCounter
 from tests.drivers.devices.rigs import assert_in_place, indices, read_past, write_brainflow_file
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from drivers import DeviceLostError, open_source
-from drivers._emulators import Faults, serve
+from drivers.emulators import Faults, serve
 from tests.drivers.devices import rigs
 from tests.drivers.devices.rigs import Counting, assert_in_place, end_of, indices, read_past, read_until
 from tests.support import wait_for
@@ -67,7 +67,7 @@ def test_an_unplugged_device_is_lost_and_can_be_opened_again(device, monkeypatch
         with pytest.raises(DeviceLostError):
             read_past(driver, 10**9)
         with monkeypatch.context() as patch:
-            patch.setattr("drivers._devices.lsl.OPEN_TIMEOUT_S", 0.1)
+            patch.setattr("drivers.devices.lsl.OPEN_TIMEOUT_S", 0.1)
             with pytest.raises(DeviceLostError):
                 driver.open()
         away_until = emulator.position

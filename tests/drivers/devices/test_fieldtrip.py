@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers import DeviceLostError, SourceError, open_source
-from drivers._devices import fieldtrip
-from drivers._devices import fieldtrip_wire as wire
+from drivers.devices import fieldtrip
+from drivers.devices import fieldtrip_wire as wire
 from tests.drivers.devices.rigs import joined, read_past
 
 TYPES = dict(enumerate(["u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f4", "f8"], 1))

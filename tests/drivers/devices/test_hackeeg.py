@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivers._devices.hackeeg import FrameFinder, Sequencer, decode
+from drivers.devices.hackeeg import FrameFinder, Sequencer, decode
 
 PERIOD_US = 2000
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from drivers import SourceError
-from drivers._devices import liblsl
+from drivers.devices import liblsl
 
 LOOPBACK = (Path(__file__).parents[2] / "lsl_loopback.cfg").read_text()  # what real outlets are tested with
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers import SourceError, open_source
-from drivers._devices import liblsl, lsl
-from drivers._devices.lsl_gaps import GapFinder
+from drivers.devices import liblsl, lsl
+from drivers.devices.lsl_gaps import GapFinder
 from tests.drivers.devices.rigs import joined, read_past
 from tests.support import wait_for
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from drivers import open_source
-from drivers._emulators import Faults, serve
-from drivers._simulator import from_address
-from drivers._simulator.wfdb_record import write_wfdb
+from drivers.emulators import Faults, serve
+from drivers.simulator import from_address
+from drivers.simulator.wfdb_record import write_wfdb
 from processors import Beat, Monitor, Settings
 from tests.drivers.devices import rigs
 

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers import Block, SourceError, open_source
-from drivers._devices.ads129x_chips import ADS1299
-from drivers._emulators import serve
-from drivers._emulators.hackeeg_firmware import Firmware
+from drivers.devices.ads129x_chips import ADS1299
+from drivers.emulators import serve
+from drivers.emulators.hackeeg_firmware import Firmware
 from tests.drivers.devices import rigs
 from tests.drivers.devices.rigs import Counting, joined, pattern, read_past
 

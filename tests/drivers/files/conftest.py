@@ -1,6 +1,7 @@
 import pytest
 
-from drivers._files import record, text_lines
+from drivers.files import record
+from drivers.files.text import lines as text_lines
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
-from drivers._files import variables
+from drivers.files import variables
 from tests.drivers.files.samples import NAMES, cut, leads, load, refused, write_mat73
 
 pytestmark = pytest.mark.usefixtures("small_batches")

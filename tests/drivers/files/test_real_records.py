@@ -7,7 +7,7 @@ import wfdb
 from numpy.testing import assert_allclose
 from pyedflib import highlevel
 
-from drivers._files.formats import is_record
+from drivers.files.formats import is_record
 from tests.drivers.files.samples import cut, load, refused
 
 

@@ -8,7 +8,8 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from drivers import SourceError, open_source
-from drivers._files import record, text_lines, timeline
+from drivers.files import record, timeline
+from drivers.files.text import lines as text_lines
 from tests.drivers.files.samples import cut, leads, write_edf, write_mat73, xdf_start, xdf_stream
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from drivers import SourceError
-from drivers._files import timeline
+from drivers.files import timeline
 
 RATES = [250, 256, 360, 500, 512, 600, 800, 960, 1000, 1024, 1200, 2000, 2048]
 

@@ -5,7 +5,7 @@ import pytest
 import pyxdf
 from numpy.testing import assert_allclose, assert_array_equal
 
-from drivers._files import xdf_chunks
+from drivers.files.xdf import chunks as xdf_chunks
 from tests.drivers.files.samples import NAMES, XDF_TYPES, cut, leads, load, refused, xdf_start, xdf_stream
 
 pytestmark = pytest.mark.usefixtures("small_batches")

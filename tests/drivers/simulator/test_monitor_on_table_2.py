@@ -2,10 +2,10 @@
 
 import pytest
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import Minute, Monitor, Settings
-from streamer._evaluation.reference import Reference
-from streamer._evaluation.scoring import score
+from streamer.evaluation.reference import Reference
+from streamer.evaluation.scoring import score
 from tests.drivers.simulator.comani import TABLE_2
 
 SECONDS = 430  # past the report of the seventh minute

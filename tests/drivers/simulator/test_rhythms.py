@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from tests.drivers.simulator.comani import TABLE_2
 
 

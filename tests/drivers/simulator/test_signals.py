@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from drivers._simulator import Course, Heart, Rhythm, Scenario, Simulation, Waves, from_address
-from drivers._simulator.sensors import Electrodes, Magnetometers
+from drivers.simulator import Course, Heart, Rhythm, Scenario, Simulation, Waves, from_address
+from drivers.simulator.sensors import Electrodes, Magnetometers
 
 
 def without_hearts(simulation, start_s, end_s):

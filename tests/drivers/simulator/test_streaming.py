@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers import SourceError, open_source
-from drivers._simulator import SCENARIOS, SimulatedDriver, create, from_address
-from drivers._simulator.address import OPTIONS
+from drivers.simulator import SCENARIOS, SimulatedDriver, create, from_address
+from drivers.simulator.address import OPTIONS
 
 
 def read_all(driver):

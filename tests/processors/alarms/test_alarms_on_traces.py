@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import AlarmChange, Monitor, Settings
 from tests.processors.scripted import analyse, beat_times, only
 

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from processors import Acknowledge, AlarmSettings, Fault, Sensors, Settings, Swap
-from processors._alarms.panel import AlarmPanel
-from processors._alarms.settings import FetalLimits, MaternalLimits
+from processors.alarm_settings import FetalLimits, MaternalLimits
+from processors.alarms.panel import AlarmPanel
 from tests.processors.scripted import rates_at
 
 

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from processors._alarms.machine import Alarm, Cause
+from processors.alarms.machine import Alarm, Cause
 
 
 def raised(priority):

@@ -3,9 +3,9 @@ import pickle
 import numpy as np
 import pytest
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import Beat, Minute, Settings, Swap
-from processors._analysis.stage import Analysis
+from processors.analysis import Analysis
 from tests.processors.scripted import analyse, beat_times, hops, only
 
 # Comani et al. 2005, table 2: rate and SDNN in minutes 1, 3, 5 and 7.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import Episode, Minute
 from tests.processors.scripted import analyse, beat_times, only
 

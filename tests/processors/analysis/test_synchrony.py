@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.special import chdtrc
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import AlarmChange, Phases, Settings, Swap, Synchrony, SynchronyEpoch
-from processors._analysis.stage import Analysis
-from processors._analysis.synchrony.chance import chi_square_tail
-from processors._analysis.synchrony.epochs import RATIOS
-from processors._analysis.synchrony.pair import Pair
-from processors._analysis.synchrony.phase import BeatTrain
+from processors.analysis import Analysis
+from processors.synchrony.chance import chi_square_tail
+from processors.synchrony.epochs import RATIOS
+from processors.synchrony.pair import Pair
+from processors.synchrony.phase import BeatTrain
 from tests.processors.scripted import analyse, beat_times, beats_of, hops, only
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drivers._simulator import SCENARIOS, Simulation, from_address
+from drivers.simulator import SCENARIOS, Simulation, from_address
 from processors import Advisory, Beat, Identity, Name, Swap
 from tests.processors.whole import beat_times, of_simulation, only, raised, shown, simulated
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from processors import Beat, Rates
-from processors._hearts.coincidence import HiddenShare
+from processors.identity.duplicates import HiddenShare
 from tests.processors.whole import only, simulated
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import Advisory, Beat
 from tests.processors.whole import beat_times, only, raised, shown, simulated
 

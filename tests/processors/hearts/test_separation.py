@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from processors._hearts.ica import IncrementalIca
-from processors._hearts.subspace import Subspace
-from processors._hearts.tape import STEP
+from processors.dsp.working_rate import STEP
+from processors.separation.ica import IncrementalIca
+from processors.separation.subspace import Subspace
 
 
 def spiky(random, hops, sources):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processors import Beat, Settings, Traces
-from processors._hop import HOP_S, Framer, Hop, Layout
-from processors._morphology.stage import Morphology
+from processors.dsp.hop import HOP_S, Framer, Hop, Layout
+from processors.morphology.stage import Morphology
 
 
 def _skewed(u):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import Episode, UterineActivity
 from tests.processors.morphology.scripted import feed, only, simulated, true_beats
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from processors import AverageBeat, BeatIntervals, FieldMap, Swap, Traces
-from processors._morphology.events import TRACE_DELAY_S, TRACE_FS
+from processors.morphology.events import TRACE_DELAY_S, TRACE_FS
 from tests.processors.morphology.scripted import (
     FETAL,
     MATERNAL,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import AverageBeat, Beat, Episode, Monitor, Settings, Synchrony, Traces
 from tests.processors.morphology.scripted import feed, trace
 from tests.processors.scripted import only

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from processors._hop import Framer, Hop, Layout
-from processors._morphology.band import LAG, STEP_HOPS, WideBand
-from processors._morphology.events import TRACE_FS
+from processors.dsp.hop import Framer, Hop, Layout
+from processors.morphology.band import LAG, STEP_HOPS, WideBand
+from processors.morphology.events import TRACE_FS
 
 
 def filtered(fs, wave, channels=1, seconds=10):

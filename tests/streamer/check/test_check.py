@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from drivers import open_source
-from drivers._emulators import serve
-from drivers._simulator import from_address
-from streamer._check import survey
-from streamer._cli.main import main
+from drivers.emulators import serve
+from drivers.simulator import from_address
+from streamer.check import survey
+from streamer.cli.main import main
 from tests.drivers.devices import rigs
 from tests.support import Service, free_port
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import Monitor
-from streamer._cli.main import main
+from streamer.cli.main import main
 from tests.support import Service, wait_for
 from tests.support.recordings import table
 

@@ -4,7 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
-from streamer._cli.main import main
+from streamer.cli.main import main
 
 
 @pytest.fixture(scope="module")

@@ -7,8 +7,8 @@ import pytest
 import wfdb
 
 from drivers import open_source
-from drivers._simulator import SCENARIOS, from_address
-from streamer._cli.main import main
+from drivers.simulator import SCENARIOS, from_address
+from streamer.cli.main import main
 from tests.support import Service, wait_for
 
 

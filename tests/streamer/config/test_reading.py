@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer._cli import run
-from streamer._cli._options import configuration
-from streamer._config import Config, load
-from streamer._errors import InputError
+from streamer.cli import run
+from streamer.cli.options import configuration
+from streamer.config import Config, load
+from streamer.errors import InputError
 
 
 @pytest.fixture

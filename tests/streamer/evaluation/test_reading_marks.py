@@ -7,9 +7,9 @@ import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer._errors import InputError
-from streamer._evaluation import annotations
-from streamer._evaluation.annotations import Reading
+from streamer.errors import InputError
+from streamer.evaluation import annotations
+from streamer.evaluation.annotations import Reading
 
 FS, SECONDS = 500.0, 30.0
 A = (np.cumsum(np.resize([210, 216, 221], 68)) / FS).round(3)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from processors import Beat, Rates
-from streamer._evaluation.reference import Reference
-from streamer._evaluation.scoring import Rules, mean_figures, score
+from streamer.evaluation.reference import Reference
+from streamer.evaluation.scoring import Rules, mean_figures, score
 
 SECONDS = 62.0  # scored from 10 to 60 s
 SLOW = np.arange(0.3, SECONDS, 0.5)  # 120 bpm: 100 scored beats

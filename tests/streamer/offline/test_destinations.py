@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from streamer._cli.main import main
+from streamer.cli.main import main
 from tests.support import installed
 
 SHORT = "sim:singleton?seconds=3"

@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 
 from drivers import Block
 from processors import Beat
-from streamer._bed import Note
-from streamer._cli.main import main
-from streamer._offline.edf.header import Framing, storable
-from streamer._offline.edf.scaling import Range
+from streamer.bed import Note
+from streamer.cli.main import main
+from streamer.offline.edf.header import Framing, storable
+from streamer.offline.edf.scaling import Range
 from tests.support.recordings import STARTED, leads, record
 
 FS = 500

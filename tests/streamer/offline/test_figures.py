@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from processors import AlarmChange, Beat, Identity, Sensors, Settings
-from streamer._bed import Note
-from streamer._offline.summary import Median, Summary
-from streamer._offline.tables import Tables
+from streamer.bed import Note
+from streamer.offline.summary import Median, Summary
+from streamer.offline.tables import Tables
 from tests.support.recordings import table
 
 

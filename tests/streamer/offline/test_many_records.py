@@ -6,9 +6,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer._errors import RunError
-from streamer._offline.batch import outcomes
-from streamer._offline.records import find_records, folder_names
+from streamer.errors import RunError
+from streamer.offline.batch import outcomes
+from streamer.offline.records import find_records, folder_names
 from tests.support.recordings import record
 
 

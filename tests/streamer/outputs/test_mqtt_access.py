@@ -6,9 +6,9 @@ import subprocess
 import pytest
 import trustme
 
-from streamer._config import MqttSettings
-from streamer._errors import InputError
-from streamer._outputs.mqtt_client import Broker
+from streamer.config import MqttSettings
+from streamer.errors import InputError
+from streamer.outputs.mqtt_client import Broker
 from tests.support import Mosquitto, installed
 
 

@@ -3,8 +3,8 @@ import asyncio
 import aiomqtt
 import pytest
 
-from streamer._outputs import mqtt_outbox
-from streamer._outputs.mqtt_outbox import Outbox
+from streamer.outputs import mqtt_outbox
+from streamer.outputs.mqtt_outbox import Outbox
 
 
 class Connection:

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from drivers import Block
-from streamer._bed import Note
-from streamer._recording import part_file, recorder, writer
+from streamer.bed import Note
+from streamer.recording import part_file, recorder, writer
 from tests.support import Service, Subscriber, wait_for
 from tests.support.recordings import new_recorder, opened
 
@@ -135,7 +135,7 @@ def test_a_deleted_file_is_noticed_and_recording_goes_on(tmp_path):
 def test_subscribers_hear_of_a_write_that_the_system_refuses_and_still_get_rates(tmp_path):
     limited = (
         "import resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000));"
-        "from streamer._cli.main import main; sys.exit(main())"
+        "from streamer.cli.main import main; sys.exit(main())"
     )
     command = "run", "sim:singleton", "--speed", "5", "--record", tmp_path
     with Service(*command, program=("-c", limited)) as bed, Subscriber(bed.mqtt_port) as subscriber:

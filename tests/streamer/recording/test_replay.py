@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from drivers import Block
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from processors import Acknowledge, AlarmChange, Beat, Fault, Monitor, Name, Settings, Swap, Traces
-from streamer._bed import Note
-from streamer._cli.main import main
-from streamer._offline.playback import Request, open_playback
-from streamer._payloads import encode
-from streamer._recording import writer
+from streamer.bed import Note
+from streamer.cli.main import main
+from streamer.offline.playback import Request, open_playback
+from streamer.payloads import encode
+from streamer.recording import writer
 from tests.support import Service, Subscriber, wait_for
 from tests.support.recordings import new_recorder, opened, table
 

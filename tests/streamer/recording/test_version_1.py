@@ -14,8 +14,8 @@ import pytest
 from pypdf import PdfReader
 
 from processors import Acknowledge, Fault, Name, Swap
-from streamer._cli.main import main
-from streamer._recording.layout import Break, Mark
+from streamer.cli.main import main
+from streamer.recording.layout import Break, Mark
 from tests.support.recordings import opened, table
 
 

@@ -14,12 +14,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers import Block, SourceError, open_source
-from drivers._files import xdf
+from drivers.files.xdf import reader as xdf
 from processors import Beat, Name, Settings
-from streamer._bed import Note
-from streamer._errors import InputError
-from streamer._recording import layout
-from streamer._recording.runs import read_header
+from streamer.bed import Note
+from streamer.errors import InputError
+from streamer.recording import layout
+from streamer.recording.runs import read_header
 from tests.support import wait_for
 from tests.support.recordings import leads, new_recorder, opened, record
 

@@ -10,10 +10,10 @@ from matplotlib.image import imread
 from pypdf import PdfReader
 
 from processors import AlarmChange, EpochCount, Identity, Minute, Rates, Settings, Synchrony
-from streamer._bed import Note
-from streamer._cli.main import main
-from streamer._report import lettering
-from streamer._report.page import PENS
+from streamer.bed import Note
+from streamer.cli.main import main
+from streamer.report import lettering
+from streamer.report.page import PENS
 from tests.support import installed
 from tests.support.recordings import record
 

@@ -5,10 +5,10 @@ import sys
 import time
 from pathlib import Path
 
-from processors._hearts.stage import Hearts
-from streamer._cli.main import main
-from streamer._outputs.lsl import LslOutput
-from streamer._service import backlog, supervisor
+from processors.hearts import Hearts
+from streamer.cli.main import main
+from streamer.outputs.lsl import LslOutput
+from streamer.service import backlog, supervisor
 
 RIG = Path(os.environ["RIG"])
 update, publish = Hearts.update, LslOutput.publish

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers import Block, StreamInfo
-from processors._hop import Framer, Layout
-from streamer._service import backlog
-from streamer._service.backlog import Arrival, Backlog
-from streamer._service.timing import hop_end
+from processors.dsp.hop import Framer, Layout
+from streamer.service import backlog
+from streamer.service.backlog import Arrival, Backlog
+from streamer.service.timing import hop_end
 
 DEVICE = StreamInfo(fs=500, channels=("counter",), units=("uV",), live=True)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from tests.support import Service
 from tests.support.probes import all_blank, all_shown, check_against_schemas
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from drivers import open_source
-from drivers._emulators import serve
+from drivers.emulators import serve
 from tests.support import Service, free_port, wait_for
 from tests.support.probes import all_blank, all_shown, cleared, get, metric, raised
 

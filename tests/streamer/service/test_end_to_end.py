@@ -11,7 +11,7 @@ import numpy as np
 import pylsl
 import pytest
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from tests.support import Mosquitto, Service, Subscriber, installed
 from tests.support.probes import all_shown, check_against_schemas, get, metric, raised
 from tests.support.waiting import PATIENCE_S

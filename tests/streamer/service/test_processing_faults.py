@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from drivers import open_source
-from drivers._emulators import serve
+from drivers.emulators import serve
 from tests.support import Service, wait_for
 from tests.support.probes import all_blank, all_shown, check_against_schemas, cleared, get, metric, raised
 

@@ -10,7 +10,7 @@ import tempfile
 
 import pytest
 
-from streamer._cli.main import main
+from streamer.cli.main import main
 from tests.support import Service, Subscriber, accepts, free_port, wait_for
 from tests.support.probes import get
 from tests.support.waiting import PATIENCE_S

@@ -8,10 +8,10 @@ import pytest
 
 from drivers import Block, DeviceLostError, StreamInfo
 from processors import AlarmChange, Monitor, Rates
-from streamer._config import Config
-from streamer._service import acquisition, processing, timing
-from streamer._service.backlog import Arrival
-from streamer._service.processing import Processing
+from streamer.config import Config
+from streamer.service import acquisition, processing, timing
+from streamer.service.backlog import Arrival
+from streamer.service.processing import Processing
 
 FS = 500
 FILE = StreamInfo(fs=FS, channels=("a",), units=("uV",))

@@ -8,9 +8,9 @@ import time
 
 from drivers import StreamInfo
 from processors import AlarmChange, Rates
-from streamer._bed import Batch, Note
-from streamer._web.bedside import serve
-from streamer._web.settings import HttpSettings
+from streamer.bed import Batch, Note
+from streamer.web.bedside import serve
+from streamer.web.settings import HttpSettings
 
 LEADS = StreamInfo(fs=500.0, channels=("L1", "L2", "L3", "L4"), units=("uV",) * 4)
 _serials = itertools.count(1)

@@ -9,10 +9,10 @@ import pytest
 
 from drivers import Block
 from processors import Episode, Traces, UterineActivity
-from streamer._bed import Note
-from streamer._web import feed
-from streamer._web.paper import BLANK, PAGE_ROWS
-from streamer._web.view import KEPT_MARKS
+from streamer.bed import Note
+from streamer.web import feed
+from streamer.web.paper import BLANK, PAGE_ROWS
+from streamer.web.view import KEPT_MARKS
 from tests.streamer.web.scripted import ScriptedBed, alarm, rates
 from tests.support import wait_for
 

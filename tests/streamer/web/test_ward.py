@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer._outputs.mqtt_client import STALE_S
-from streamer._web import ward
-from streamer._web.feed import Feed
+from streamer.outputs.mqtt_client import STALE_S
+from streamer.web import ward
+from streamer.web.feed import Feed
 
 RATES = {"time": 0, "bpm": {"mother": 80.2, "A": 139.6, "B": None}}
 RAISED = {"state": "raised", "priority": "medium", "time": 0, "id": "r-1"}

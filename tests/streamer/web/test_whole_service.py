@@ -3,7 +3,7 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from drivers._simulator import from_address
+from drivers.simulator import from_address
 from tests.support import Mosquitto, Service, Subscriber, wait_for
 
 DASH = "–"

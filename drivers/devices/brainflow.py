@@ -1,0 +1,133 @@
+"""`brainflow:BOARD`: any board that BrainFlow supports. Needs the `brainflow` extra."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from drivers.channels import nearest
+from drivers.devices.address import Address
+from drivers.devices.device import GATHER_S, Device, Floats, Indices
+from drivers.protocol import Driver, SourceError, StreamInfo
+
+BUFFER_S = 60
+COUNTER_WRAP = 256  # on most boards
+COUNTER_PROOF = 8  # a package number that rises with so many samples in a row counts samples
+
+_TEXTS = ("serial_port", "mac_address", "ip_address", "serial_number", "file", "other_info")
+_NUMBERS = ("ip_port", "ip_protocol", "timeout")
+_LEAD_ROWS = ("exg_channels", "ecg_channels", "eeg_channels", "emg_channels")
+
+
+def create(address: str) -> Driver:
+    return Board(Address("brainflow", address, (*_TEXTS, *_NUMBERS, "master_board", "config", "rate")))
+
+
+class PackageCounter:
+    """Turns BrainFlow's package numbers, whose meaning varies with the board, into sample indices."""
+
+    def __init__(self, fs: float) -> None:
+        self._fs = fs
+        self._last: tuple[float, float] | None = None
+        self._index = -1
+        self._run = 0
+        self._highest = 0.0
+
+    def place(self, numbers: Floats, stamps: Floats) -> Indices:
+        indices = []
+        for number, stamp in zip(
+            np.nan_to_num(numbers).tolist(), np.nan_to_num(stamps).tolist(), strict=True
+        ):
+            self._index += self._step(number, stamp, *self._last) if self._last else 1
+            self._last, self._highest = (number, stamp), max(self._highest, number)
+            indices.append(self._index)
+        return np.array(indices, np.int64)
+
+    def _step(self, number: float, stamp: float, last_number: float, last_stamp: float) -> int:
+        step = number - last_number
+        if step == 1 or (number == 0 and 0 < last_number == self._highest):
+            self._run += 1
+            return 1
+        if step == 0 or self._run < COUNTER_PROOF:  # it numbers packets of several samples, or nothing
+            self._run = 0
+            return 1
+        if self._highest < COUNTER_WRAP:  # the time of arrival tells how often it wrapped meanwhile
+            step %= COUNTER_WRAP
+            step += COUNTER_WRAP * max(np.round(((stamp - last_stamp) * self._fs - step) / COUNTER_WRAP), 0)
+        return int(min(max(step, 1), 2**31))
+
+
+class Board(Device):
+    def __init__(self, address: Address) -> None:
+        try:
+            from brainflow import board_shim
+        except ImportError as error:
+            raise SourceError("BrainFlow is not installed: pip install 'fetalstream[brainflow]'") from error
+        super().__init__(f"the BrainFlow board {address.target}")
+        self._shim = board_shim
+        self._id = self._board_id(address.target)
+        self._parameters = parameters = board_shim.BrainFlowInputParams()
+        for key in _TEXTS:
+            setattr(parameters, key, address.options.get(key, ""))
+        for key in _NUMBERS:
+            setattr(parameters, key, address.whole(key, 0))
+        if master := address.options.get("master_board"):
+            parameters.master_board = self._board_id(master)
+        elif self._id in (board_shim.BoardIds.PLAYBACK_FILE_BOARD, board_shim.BoardIds.STREAMING_BOARD):
+            raise SourceError(f"{self._name} needs master_board=, the board that the samples came from")
+        self._config = address.options.get("config")
+        self._rate = address.number("rate")
+
+    def _connect(self, held: ExitStack) -> StreamInfo:
+        with self._explained():
+            self._shim.BoardShim.disable_board_logger()
+            self._board = board = self._shim.BoardShim(self._id, self._parameters)
+            self._layout = layout = self._shim.BoardShim.get_board_descr(board.get_board_id())
+            self._rows = sorted({row for kind in _LEAD_ROWS for row in layout.get(kind, ())})
+            if not self._rows:
+                raise SourceError(f"{self._name} has no channels for electrodes")
+            fs = self._rate or float(layout["sampling_rate"])
+            board.prepare_session()
+            held.callback(self._release)
+            if self._config:
+                board.config_board(self._config)
+            board.start_stream(round(BUFFER_S * min(fs, 16_000)) or 1)
+        self._counter = PackageCounter(fs)
+        # BrainFlow's own names are places on the head.
+        names = tuple(f"ch{number + 1}" for number in range(len(self._rows)))
+        return StreamInfo(fs=fs, channels=names, units=("uV",) * len(names), live=True)
+
+    def _fetch(self, timeout_s: float) -> None:
+        time.sleep(min(timeout_s, GATHER_S))  # BrainFlow has no call that waits
+        with self._explained():
+            if not self._board.get_board_data_count():
+                return
+            data = self._board.get_board_data()
+        numbers, stamps = (data[self._layout[row]] for row in ("package_num_channel", "timestamp_channel"))
+        self._deliver(data[self._rows].T, self._counter.place(numbers, stamps))
+
+    def _board_id(self, text: str) -> int:
+        boards: dict[str, Any] = {
+            board.name.lower().removesuffix("_board"): board
+            for board in self._shim.BoardIds
+            if board != self._shim.BoardIds.NO_BOARD
+        }
+        for name, board in boards.items():
+            if text.lower().replace("-", "_") in (name, f"{name}_board", str(board.value)):
+                return int(board)
+        raise SourceError(f"BrainFlow has no board {text!r}; the nearest is {nearest(text, list(boards))}")
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except self._shim.BrainFlowError as error:
+            if error.exit_code == self._shim.BrainFlowExitCodes.INVALID_ARGUMENTS_ERROR:
+                raise SourceError(f"{self._name}: an option is missing or wrong ({error})") from error
+            raise self._lost(str(error)) from error
+
+    def _release(self) -> None:
+        with suppress(self._shim.BrainFlowError):  # it may have been unplugged
+            self._board.release_session()

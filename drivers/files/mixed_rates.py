@@ -1,0 +1,54 @@
+"""Brings signals that were stored at different rates to the fastest of them."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.files.record import Floats
+from drivers.protocol import Block
+
+_REACH = 2  # samples on either side that a cubic needs
+
+
+class Stretch(NamedTuple):
+    """The same stretch of time in each signal."""
+
+    first: int  # in samples of the fastest
+    signals: list[Floats]
+
+    @property
+    def length(self) -> int:
+        return max(map(len, self.signals))
+
+    def meets(self, later: "Stretch") -> bool:
+        return self.first + self.length == later.first
+
+
+def at_one_rate(stretches: Iterable[Stretch]) -> Iterator[Block]:
+    before = None
+    for now, after in pairwise(chain(stretches, [None])):
+        assert now is not None
+        samples = np.empty((now.length, len(now.signals)))
+        for column, signal in enumerate(now.signals):
+            if len(signal) == len(samples):
+                samples[:, column] = signal
+                continue
+            # Nothing is interpolated across a gap.
+            left = before.signals[column][-_REACH:] if before and before.meets(now) else signal[:1]
+            right = after.signals[column][:_REACH] if after and now.meets(after) else signal[-1:]
+            samples[:, column] = _cubic(left, signal, right, len(samples))
+        yield Block(samples, now.first)
+        before = now
+
+
+def _cubic(left: Floats, signal: Floats, right: Floats, length: int) -> Floats:
+    """Catmull-Rom interpolation: it keeps the stored samples, and dulls a QRS less than straight lines do."""
+    padded = np.concatenate([left[-1:], signal, right, right[-1:]])
+    index, remainder = np.divmod(np.arange(length) * len(signal), length)
+    x = remainder / length
+    a, b, c, d = (padded[index + shift] for shift in range(4))
+    between: Floats = b + x / 2 * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))
+    between[remainder == 0] = b[remainder == 0]  # even where a neighbour is NaN
+    return between

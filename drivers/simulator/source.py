@@ -1,0 +1,123 @@
+"""One heart as the sensors see it: its beats, its pose, and its field."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import takewhile
+
+import numpy as np
+
+from drivers.simulator.rhythm import Tick
+from drivers.simulator.scenario import Heart
+from drivers.simulator.sensors import Sensors
+from drivers.simulator.timing import Breathing, Dice, Floats
+from drivers.simulator.waves import Heartbeat, render, shaped, template
+
+# A pose is a shift in metres and a rotation vector in radians, (6,). These are its largest parts.
+SEED_POSE = np.array([0.008, 0.008, 0.005, 0.15, 0.15, 0.15])
+MOVED_POSE = np.array([0.015, 0.015, 0.008, 0.5, 0.5, 0.5])
+MATERNAL_BREATH = np.array([0, -0.006, 0, 0.02, 0, 0.04])  # her diaphragm carries her heart
+FETAL_BREATH = np.array([0, -0.0015, 0.0005, 0, 0, 0])
+MOVE_S = (3.0, 8.0)
+# Her heart is too large to be a point, so its components lie apart; a fetus's lie together.
+MATERNAL_SPREAD_M = np.array([[0, 0, 0], [0.03, -0.02, 0], [-0.02, 0.04, -0.02]])
+
+
+def _frame(axis: Floats) -> Floats:
+    """Three unit vectors as rows: the axis, one across it and level with the skin, and the third."""
+    along = axis / np.linalg.norm(axis)
+    across = np.cross((0, 0, 1), along) if along[:2].any() else np.array([1.0, 0, 0])
+    across = across / np.linalg.norm(across)
+    return np.array([along, across, np.cross(along, across)])
+
+
+def _rotations(vectors: Floats) -> Floats:
+    """Rodrigues' formula: matrices (times, 3, 3) that turn row vectors by rotation vectors (times, 3)."""
+    angle = np.linalg.norm(vectors, axis=1)[:, None, None]
+    skew = np.cross(vectors[:, None, :], np.eye(3))
+    turned = np.sinc(angle / np.pi) * skew + 0.5 * np.sinc(angle / (2 * np.pi)) ** 2 * (skew @ skew)
+    return np.asarray(np.eye(3) + turned)
+
+
+class Source:
+    """`ticks` starts the heart's rhythm afresh."""
+
+    def __init__(
+        self,
+        heart: Heart,
+        ticks: Callable[[], Iterator[Tick]],
+        sensors: Sensors,
+        breathing: Breathing,
+        dice: Dice,
+        *,
+        maternal: bool,
+    ) -> None:
+        self._heart, self._ticks, self._sensors, self._breathing = heart, ticks, sensors, breathing
+        self._dice = dice
+        self._breath = MATERNAL_BREATH if maternal else FETAL_BREATH
+        self._positions = np.add(heart.position, MATERNAL_SPREAD_M * maternal)
+        self._frame = _frame(np.array(heart.axis, dtype=np.float64))
+        self._home = (dice / "home").roll().uniform(-1, 1, 6) * SEED_POSE
+
+        at_rest = template(heart.waves).T @ self._field(self._home[None])[0]
+        self.strongest = int(np.ptp(at_rest, axis=0).argmax())
+        beat = at_rest[:, self.strongest]
+        typical = sensors.levels.mother if maternal else sensors.levels.fetus
+        self._gain = heart.amplitude * typical / np.ptp(beat) * np.sign(beat[np.abs(beat).argmax()])
+
+        self._coming = self.beats()
+        self._near: deque[Heartbeat] = deque()
+        self._since_s = 0.0
+
+    def beats(self) -> Iterator[Heartbeat]:
+        """Every beat from the start."""
+        alive = takewhile(lambda tick: tick.time_s < self._heart.rhythm.until_s, self._ticks())
+        return (shaped(tick, self._heart.waves) for tick in alive)
+
+    def dipole(self, times_s: Floats) -> Floats:
+        """Shape (times, components). Only the beats near these times are kept."""
+        if times_s[0] < self._since_s:
+            self._coming = self.beats()
+            self._near.clear()
+        self._since_s = times_s[0]
+        while not self._near or self._near[-1].p_on_s <= times_s[-1]:
+            if (beat := next(self._coming, None)) is None:
+                break
+            if beat.t_off_s >= times_s[0]:
+                self._near.append(beat)
+        while self._near and self._near[0].t_off_s < times_s[0]:
+            self._near.popleft()
+        return render(self._near, self._heart.waves, times_s)
+
+    def mixing(self, times_s: Floats) -> Floats:
+        """From the dipole to the channels, shape (times, components, channels)."""
+        poses = self._home + np.outer(self._breathing.at(times_s), self._breath)
+        if every_s := self._heart.moves_every_s:
+            poses += self._moved(times_s, every_s)
+        return np.asarray(self._gain * self._field(poses))
+
+    def moves(self, end_s: float) -> list[tuple[float, float]]:
+        """The start and end of each movement that begins before `end_s`."""
+        if not (every_s := self._heart.moves_every_s):
+            return []
+        episodes = (self._move(index, every_s) for index in range(int(end_s // every_s) + 1))
+        return [(start, end) for start, end, _ in episodes if start < end_s]
+
+    def _move(self, index: int, every_s: float) -> tuple[float, float, Floats]:
+        """The movement in the second half of one period, and the pose that it ends in."""
+        random = (self._dice / "moves").roll(index)
+        length_s = min(random.uniform(*MOVE_S), every_s / 2)
+        start_s = index * every_s + random.uniform(every_s / 2, every_s - length_s)
+        return start_s, start_s + length_s, random.uniform(-1, 1, 6) * MOVED_POSE
+
+    def _moved(self, times_s: Floats, every_s: float) -> Floats:
+        poses = np.empty((len(times_s), 6))
+        periods = (times_s // every_s).astype(int)
+        for index in set(periods.tolist()):
+            before = self._move(index - 1, every_s)[2] if index else np.zeros(6)
+            start_s, end_s, after = self._move(index, every_s)
+            done = np.sin(np.interp(times_s[periods == index], (start_s, end_s), (0, np.pi / 2))) ** 2
+            poses[periods == index] = before + np.outer(done, after - before)
+        return poses
+
+    def _field(self, poses: Floats) -> Floats:
+        return self._sensors.see(self._positions + poses[:, None, :3], self._frame @ _rotations(poses[:, 3:]))

@@ -1,0 +1,187 @@
+"""Every kind of alarm: what it watches, how long it waits, and how urgent it is."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from processors.alarm_settings import FetalLimits, MaternalLimits
+from processors.alarms.timer import Reading, read_excess
+from processors.analysis_events import Ctg
+from processors.ctg.guidelines import PROLONGED_DECELERATION_S
+from processors.events import MOTHER, Event, Priority, Rates, Sensors
+from processors.labels import pairs_of
+from processors.settings import Settings
+
+SYSTEM, TWINS = "system", "twins"
+
+Category = Literal["physiological", "technical"]
+
+# Technical alarms start below high, so that they clear by themselves once the fault is mended.
+KINDS: dict[str, tuple[Priority, Category]] = {
+    "extreme_bradycardia": ("high", "physiological"),
+    "extreme_tachycardia": ("high", "physiological"),
+    "prolonged_deceleration": ("high", "physiological"),
+    "twin_tachycardia": ("high", "physiological"),
+    "bradycardia": ("medium", "physiological"),
+    "tachycardia": ("medium", "physiological"),
+    "reduced_variability": ("medium", "physiological"),
+    "maternal_bradycardia": ("medium", "physiological"),
+    "maternal_tachycardia": ("medium", "physiological"),
+    "signal_loss": ("medium", "technical"),
+    "coincidence": ("medium", "technical"),
+    "device_stalled": ("medium", "technical"),
+    "processing_fault": ("medium", "technical"),
+    "lead_off": ("low", "technical"),
+    "recording_fault": ("low", "technical"),
+}
+
+RATE_RECOVERY_S = 10.0  # longer than a trough of ordinary variability
+SIGNAL_RECOVERY_S = 5.0  # a flicker of signal is not a recovery
+VARIABILITY_RECOVERY_S = 120.0
+VARIABILITY_HYSTERESIS_BPM = 1.0
+_LEADS_NAMED = 8
+
+
+@dataclass(slots=True)
+class Observed:
+    """The latest of everything that the rules read."""
+
+    bpm: dict[str, float] = field(default_factory=dict)  # confirmed hearts only
+    coincident: tuple[str, ...] = ()
+    ctg: dict[str, Ctg] = field(default_factory=dict)
+    leads_off: tuple[int, ...] = ()
+    device_stalled: bool = False
+
+    def take(self, events: Sequence[Event]) -> None:
+        """Read one hop's events. A rate holds for its own hop only."""
+        self.bpm, self.coincident = {}, ()
+        for event in events:
+            if isinstance(event, Rates):
+                self.coincident = event.coincident
+                for heart, bpm in event.bpm.items():
+                    if bpm is not None:
+                        self.bpm[heart] = event.mean_bpm.get(heart) or bpm
+            elif isinstance(event, Ctg):
+                self.ctg[event.heart] = event
+            elif isinstance(event, Sensors):
+                self.leads_off = tuple(
+                    number for number, state in enumerate(event.states, 1) if state in ("missing", "flat")
+                )
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """One timed alarm of one heart or pair. Messages leave out the heart, whose label can change."""
+
+    heart: str
+    kind: str
+    read: Callable[[Observed], Reading]
+    delay_s: float
+    recovery_s: float
+    describe: Callable[[Observed], str]
+
+
+def build_rules(settings: Settings) -> Iterator[Rule]:
+    """The timed alarms of one bed."""
+    alarms = settings.alarms
+    yield from _rate_rules(MOTHER, alarms.mother, alarms.hysteresis_bpm)
+    yield _signal_loss(MOTHER, alarms.mother.signal_loss_delay_s)
+    for fetus in settings.hearts[1:]:
+        limits = alarms.limits_of(fetus)
+        yield from _rate_rules(fetus, limits, alarms.hysteresis_bpm)
+        yield _prolonged_deceleration(fetus, limits, settings)
+        yield _reduced_variability(fetus, limits)
+        yield _signal_loss(fetus, limits.signal_loss_delay_s)
+    for pair in pairs_of(settings.hearts):
+        yield _coincidence(pair, alarms.coincidence_delay_s)
+    yield Rule(SYSTEM, "lead_off", _read_leads, alarms.lead_off_delay_s, SIGNAL_RECOVERY_S, _describe_leads)
+
+
+def _rate_rules(heart: str, limits: FetalLimits | MaternalLimits, hysteresis_bpm: float) -> Iterator[Rule]:
+    prefix = "maternal_" if heart == MOTHER else ""
+    bounds = [
+        (f"{prefix}tachycardia", limits.tachycardia_bpm, limits.tachycardia_delay_s),
+        (f"{prefix}bradycardia", limits.bradycardia_bpm, limits.bradycardia_delay_s),
+    ]
+    if isinstance(limits, FetalLimits):
+        bounds += [
+            ("extreme_tachycardia", limits.extreme_tachycardia_bpm, limits.extreme_tachycardia_delay_s),
+            ("extreme_bradycardia", limits.extreme_bradycardia_bpm, limits.extreme_bradycardia_delay_s),
+        ]
+    return (_rate_limit(heart, *bound, hysteresis_bpm) for bound in bounds)
+
+
+def _rate_limit(heart: str, kind: str, limit_bpm: float, delay_s: float, hysteresis_bpm: float) -> Rule:
+    sign, side = (1, "above") if kind.endswith("tachycardia") else (-1, "below")
+
+    def read(seen: Observed) -> Reading:
+        bpm = seen.bpm.get(heart)
+        return Reading.UNKNOWN if bpm is None else read_excess(sign * (bpm - limit_bpm), hysteresis_bpm)
+
+    message = f"Rate {side} {limit_bpm:g} bpm for {_duration(delay_s)}"
+    return Rule(heart, kind, read, delay_s, RATE_RECOVERY_S, lambda _: message)
+
+
+def _prolonged_deceleration(fetus: str, limits: FetalLimits, settings: Settings) -> Rule:
+    delay_s = limits.prolonged_deceleration_delay_s
+    if delay_s is None:
+        delay_s = PROLONGED_DECELERATION_S[settings.guideline]
+    mid_normal_bpm = (limits.bradycardia_bpm + limits.tachycardia_bpm) / 2
+    hysteresis_bpm = min(settings.alarms.hysteresis_bpm, limits.deceleration_depth_bpm / 2)
+
+    def read(seen: Observed) -> Reading:
+        bpm, ctg = seen.bpm.get(fetus), seen.ctg.get(fetus)
+        if bpm is None or ctg is None or ctg.baseline_bpm is None:
+            return Reading.UNKNOWN
+        # A return from a tachycardia to the normal range is no deceleration.
+        from_bpm = mid_normal_bpm if ctg.baseline_bpm > limits.tachycardia_bpm else ctg.baseline_bpm
+        return read_excess(from_bpm - limits.deceleration_depth_bpm - bpm, hysteresis_bpm)
+
+    message = f"Rate over {limits.deceleration_depth_bpm:g} bpm below the baseline for {_duration(delay_s)}"
+    return Rule(fetus, "prolonged_deceleration", read, delay_s, RATE_RECOVERY_S, lambda _: message)
+
+
+def _reduced_variability(fetus: str, limits: FetalLimits) -> Rule:
+    limit_bpm, delay_s = limits.reduced_variability_bpm, limits.reduced_variability_delay_s
+
+    def read(seen: Observed) -> Reading:
+        ctg = seen.ctg.get(fetus)
+        if ctg is None or ctg.variability_bpm is None or fetus not in seen.bpm:
+            return Reading.UNKNOWN
+        return read_excess(limit_bpm - ctg.variability_bpm, VARIABILITY_HYSTERESIS_BPM)
+
+    message = f"Variability under {limit_bpm:g} bpm for {_duration(delay_s)}"
+    return Rule(fetus, "reduced_variability", read, delay_s, VARIABILITY_RECOVERY_S, lambda _: message)
+
+
+def _signal_loss(heart: str, delay_s: float) -> Rule:
+    def read(seen: Observed) -> Reading:
+        return Reading.CLEAR if heart in seen.bpm else Reading.PAST
+
+    message = f"No confirmed rate for {_duration(delay_s)}"
+    return Rule(heart, "signal_loss", read, delay_s, SIGNAL_RECOVERY_S, lambda _: message)
+
+
+def _coincidence(pair: str, delay_s: float) -> Rule:
+    def read(seen: Observed) -> Reading:
+        return Reading.PAST if pair in seen.coincident else Reading.CLEAR
+
+    message = "The two traces may be the same heart"
+    return Rule(pair, "coincidence", read, delay_s, RATE_RECOVERY_S, lambda _: message)
+
+
+def _read_leads(seen: Observed) -> Reading:
+    if seen.device_stalled:
+        return Reading.UNKNOWN
+    return Reading.PAST if seen.leads_off else Reading.CLEAR
+
+
+def _describe_leads(seen: Observed) -> str:
+    off = seen.leads_off
+    if len(off) > _LEADS_NAMED:
+        return f"No signal on {len(off)} channels"
+    return f"No signal on channel{'s' * (len(off) > 1)} {', '.join(map(str, off))}"
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds / 60:g} min" if seconds >= 120 and seconds % 60 == 0 else f"{seconds:g} s"

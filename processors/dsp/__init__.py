@@ -1,0 +1,1 @@
+"""General signal processing: framing, resampling, filters and the ring buffer."""

@@ -1,0 +1,1 @@
+"""Detection and cancellation of the mother's beats."""

@@ -1,0 +1,1 @@
+"""From beats to rates, variability and episodes of rhythm."""

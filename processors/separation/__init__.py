@@ -1,0 +1,1 @@
+"""Separation in space: the signal subspace, noise whitening and incremental ICA."""

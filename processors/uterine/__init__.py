@@ -1,0 +1,1 @@
+"""Uterine activity and contractions."""

@@ -1,0 +1,6 @@
+"""The configuration: defaults, then a TOML file, then flags."""
+
+from streamer.config.model import Config, LslSettings, MqttSettings
+from streamer.config.reader import load
+
+__all__ = ["Config", "LslSettings", "MqttSettings", "load"]

@@ -1,0 +1,47 @@
+"""What the readers of beat marks share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from streamer.errors import InputError
+from streamer.evaluation.reference import Times
+
+Marks = dict[str, Times]  # by label, which is empty where the file gives none
+
+MAX_BYTES = 256 * 2**20  # thrice the truth of a simulated day of triplets
+SHORTEST_S, LONGEST_S = 0.15, 1.6  # between one heart's beats: 400 down to 38 bpm
+OVERRUN_S = 1.0  # a mark may lie just outside the samples
+
+
+def read_bounded(path: Path) -> bytes:
+    """Raises InputError."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a regular file")
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 2**20} MB")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    if not data:
+        raise InputError(f"{path} is empty")
+    return data
+
+
+def in_order(times: Iterable[float]) -> Times:
+    """Sorted, and each once: a beat may be marked on several channels."""
+    return np.unique(np.fromiter(times, dtype=np.float64))
+
+
+def like_a_heart(times: Times) -> bool:
+    """Two hearts in one list have a plausible median interval, but many that are too short."""
+    if len(times) < 2:
+        return False
+    short_s, usual_s = np.percentile(np.diff(times), (10, 50))
+    return bool(short_s >= SHORTEST_S and usual_s <= LONGEST_S)
+
+
+def fits_record(times: Times, seconds: float) -> bool:
+    return bool(times[0] >= -OVERRUN_S and times[-1] <= seconds + OVERRUN_S)

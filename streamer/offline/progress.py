@@ -1,0 +1,33 @@
+"""What the offline commands say on standard error while they work. Bars are drawn only on a terminal."""
+
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from typing import NoReturn
+
+from tqdm import tqdm
+
+from drivers import StreamInfo
+from drivers.channels import printable
+from processors import Event
+
+tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a stopped worker would leave behind
+
+
+def tell(message: str) -> None:
+    """One line, in which a file's or a user's text cannot steer the terminal."""
+    print("fetalstream:", printable(message), file=sys.stderr)
+
+
+def record_bar(records: int) -> "tqdm[NoReturn]":
+    return tqdm(total=records, unit=" records", leave=False, disable=None)
+
+
+def followed(events: Iterable[Event], info: StreamInfo, wanted: bool = True) -> Iterator[Event]:
+    """The same events, with a bar that shows how far through the signal they have come."""
+    total_s = info.length and round(info.length / info.fs)
+    with tqdm(total=total_s, unit=" s", leave=False, disable=None if wanted else True) as bar:
+        for event in events:
+            if not bar.disable and event.time_s >= bar.n + 1:
+                bar.update(int(event.time_s) - bar.n)
+            yield event

@@ -1,0 +1,137 @@
+"""Records a live run so that it can be played through the monitor again."""
+
+import threading
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from drivers import Block, StreamInfo
+from processors import AlarmChange, Command, Event, Fault, Identity, Settings, Traces
+from streamer import payloads as _payloads
+from streamer.bed import Note
+from streamer.errors import InputError
+from streamer.recording import xdf
+from streamer.recording.layout import COMMANDS, EVENTS, RAW, Break, Header, Mark
+from streamer.recording.part_file import Entry
+from streamer.recording.writer import Writer
+
+PART_BYTES = 10**9
+QUEUE_BYTES = 32 << 20  # rides out a minute of disk trouble on the array, and a quarter hour on four leads
+RESERVE_BYTES = 4 << 20  # beyond that, kept for alarms, notes and commands
+ENTRY_S = 0.25  # long blocks are cut, so that a part can end close to its size
+TOO_SLOW = "the disk is too slow"
+
+
+class Recorder:
+    """Takes raw samples, commands and events from any thread, and never waits for the disk.
+
+    `started` is the Unix time of sample 0, and positions count samples from there. Raises InputError
+    if `folder` cannot be used.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        *,
+        bed: str,
+        run_id: str,
+        info: StreamInfo,
+        settings: Settings,
+        started: float,
+        part_bytes: int = PART_BYTES,
+    ) -> None:
+        header = Header(
+            bed=bed,
+            run=run_id,
+            part=1,
+            started=datetime.fromtimestamp(started, UTC).astimezone().isoformat(),
+            software=version("fetalstream"),
+            fs=float(info.fs),
+            channels=info.channels,
+            units=info.units,
+            settings=settings,
+            notes=info.notes,
+        )
+        try:
+            self._writer = Writer(folder, header, part_bytes)
+        except OSError as error:
+            cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"cannot record in {folder}: {cause}") from error
+        self._fs = header.fs
+        self._lock = threading.Lock()
+        self._lost: range | None = None  # samples dropped since the queue filled
+        self._faulty = False
+
+    @property
+    def path(self) -> Path:
+        """The part being written."""
+        return self._writer.path
+
+    def samples(self, block: Block) -> None:
+        """Record the next raw samples. A jump in `first` is a gap."""
+        with self._lock:
+            if self._is_full():
+                start = self._lost.start if self._lost else block.first
+                self._lost = range(start, block.first + len(block.samples))
+                return
+            step = max(round(ENTRY_S * self._fs), 1)
+            for offset in range(0, len(block.samples), step):
+                piece, first = block.samples[offset : offset + step], block.first + offset
+                first_s, last_s = first / self._fs, (first + len(piece) - 1) / self._fs
+                self._writer.put(Entry(RAW, first_s, last_s, len(piece), xdf.numbers(first_s, piece)))
+
+    def command(self, position: int, command: Command) -> None:
+        """Record a command that the monitor carried out at `position`."""
+        self._mark(Mark(position, command))
+
+    def restart(self, position: int) -> None:
+        """Record that the monitor was restarted at `position`."""
+        self._mark(Mark(position, Break("restart")))
+
+    def skipped(self, first: int, count: int) -> None:
+        """Record that the monitor passed over these recorded samples."""
+        self._mark(Mark(first, Break("skipped", count)))
+
+    def events(self, events: Iterable[Event]) -> None:
+        """Record events, except for the traces, which are large and can be had again from the samples."""
+        for event in events:
+            vital = isinstance(event, AlarmChange | Note | Identity)
+            if not isinstance(event, Traces) and (vital or not self._lost):
+                self._put(EVENTS, event.time_s, _payloads.dumps(_payloads.encode(event)), vital)
+
+    def poll(self) -> Fault | None:
+        """The start or the end of a `recording_fault`, if there is one that has not been given yet."""
+        with self._lock:
+            trouble = self._writer.trouble or (TOO_SLOW if self._is_full() else "")
+            if bool(trouble) == self._faulty:
+                return None
+            self._faulty = bool(trouble)
+        return Fault("recording_fault", bool(trouble), f"Recording is failing: {trouble}" if trouble else "")
+
+    def close(self) -> None:
+        """Write what is queued. A disk that does not answer is given up after a few seconds."""
+        with self._lock:
+            self._mark_lost()
+        self._writer.close()
+
+    def _is_full(self) -> bool:
+        # Waiting for the queue to empty by half gives one long gap, not many short ones.
+        if self._lost and self._writer.queued_bytes < QUEUE_BYTES // 2:
+            self._mark_lost()
+        return bool(self._lost) or self._writer.queued_bytes >= QUEUE_BYTES
+
+    def _mark_lost(self) -> None:
+        if self._lost:
+            self._mark(Mark(self._lost.start, Break("lost", len(self._lost))))
+            self._writer.fail(self._writer.trouble or TOO_SLOW)
+        self._lost = None
+
+    def _mark(self, mark: Mark) -> None:
+        self._put(COMMANDS, mark.sample / self._fs, mark.dumps(), vital=True)
+
+    def _put(self, stream: int, time_s: float, text: str, vital: bool) -> None:
+        if self._writer.queued_bytes < QUEUE_BYTES + (RESERVE_BYTES if vital else 0):
+            self._writer.put(Entry(stream, time_s, time_s, 1, xdf.text(time_s, text)))
+        else:
+            self._writer.fail(self._writer.trouble or TOO_SLOW)

@@ -1,0 +1,114 @@
+"""All that the report shows, gathered in one pass over a record's events."""
+
+import math
+from array import array
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processors import AlarmChange, Episode, Event, Rates, UterineActivity
+from streamer.offline.playback import Playback
+from streamer.offline.progress import followed
+from streamer.offline.remarks import Remark, Remarks
+from streamer.offline.summary import Summary
+from streamer.report import lettering
+
+NAME_MM = 32  # the room for a fetus's name in a heading; the log has it in full
+
+
+class Series:
+    """A value over time. Neighbours further apart than `gap_s` have a gap between them."""
+
+    def __init__(self, gap_s: float) -> None:
+        self._gap_s = gap_s
+        self._times_s, self._values = array("d"), array("f")
+
+    def add(self, time_s: float, value: float | None) -> None:
+        if self._times_s and time_s - self._times_s[-1] > self._gap_s:
+            self._times_s.append(time_s)
+            self._values.append(math.nan)
+        self._times_s.append(time_s)
+        self._values.append(math.nan if value is None else value)
+
+    def between(self, start_s: float, end_s: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        times_s, values = np.asarray(self._times_s), np.asarray(self._values)
+        inside = (times_s >= start_s) & (times_s <= end_s)
+        return times_s[inside], values[inside].astype(np.float64)
+
+
+@dataclass(slots=True)
+class Alarm:
+    """One alarm, from its raising to its clearing."""
+
+    steps: list[AlarmChange]  # its raising, and each change of its priority
+    end_s: float = math.inf
+
+
+class Findings:
+    def __init__(self, playback: Playback) -> None:
+        self.playback = playback
+        self.summary = Summary(playback.settings)
+        self.rates = {heart: Series(gap_s=0.6) for heart in playback.settings.hearts}
+        self.uterine = Series(gap_s=3.0)
+        self.episodes: list[Episode] = []
+        self.alarms: list[Alarm] = []
+        self.changes: list[tuple[AlarmChange, str]] = []  # each with its word in the log
+        self.remarks: list[Remark] = []
+        self._standing: dict[tuple[str, str], Alarm] = {}
+        remarks = Remarks(playback.info.channels)
+        for event in followed(playback.events_as_shown(), playback.info):
+            self.summary.add(event)
+            self._add(event)
+            # A lead that fails has its own alarm, and the array's many short repairs would fill pages.
+            self.remarks += (remark for remark in remarks.about(event) if remark.kind != "sensors")
+        self.remarks.sort(key=lambda remark: remark.time_s)
+        self.duration_s = playback.duration_s
+
+    def who(self, heart: str, *, named: bool = False) -> str:
+        """A heart, a pair or the system, as a reader would call it."""
+        if heart not in self.playback.settings.hearts[1:]:
+            return heart[:1].upper() + heart[1:].replace("-", " and ")
+        name = self.summary.names.get(heart) if named else None
+        return f"Fetus {heart} ({lettering.shortened(name, NAME_MM)})" if name else f"Fetus {heart}"
+
+    def clock(self, time_s: float, form: str = "%H:%M:%S") -> str:
+        """The time of day at the bed; empty if the record does not say when it began."""
+        started = self.playback.info.started
+        return (started + timedelta(seconds=time_s)).strftime(form) if started else ""
+
+    def _add(self, event: Event) -> None:
+        match event:
+            case Rates():
+                for heart, series in self.rates.items():
+                    series.add(event.time_s, event.bpm.get(heart))
+            case UterineActivity():
+                self.uterine.add(event.time_s, event.level)
+            case Episode():
+                self.episodes.append(event)
+            case AlarmChange():
+                self.changes.append((event, self._add_alarm(event)))
+
+    def _add_alarm(self, change: AlarmChange) -> str:
+        if is_new := (key := (change.heart, change.kind)) not in self._standing:
+            self._standing[key] = Alarm([change])
+            self.alarms.append(self._standing[key])
+        if change.state == "cleared":
+            self._standing.pop(key).end_s = change.time_s
+        if is_new or change.state != "raised":
+            return change.state
+        if change.priority == (steps := self._standing[key].steps)[-1].priority:
+            return "raised again"
+        steps.append(change)
+        return "escalated"
+
+
+def elapsed(time_s: float) -> str:
+    """As h:mm:ss."""
+    minutes, seconds = divmod(max(int(time_s + 1e-6), 0), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def words(identifier: str) -> str:
+    return identifier.replace("_", " ")

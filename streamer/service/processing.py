@@ -1,0 +1,211 @@
+"""Feeds the monitor on a thread of its own, and turns every failure on the way into an alarm."""
+
+import contextlib
+import logging
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+from drivers import Block
+from processors import Command, Event, Fault, Monitor, Rates
+from processors.dsp.arrays import Floats
+from processors.dsp.hop import HOP_S
+from processors.events import FaultKind
+from streamer.bed import Batch, Note
+from streamer.recording.recorder import Recorder
+from streamer.service.acquisition import Acquisition
+from streamer.service.backlog import TURN_S, Arrival
+from streamer.service.timing import Silence, hop_end
+
+log = logging.getLogger(__name__)
+
+STALE_S = 2.5  # a rate from samples older than this is not shown
+RECOVERY_S = 5.0  # of signal without trouble ends a processing fault, so that one that recurs is one alarm
+GAP_MARGIN_S = 1.0  # a stall's gap is passed this late, to leave room for the first block that ends it
+MAX_REQUESTS = 256
+
+
+def blank_rates(time_s: float, hearts: tuple[str, ...]) -> Rates:
+    nothing = dict.fromkeys(hearts)
+    return Rates(
+        time_s=time_s,
+        bpm=nothing,
+        mean_bpm=nothing,
+        quality=dict.fromkeys(hearts, 0.0),
+        coincidence_percent=dict.fromkeys(hearts[1:]),
+    )
+
+
+class Processing:
+    """Owns the monitor. Other threads may call `request` and `report`, and read the counters."""
+
+    def __init__(self, monitor: Monitor, source: Acquisition) -> None:
+        self.recorder: Recorder | None = None  # may be set before `run`
+        self.progress = 0  # rises for as long as this thread is alive and not stuck
+        self.processed = 0  # samples
+        self.missing = 0  # samples passed as gaps
+        self.restarts = 0
+        self.lag_s = 0.0
+        self.busy_s = 0.0
+        self.longest_hop_s = 0.0
+        self._monitor, self._source = monitor, source
+        self._fs = source.info.fs
+        self._requests: deque[Command | str] = deque()
+        self._reports: deque[str] = deque(maxlen=1)
+        self._events: list[Event] = []
+        self._faults: set[FaultKind] = set()
+        self._recovered_at = 0.0
+        self._dropped = 0
+        self._silence = Silence()
+        self._last_heard = (0, time.monotonic())
+
+    def request(self, request: Command | str) -> None:
+        """Queue a command, or the text of a note. Raises ValueError if too many are waiting."""
+        if len(self._requests) >= MAX_REQUESTS:
+            raise ValueError("too many commands are waiting")
+        self._requests.append(request)
+        self._source.backlog.wake()
+
+    def report(self, trouble: str) -> None:
+        """Raise `processing_fault` for something that went wrong on another thread."""
+        self._reports.append(trouble)
+
+    def run(self, emit: Callable[[Batch, float | None], None]) -> None:
+        """Until the backlog ends. `emit` gets each batch, and when its samples arrived."""
+        with contextlib.suppress(EOFError):
+            while self._monitor.position < self._source.limit:
+                arrival = self._source.backlog.take(self._monitor.position, HOP_S)
+                block = self._turn(arrival)
+                if self._events or block:
+                    emit(self._batch(block), arrival.arrived_s if arrival else None)
+        self._guarded(self._monitor.finish)
+        emit(self._batch(None), None)
+
+    def _turn(self, arrival: Arrival | None) -> Block | None:
+        self.progress += 1
+        while self._reports:
+            self._trouble(self._reports.popleft())
+        while self._requests:
+            self._carry_out(self._requests.popleft())
+        if self.recorder and (fault := self.recorder.poll()):
+            self._apply(fault)
+        block = None
+        if arrival:
+            block = self._receive(arrival)
+        elif self._silence.seconds() > self._source.stall_s:
+            self._pass_stall()
+        if self.processed >= self._recovered_at:
+            self._set_fault("processing_fault", None)
+        return block
+
+    def _batch(self, block: Block | None) -> Batch:
+        self._blank_stale_rates()
+        events, self._events = self._events, []
+        if self.recorder:
+            self.recorder.events(events)
+        return Batch(events, block)
+
+    def _blank_stale_rates(self) -> None:
+        if self.lag_s > STALE_S or "device_stalled" in self._faults:
+            hearts = self._monitor.hearts
+            self._events = [
+                blank_rates(e.time_s, hearts) if isinstance(e, Rates) else e for e in self._events
+            ]
+
+    def _receive(self, arrival: Arrival) -> Block | None:
+        self._skip_to(arrival.block.first)
+        first = self._monitor.position  # a stall may have passed the block's start already
+        samples = arrival.block.samples[first - arrival.block.first :]
+        self._feed(samples)
+        self._silence.reset()
+        self._last_heard = (self._monitor.position, time.monotonic())
+        self._check_lag(arrival)
+        if not len(samples):
+            return None
+        self._blank_stale_rates()  # those of the gap that has just ended
+        self._set_fault("device_stalled", None)
+        return Block(samples, first)
+
+    def _check_lag(self, arrival: Arrival) -> None:
+        self.lag_s = max(time.monotonic() - arrival.current_s, 0.0)
+        dropped, self._dropped = self._dropped, self._source.backlog.dropped
+        if self.lag_s > STALE_S or dropped != self._dropped:
+            self._trouble("Processing has fallen behind real time")
+
+    def _pass_stall(self) -> None:
+        """Keep the monitor's time running, so that rates stay blank at 4 Hz and alarms keep their delays."""
+        starts = "device_stalled" not in self._faults
+        self._set_fault("device_stalled", "No samples are coming from the source")
+        if self._source.info.live:
+            position, heard_s = self._last_heard
+            due = position + (time.monotonic() - heard_s - GAP_MARGIN_S) * self._fs
+            self._skip_to(int(min(due, self._monitor.position + TURN_S * self._fs, self._source.limit)))
+        elif starts:  # a record has lost nothing, and goes on from where it stopped
+            self._events.append(blank_rates(self._now_s, self._monitor.hearts))
+
+    def _feed(self, samples: Floats) -> None:
+        """Hop by hop, so that a stage that throws takes no other hop's events with it."""
+        self.processed += len(samples)
+        while len(samples):
+            count = hop_end(self._monitor.position, self._fs) - self._monitor.position
+            self._guarded(self._monitor.process, samples[:count])
+            samples = samples[count:]
+
+    def _skip_to(self, end: int) -> None:
+        if self.recorder and end > self._monitor.position:
+            self.recorder.skipped(self._monitor.position, end - self._monitor.position)
+        while (position := self._monitor.position) < end:
+            count = min(hop_end(position, self._fs), end) - position
+            self._guarded(self._monitor.skip, count)
+            self.missing += count
+
+    def _guarded(self, step: Callable[..., list[Event]], *arguments: object) -> None:
+        started_s = time.monotonic()
+        try:
+            self._events += step(*arguments)
+        except Exception as error:
+            self._restart(error)
+        took_s = time.monotonic() - started_s
+        self.busy_s += took_s
+        self.longest_hop_s = max(self.longest_hop_s, took_s)
+        self.progress += 1
+
+    def _restart(self, error: Exception) -> None:
+        if "processing_fault" not in self._faults:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            log.error("A stage failed at %s:%s with %r", Path(place.filename).name, place.lineno, error)
+        self.restarts += 1
+        self._monitor.restart()
+        if self.recorder:
+            self.recorder.restart(self._monitor.position)
+        self._events.append(blank_rates(self._now_s, self._monitor.hearts))
+        self._trouble(f"A processing stage failed ({type(error).__name__}) and was restarted")
+
+    def _carry_out(self, request: Command | str) -> None:
+        if isinstance(request, str):
+            self._events.append(Note(time_s=self._now_s, text=request))
+        else:
+            try:
+                self._apply(request)
+            except Exception as error:  # it may have been carried out by some stages and not by others
+                self._restart(error)
+
+    def _trouble(self, message: str) -> None:
+        self._recovered_at = self.processed + RECOVERY_S * self._fs  # skipping ahead is no recovery
+        self._set_fault("processing_fault", message)
+
+    def _set_fault(self, kind: FaultKind, message: str | None) -> None:
+        if (kind in self._faults) != (message is not None):
+            self._faults ^= {kind}
+            self._apply(Fault(kind, message is not None, message or ""))
+
+    def _apply(self, command: Command) -> None:
+        self._events += self._monitor.apply(command)
+        if self.recorder:
+            self.recorder.command(self._monitor.position, command)
+
+    @property
+    def _now_s(self) -> float:
+        return self._monitor.position / self._fs

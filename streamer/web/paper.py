@@ -1,0 +1,72 @@
+"""The CTG's history, kept as pages of the paper that a browser draws."""
+
+import math
+from base64 import b64encode
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from processors import Rates, UterineActivity
+from streamer.web.feed import Feed, Message
+
+ROWS_PER_S = 4
+PAGE_ROWS = 120  # the current page is sent again with each row, so it is short
+STEPS_PER_UNIT = 10
+BLANK = -1
+UTERINE_STEP_S = 1.0
+
+
+def pack(values: ArrayLike, dtype: DTypeLike) -> str:
+    """An array as text, a fraction of the size of JSON and able to hold NaN."""
+    with np.errstate(over="ignore"):
+        return b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
+
+
+class Paper:
+    """Rows of each heart's rate and then uterine activity. A row that is never written stays blank.
+
+    All the paper is laid out at the start and used in a ring, so that memory does not grow as it fills.
+    """
+
+    def __init__(self, feed: Feed, hearts: tuple[str, ...], hours: float) -> None:
+        self._feed = feed
+        self._hearts = hearts
+        self._kept_pages = math.ceil(hours * 3600 * ROWS_PER_S / PAGE_ROWS) + 1
+        self._ring = np.full((self._kept_pages, PAGE_ROWS, len(hearts) + 1), BLANK, dtype=np.int16)
+        self._pages = np.full(self._kept_pages, -1)  # the one in each place
+
+    @property
+    def description(self) -> dict[str, int]:
+        """What a browser needs in order to read the pages."""
+        return {
+            "rows_per_s": ROWS_PER_S,
+            "page_rows": PAGE_ROWS,
+            "steps_per_unit": STEPS_PER_UNIT,
+            "kept_pages": self._kept_pages,
+        }
+
+    def write_rates(self, rates: Rates) -> None:
+        steps = [_steps(rates.bpm.get(heart)) for heart in self._hearts]
+        self._write(round(rates.time_s * ROWS_PER_S), slice(-1), steps)
+
+    def write_uterine(self, uterine: UterineActivity) -> None:
+        first = round(uterine.time_s * ROWS_PER_S)
+        for row in range(max(first, 0), first + round(UTERINE_STEP_S * ROWS_PER_S)):
+            self._write(row, slice(-1, None), [_steps(uterine.level)])
+
+    def _write(self, row: int, columns: slice, steps: list[int]) -> None:
+        page = row // PAGE_ROWS
+        place = page % self._kept_pages
+        if page > self._pages[place]:
+            self._pages[place], self._ring[place] = page, BLANK
+        if page == self._pages[place]:  # uterine activity comes late, and its page may have gone
+            self._ring[place, row % PAGE_ROWS, columns] = steps
+            self._feed.put(("paper", place), partial(self._message, place))
+
+    def _message(self, place: int) -> Message:
+        return {"type": "paper", "page": int(self._pages[place]), "rows": pack(self._ring[place], "<i2")}
+
+
+def _steps(value: float | None) -> int:
+    return round(value * STEPS_PER_UNIT) if value is not None and math.isfinite(value) else BLANK

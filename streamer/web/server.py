@@ -1,0 +1,156 @@
+"""The HTTP server that the bedside page and the station share: files, limits and TLS."""
+
+import asyncio
+import contextlib
+import errno
+import logging
+import os
+import ssl
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from streamer.errors import InputError
+from streamer.payloads import loads
+from streamer.web.access import STATIC, Guard, add_headers
+from streamer.web.feed import Feed
+from streamer.web.settings import HttpSettings
+
+MAX_BODY_BYTES = 16 * 1024
+SPARE_CONNECTIONS = 128  # besides the open pages: files being loaded, scrapes and actions
+IDLE_S = 15.0
+SHUTDOWN_S = 0.5
+# Windows takes its own table from the registry, where scripts are often plain text.
+MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+Health = Callable[[], tuple[bool, Mapping[str, object]]]
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A peer's malformed or abandoned request is no reason for a traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
+
+
+_log = logging.getLogger(__name__)
+_log.addFilter(_is_our_fault)
+
+
+@contextlib.asynccontextmanager
+async def serve_page(
+    settings: HttpSettings, page: str, feed: Feed, routes: Iterable[web.RouteDef]
+) -> AsyncIterator[str]:
+    """Serve a page of `static` at `/`, with its feed and routes, and give its URL. Raises InputError."""
+    app = web.Application(middlewares=[Guard(settings).check], client_max_size=MAX_BODY_BYTES)
+    app.on_response_prepare.append(add_headers)
+    app.add_routes([_file_route("/", STATIC / page), web.get("/ws", feed.handle), *_static_routes(), *routes])
+    tls = tls_context(settings)
+    runner = web.AppRunner(
+        app,
+        access_log=None,
+        logger=_log,
+        keepalive_timeout=IDLE_S,
+        shutdown_timeout=SHUTDOWN_S,
+        auto_decompress=False,
+    )
+    await runner.setup()
+    try:
+        assert runner.server
+        listener = await _listen(settings, partial(_admit, runner.server, feed), tls)
+        with contextlib.closing(listener):
+            yield _url(settings, listener.sockets[0].getsockname()[1])
+    finally:
+        for connection in runner.server.connections if runner.server else ():
+            if connection in feed.clients and connection.transport:
+                connection.transport.abort()
+        await runner.cleanup()
+
+
+def action(path: str, perform: Callable[..., None], *fields: str) -> web.RouteDef:
+    """A route that calls `perform` with text fields of a JSON body. Its ValueError is a bad request."""
+
+    async def handle(request: web.Request) -> web.Response:
+        if request.content_type != "application/json":  # which a form on another site cannot send
+            raise web.HTTPUnsupportedMediaType(text="the body must be application/json")
+        try:
+            body = loads(await request.read())
+            for field in fields:
+                if not isinstance(body.get(field), str):
+                    raise ValueError(f"the body needs the text field '{field}'")
+            perform(*(body[field] for field in fields))
+        except ValueError as error:
+            raise web.HTTPBadRequest(text=str(error).encode(errors="replace").decode()) from error
+        return web.Response(status=web.HTTPNoContent.status_code)
+
+    return web.post(path, handle)
+
+
+def health_route(health: Health) -> web.RouteDef:
+    async def send(request: web.Request) -> web.Response:
+        healthy, details = health()
+        return web.json_response(dict(details), status=200 if healthy else 503)
+
+    return web.get("/healthz", send)
+
+
+def _static_routes() -> list[web.RouteDef]:
+    files = (path for path in STATIC.rglob("*") if path.suffix in MEDIA_TYPES.keys() - {".html"})
+    return [_file_route(f"/static/{path.relative_to(STATIC).as_posix()}", path) for path in files]
+
+
+def _file_route(url: str, path: Path) -> web.RouteDef:
+    """Files are read once, so no request ever names a path on disk."""
+    body = path.read_bytes()
+
+    async def send(request: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=MEDIA_TYPES[path.suffix], charset="utf-8")
+
+    return web.get(url, send)
+
+
+def _admit(server: web.Server, feed: Feed) -> asyncio.Protocol:
+    """Make room by closing the oldest connections, so that idle ones cannot lock anyone out."""
+    spare = [each.transport for each in server.connections if each.transport and each not in feed.clients]
+    for transport in spare[:-SPARE_CONNECTIONS]:
+        transport.abort()
+    return server()
+
+
+async def _listen(
+    settings: HttpSettings, admit: Callable[[], asyncio.Protocol], tls: ssl.SSLContext | None
+) -> asyncio.Server:
+    try:
+        return await asyncio.get_running_loop().create_server(
+            admit, settings.host, settings.port, ssl=tls, ssl_handshake_timeout=IDLE_S if tls else None
+        )
+    except (OSError, UnicodeError) as error:
+        number = getattr(error, "errno", None) or 0
+        if number == errno.EADDRINUSE:
+            raise InputError(
+                f"the HTTP port {settings.port} is already in use: choose another with --http HOST:PORT"
+            ) from error
+        cause = os.strerror(number) if number > 0 else error
+        raise InputError(f"cannot serve HTTP on {settings.address}: {cause}") from error
+
+
+def tls_context(settings: HttpSettings) -> ssl.SSLContext | None:
+    if settings.cert_file is None:
+        return None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    files = " and ".join(str(path) for path in (settings.cert_file, settings.key_file) if path)
+    try:
+        context.load_cert_chain(settings.cert_file, settings.key_file, password="")  # never prompt
+    except ssl.SSLError as error:
+        raise InputError(
+            f"TLS needs a PEM certificate and its unencrypted key; not found in {files}"
+        ) from error
+    except OSError as error:
+        raise InputError(f"cannot read {files} for TLS: {error.strerror}") from error
+    return context
+
+
+def _url(settings: HttpSettings, port: int) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+    return f"{'https' if settings.cert_file else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"
