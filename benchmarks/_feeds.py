@@ -16,9 +16,9 @@ import aiomqtt
 
 from processors.dsp.hop import HOP_S
 from streamer.config import MqttSettings
+from streamer.mqtt.client import STATUS_INTERVAL_S, Broker, topic, until_lost
+from streamer.mqtt.outbox import Outbox
 from streamer.outputs.mqtt import RATES_LIFETIME_S
-from streamer.outputs.mqtt_client import STATUS_INTERVAL_S, Broker, topic, until_lost
-from streamer.outputs.mqtt_outbox import Outbox
 from streamer.payloads import Payload, dumps
 
 FEEDS_PER_CONNECTION = 25

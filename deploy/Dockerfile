@@ -1,6 +1,6 @@
 # From the top of the checkout: docker build --file deploy/Dockerfile --tag fetalstream .
 FROM python:3.11-slim-bookworm AS build
-COPY pyproject.toml README.md LICENSE /source/
+COPY pyproject.toml README.md LICENSE fetalstream.py /source/
 COPY drivers /source/drivers
 COPY processors /source/processors
 COPY streamer /source/streamer

@@ -1,11 +1,11 @@
 """What the service and its outputs know of each other."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from drivers import Block, StreamInfo
-from processors import Command, Event
+from processors import AlarmChange, Command, Event, Rates
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -41,6 +41,21 @@ class Bed(Protocol):
 
     @property
     def unit(self) -> str: ...
+
+    @property
+    def rates(self) -> Rates:
+        """The latest."""
+
+    @property
+    def names(self) -> Mapping[str, str]:
+        """What users have called the fetuses, by label."""
+
+    @property
+    def alarms(self) -> Mapping[tuple[str, str], AlarmChange]:
+        """The latest change of each standing alarm, by heart and kind."""
+
+    def monotonic_time(self, time_s: float) -> float:
+        """When the sample at `time_s` was acquired, on the clock of `time.monotonic`."""
 
     def unix_time(self, time_s: float) -> float:
         """When the sample at `time_s` was acquired."""

@@ -3,6 +3,8 @@
 import codecs
 from collections.abc import Mapping
 
+NOTICE = "fetalstream is research software, not a certified medical device."
+
 
 def decode(content: bytes) -> str:
     """UTF-8, or the UTF-16 that Windows PowerShell writes. Raises UnicodeError."""

@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 
 import aiomqtt
 
-from streamer.outputs.mqtt_client import STALE_S, Broker, parse_topic, topic, until_lost
+from streamer.mqtt.client import STALE_S, Broker, parse_topic, topic, until_lost
 from streamer.payloads import Payload, loads
 from streamer.text import describe_alarm, describe_rates, printable
 

@@ -10,7 +10,7 @@ from drivers.clock import SampleClock
 from processors import Monitor, Settings
 from streamer.check.channels import GOOD, UNUSABLE, Channel, ChannelMeter
 from streamer.errors import InputError, RunError
-from streamer.service.timing import STALL_S
+from streamer.timing import STALL_S
 
 READ_TIMEOUT_S = 0.2
 SILENCE_S = 5.0

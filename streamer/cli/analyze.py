@@ -23,13 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from streamer.offline import batch, records, results
-    from streamer.offline.arguments import request_for
+    from streamer.offline.request import request_for
     from streamer.offline.staging import destination
 
     out, workers = destination(args.out), batch.workers(args.jobs)
     batch.unwind_on_terminate()
     found = records.find_records(args.records)
-    requests = [request_for(record, args) for record in found]
+    requests = [request_for(record, _options.user_settings(args)) for record in found]
     # The layout of a folder's results does not depend on how many files it happens to hold.
     in_folder = any(map(records.is_folder, args.records)) and not records.recording_header(found[0])
     if len(found) == 1 and not in_folder:

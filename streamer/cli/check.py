@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _read_secrets(config: Config) -> None:
     """Read the passwords, tokens and certificates that `run` would, without connecting to anything."""
-    from streamer.outputs.mqtt_client import Broker
+    from streamer.mqtt.client import Broker
     from streamer.web.server import tls_context
 
     Broker(config.mqtt)

@@ -31,11 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser, output: str) -> None:
 def conversion(args: argparse.Namespace, suffixes: Sequence[str]) -> Iterator[tuple[Playback, Path]]:
     """Gives the open record and a path to write, which becomes the output if all goes well."""
     from drivers.channels import printable
-    from streamer.offline.arguments import request_for
     from streamer.offline.batch import unwind_on_terminate
     from streamer.offline.playback import open_playback
     from streamer.offline.progress import tell
     from streamer.offline.records import find_one, folder_names
+    from streamer.offline.request import request_for
     from streamer.offline.staging import (
         destination,
         is_taken,
@@ -53,7 +53,7 @@ def conversion(args: argparse.Namespace, suffixes: Sequence[str]) -> Iterator[tu
             raise InputError(f"{out} exists: name the file to write with --out")
     elif out.suffix.lower() not in suffixes:
         raise InputError(f"--out must be a folder or end in {' or '.join(suffixes)}, not {out}")
-    with open_playback(request_for(record, args)) as playback:
+    with open_playback(request_for(record, _options.user_settings(args))) as playback:
         refuse_overwriting(playback.paths, [out])
         with staged_file(out) as path:
             if playback.recording:

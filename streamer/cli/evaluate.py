@@ -97,7 +97,10 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
             f"--annotations is for one record, not {len(sources)}; for many give --annotator EXT"
         )
     rules = Rules(tolerance_s=args.tolerance_ms / 1000, warm_up_s=args.warm_up)
-    return [Job(source, reading, rules, args, show_progress=len(sources) == 1) for source in sources]
+    return [
+        Job(source, reading, rules, _options.user_settings(args), show_progress=len(sources) == 1)
+        for source in sources
+    ]
 
 
 def _evaluate_all(jobs: Sequence[Job], workers: int) -> tuple[list[Result], dict[str, Exception]]:

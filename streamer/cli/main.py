@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from streamer.errors import InputError, RunError
+from streamer.text import NOTICE
 
 COMMANDS = {
     "demo": "run simulated twins on the SQUID array, live, with every output",
@@ -22,7 +23,6 @@ COMMANDS = {
     "evaluate": "score the monitor against annotated records",
     "check": "test a source and a configuration before a session",
 }
-NOTICE = "fetalstream is research software, not a certified medical device."
 INTERRUPTED, CUT_OFF = 130, 141  # as a shell reports Ctrl-C and a closed pipe
 
 

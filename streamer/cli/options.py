@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from drivers import Driver
-    from streamer.config import Config
+    from streamer.config import Config, UserSettings
 
 _PREFIX = "config."
 
@@ -117,16 +117,21 @@ def add_http(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def configuration(args: argparse.Namespace, defaults: Mapping[str, Any] | None = None) -> Config:
-    """The command's `defaults`, then the file, then the flags. Raises InputError."""
-    from streamer.config import load
+def user_settings(args: argparse.Namespace) -> UserSettings:
+    """The file and the flags that were given."""
+    from streamer.config import UserSettings
 
     flags = {
         dest.removeprefix(_PREFIX): value
         for dest, value in vars(args).items()
         if dest.startswith(_PREFIX) and value is not None
     }
-    return load(getattr(args, "config", None), flags, defaults)
+    return UserSettings(getattr(args, "config", None), flags)
+
+
+def configuration(args: argparse.Namespace, defaults: Mapping[str, Any] | None = None) -> Config:
+    """The command's `defaults`, then the file, then the flags. Raises InputError."""
+    return user_settings(args).over(defaults)
 
 
 def open_driver(config: Config, source: str) -> Driver:

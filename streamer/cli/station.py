@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from streamer import loop as _loop
-    from streamer.outputs import mqtt_client
+    from streamer.mqtt import client as mqtt_client
     from streamer.web.station import Station
 
     config = _options.configuration(args, defaults={"http.address": DEFAULT_ADDRESS})

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from streamer import loop as _loop
     from streamer.config.model import check_bed_name
-    from streamer.outputs.mqtt_client import Broker
+    from streamer.mqtt.client import Broker
     from streamer.watch import Watcher
 
     try:

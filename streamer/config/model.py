@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import SplitResult, urlsplit
 
 from processors import Settings
-from streamer.web.settings import HttpSettings
+from streamer.config.http import HttpSettings
 
 VERSION = 1
 MQTT_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}

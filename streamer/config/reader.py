@@ -28,6 +28,18 @@ _File = dataclasses.make_dataclass(
 )
 
 
+@dataclasses.dataclass(frozen=True, slots=True)
+class UserSettings:
+    """What the user asked for, before it is laid over the defaults of a command or of a record."""
+
+    path: Path | None = None  # a TOML file
+    overrides: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # keyed as in ``http.address``
+
+    def over(self, defaults: Mapping[str, Any] | None = None) -> Config:
+        """Raises InputError."""
+        return load(self.path, self.overrides, defaults)
+
+
 def load(
     path: Path | None, overrides: Mapping[str, Any] | None = None, defaults: Mapping[str, Any] | None = None
 ) -> Config:

@@ -1,6 +1,5 @@
 """Runs the monitor over one annotated record, and scores it."""
 
-from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 from drivers.files.wfdb.header import read_header
 from drivers.simulator import from_address
-from streamer.cli.options import configuration
+from streamer.config import UserSettings
 from streamer.errors import InputError
 from streamer.evaluation import annotations
 from streamer.evaluation.annotations import Reading
@@ -27,7 +26,7 @@ class Job:
     source: str  # a record, a truth file or a simulation
     reading: Reading
     rules: Rules
-    flags: Namespace  # the user's settings, which override the record's own
+    settings: UserSettings  # they override the record's own
     show_progress: bool = False
 
 
@@ -58,12 +57,10 @@ def evaluate(job: Job) -> Result:
     record, files, own = _locate(job)
     header = recording_header(record)
     defaults = (asdict(header.settings) if header else {}) | own
-    config = configuration(job.flags, defaults)
+    config = job.settings.over(defaults)
     with open_playback(Request(record, None, config.channels, config.fs)) as playback:
         reference = _reference(playback, files, job.reading)
-        playback.settings = configuration(
-            job.flags, {"fetuses": len(reference.fetuses) or 1} | defaults
-        ).monitor
+        playback.settings = job.settings.over({"fetuses": len(reference.fetuses) or 1} | defaults).monitor
         events = followed(playback.events(), playback.info, job.show_progress)
         result = score(events, reference, playback.duration_s, job.rules)
     if not result.scored_s:

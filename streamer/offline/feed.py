@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from drivers import Block
 from processors import Event, Monitor
 from streamer.recording.layout import Break, Mark
-from streamer.service.timing import hop_end
+from streamer.timing import hop_end
 
 
 class Feed:

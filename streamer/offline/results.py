@@ -9,7 +9,6 @@ from typing import Any
 
 from drivers import SourceError
 from drivers.channels import printable
-from streamer.cli.main import NOTICE
 from streamer.errors import InputError, RunError
 from streamer.offline.batch import complaint, exit_status, outcomes
 from streamer.offline.playback import Playback, Request, open_playback
@@ -18,6 +17,7 @@ from streamer.offline.records import record_name
 from streamer.offline.staging import refuse_overwriting, staged_folder
 from streamer.offline.summary import Summary
 from streamer.offline.tables import FILE_NAMES, SUMMARY_NAME, Tables
+from streamer.text import NOTICE
 
 SUMMARY_FORMAT = 1  # rises only when a key goes or changes its meaning
 

@@ -14,9 +14,8 @@ from datetime import timedelta
 from typing import Self
 
 from processors import Advisory, AlarmChange
-from streamer.bed import Batch
+from streamer.bed import Batch, Bed
 from streamer.outputs.mqtt import MqttOutput
-from streamer.service.bed import RunningBed
 from streamer.text import describe_alarm, describe_rates, printable
 
 MAX_WAITING_LINES = 1000
@@ -81,7 +80,7 @@ def _send(text: str) -> None:
 class StatusLine:
     """An output."""
 
-    def __init__(self, bed: RunningBed, mqtt: MqttOutput, console: Console) -> None:
+    def __init__(self, bed: Bed, mqtt: MqttOutput, console: Console) -> None:
         self._bed, self._mqtt, self._console = bed, mqtt, console
         self._every_s = REFRESH_S if console.is_terminal else LOG_EVERY_S
         self._shown_s = -math.inf

@@ -12,8 +12,7 @@ from processors import Rates, Traces
 from processors.dsp.hop import HOP_S
 from processors.morphology.events import TRACE_FS
 from streamer import payloads as _payloads
-from streamer.bed import Batch
-from streamer.service.bed import RunningBed
+from streamer.bed import Batch, Bed
 
 # What liblsl keeps for an inlet that has stopped reading, before it drops the oldest.
 KEPT_S = {"rates": 3600, "signals": 60, "events": 360, "raw": 10}  # events: in hundreds
@@ -21,7 +20,7 @@ FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 
 class LslOutput:
-    def __init__(self, bed: RunningBed, *, raw: bool) -> None:
+    def __init__(self, bed: Bed, *, raw: bool) -> None:
         self._bed = bed
         self._offset_s = liblsl.clock_offset_s()
         self._outlets: dict[str, Any] = {}

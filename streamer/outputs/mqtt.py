@@ -12,10 +12,9 @@ import aiomqtt
 from processors import Advisory, AlarmChange, Beat, Event, Identity, Rates, Sensors, Traces, UterineActivity
 from processors.events import Priority
 from streamer import payloads as _payloads
-from streamer.bed import Batch, Note
-from streamer.outputs.mqtt_client import STATUS_INTERVAL_S, Broker, topic, until_lost
-from streamer.outputs.mqtt_outbox import Outbox
-from streamer.service.bed import RunningBed
+from streamer.bed import Batch, Bed, Note
+from streamer.mqtt.client import STATUS_INTERVAL_S, Broker, topic, until_lost
+from streamer.mqtt.outbox import Outbox
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +46,7 @@ def route(event: Event) -> tuple[str, bool]:
 
 
 class MqttOutput:
-    def __init__(self, bed: RunningBed, broker: Broker) -> None:
+    def __init__(self, bed: Bed, broker: Broker) -> None:
         self.outbox = Outbox()
         self.connected = False
         self.problem: str | None = None  # why there is no connection

@@ -8,13 +8,13 @@ from pathlib import Path
 from matplotlib import style
 from matplotlib.backends.backend_pdf import PdfPages
 
-from streamer.cli.main import NOTICE
 from streamer.offline.records import record_name
 from streamer.report import beats, ctg, lettering, listings, synchrony
 from streamer.report.findings import Findings
 from streamer.report.flow import Strip, height_mm, paginate, together
 from streamer.report.page import FAINT, INK, WIDTH_MM, Page
 from streamer.report.paper import Paper
+from streamer.text import NOTICE
 
 TITLE = "Fetal heart monitoring report"
 TOP_MM, BOTTOM_MM = 16.0, 14.0

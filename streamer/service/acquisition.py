@@ -12,7 +12,7 @@ from drivers import Block, DeviceLostError, Driver, SourceError, StreamInfo
 from processors.dsp.hop import HOP_S
 from streamer.config import Config
 from streamer.service.backlog import Arrival, Backlog
-from streamer.service.timing import STALL_S, DeviceTimeline, ReplayTimeline, Silence, Timeline, hop_end
+from streamer.timing import STALL_S, DeviceTimeline, ReplayTimeline, Silence, Timeline, hop_end
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drivers import Block, StreamInfo
-from streamer.service.timing import hop_end
+from streamer.timing import hop_end
 
 TURN_S = 1.0  # the most signal joined, or gap passed, in one turn, so that commands are not kept waiting
 READ_AHEAD_S = 2.0  # of a replay

@@ -11,7 +11,7 @@ from streamer.bed import Batch, Output
 from streamer.payloads import alarm_id
 from streamer.service.acquisition import Acquisition
 from streamer.service.processing import Processing, blank_rates
-from streamer.service.timing import unix_offset_s
+from streamer.timing import unix_offset_s
 
 log = logging.getLogger(__name__)
 

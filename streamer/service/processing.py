@@ -17,7 +17,7 @@ from streamer.bed import Batch, Note
 from streamer.recording.recorder import Recorder
 from streamer.service.acquisition import Acquisition
 from streamer.service.backlog import TURN_S, Arrival
-from streamer.service.timing import Silence, hop_end
+from streamer.timing import Silence, hop_end
 
 log = logging.getLogger(__name__)
 

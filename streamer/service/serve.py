@@ -10,16 +10,16 @@ from processors import Monitor
 from streamer import loop as _loop
 from streamer.config import Config
 from streamer.errors import InputError
-from streamer.outputs import mqtt_client
+from streamer.mqtt import client as mqtt_client
+from streamer.mqtt.client import Broker
 from streamer.outputs.console import Console, StatusLine
 from streamer.outputs.lsl import LslOutput
-from streamer.outputs.metrics import Metrics
 from streamer.outputs.mqtt import MqttOutput
-from streamer.outputs.mqtt_client import Broker
 from streamer.recording.recorder import Recorder
 from streamer.service import browser, systemd
 from streamer.service.acquisition import acquire
 from streamer.service.bed import RunningBed
+from streamer.service.metrics import Metrics
 from streamer.service.supervisor import Supervisor
 from streamer.web import bedside
 
@@ -57,7 +57,7 @@ class _Service:
     async def _broker(self, stack: AsyncExitStack) -> Broker:
         settings = self._config.mqtt
         if settings.url is None:
-            from streamer.outputs import embedded_broker  # a ward's beds need not load it
+            from streamer.mqtt import embedded_broker  # a ward's beds need not load it
 
             port = await stack.enter_async_context(embedded_broker.serve(settings.embedded_port))
             settings = replace(settings, embedded_port=port)

@@ -12,7 +12,7 @@ from streamer.bed import Batch
 from streamer.errors import RunError
 from streamer.service import systemd
 from streamer.service.bed import RunningBed
-from streamer.service.timing import Silence
+from streamer.timing import Silence
 
 BATCHES_IN_FLIGHT = 4
 STUCK_S = 2.5  # without progress: the alarm is raised

@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl, urlsplit
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
-from streamer.web.settings import HttpSettings, is_loopback
+from streamer.config.http import HttpSettings, is_loopback
 
 STATIC = Path(__file__).with_name("static")
 LOGIN_PATH = "/login"

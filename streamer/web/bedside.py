@@ -8,9 +8,9 @@ from aiohttp import web
 
 from processors import Name, Swap
 from streamer.bed import Batch, Bed
+from streamer.config.http import HttpSettings
 from streamer.web.feed import Feed
 from streamer.web.server import Health, action, health_route, serve_page
-from streamer.web.settings import HttpSettings
 from streamer.web.view import BedView
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"

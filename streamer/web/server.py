@@ -13,11 +13,11 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from streamer.config.http import HttpSettings
 from streamer.errors import InputError
 from streamer.payloads import loads
 from streamer.web.access import STATIC, Guard, add_headers
 from streamer.web.feed import Feed
-from streamer.web.settings import HttpSettings
 
 MAX_BODY_BYTES = 16 * 1024
 SPARE_CONNECTIONS = 128  # besides the open pages: files being loaded, scrapes and actions

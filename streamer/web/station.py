@@ -7,11 +7,11 @@ from collections.abc import Callable
 import aiomqtt
 from aiohttp import web
 
-from streamer.outputs.mqtt_client import Broker, topic, until_lost
+from streamer.config.http import HttpSettings
+from streamer.mqtt.client import Broker, topic, until_lost
 from streamer.payloads import dumps
 from streamer.web.feed import Feed
 from streamer.web.server import action, health_route, serve_page
-from streamer.web.settings import HttpSettings
 from streamer.web.tile import Tile
 from streamer.web.ward import Ward
 

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal, get_args
 
 from processors.events import FETUSES, MOTHER, Priority
-from streamer.outputs.mqtt_client import STALE_S
+from streamer.mqtt.client import STALE_S
 from streamer.payloads import Payload
 
 HEARTS = (*FETUSES, MOTHER)

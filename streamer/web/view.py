@@ -23,10 +23,10 @@ from processors import (
     UterineActivity,
 )
 from streamer.bed import Batch, Bed, Note
+from streamer.config.http import HttpSettings
 from streamer.payloads import message
 from streamer.web.feed import Feed
 from streamer.web.paper import Paper, pack
-from streamer.web.settings import HttpSettings
 
 KEPT_MARKS = 500  # of each kind, so that a run of ectopic beats does not push the notes off the paper
 KEPT_PHASES = 32  # the synchrogram's two minutes

@@ -1,6 +1,6 @@
 """Every bed on a broker, as the station's page shows them."""
 
-from streamer.outputs.mqtt_client import parse_topic
+from streamer.mqtt.client import parse_topic
 from streamer.payloads import Payload, loads
 from streamer.web.feed import Feed
 from streamer.web.tile import HEARTS, MAX_TEXT, Tile

@@ -35,6 +35,9 @@ def test_a_wheel_built_from_what_the_dockerfile_copies_runs_the_demo(tmp_path):
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         wheel.extractall(site)
     assert files(site) == files(source)  # the pages and the schemas too
+    public = "import sys; sys.path.insert(0, sys.argv[1]); from fetalstream import Monitor, open_source"
+    assert (site / "fetalstream.py").is_file()
+    subprocess.run([sys.executable, "-P", "-c", public, site], cwd=tmp_path, check=True)
 
     with (
         Service("demo", "--speed", 10, program=["-P", "-c", LAUNCH, site]) as bed,

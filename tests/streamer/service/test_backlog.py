@@ -9,7 +9,7 @@ from drivers import Block, StreamInfo
 from processors.dsp.hop import Framer, Layout
 from streamer.service import backlog
 from streamer.service.backlog import Arrival, Backlog
-from streamer.service.timing import hop_end
+from streamer.timing import hop_end
 
 DEVICE = StreamInfo(fs=500, channels=("counter",), units=("uV",), live=True)
 

@@ -8,8 +8,9 @@ import pytest
 
 from drivers import Block, DeviceLostError, StreamInfo
 from processors import AlarmChange, Monitor, Rates
+from streamer import timing
 from streamer.config import Config
-from streamer.service import acquisition, processing, timing
+from streamer.service import acquisition, processing
 from streamer.service.backlog import Arrival
 from streamer.service.processing import Processing
 

@@ -9,8 +9,8 @@ import time
 from drivers import StreamInfo
 from processors import AlarmChange, Rates
 from streamer.bed import Batch, Note
+from streamer.config.http import HttpSettings
 from streamer.web.bedside import serve
-from streamer.web.settings import HttpSettings
 
 LEADS = StreamInfo(fs=500.0, channels=("L1", "L2", "L3", "L4"), units=("uV",) * 4)
 _serials = itertools.count(1)

@@ -14,10 +14,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from processors import Name, Swap
+from streamer.config.http import TOKEN_VARIABLE, HttpSettings, split_address
 from streamer.errors import InputError
 from streamer.web.access import Guard
 from streamer.web.server import MAX_BODY_BYTES, SPARE_CONNECTIONS
-from streamer.web.settings import TOKEN_VARIABLE, HttpSettings, split_address
 from tests.streamer.web.scripted import ScriptedBed
 from tests.support import wait_for
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.outputs.mqtt_client import STALE_S
+from streamer.mqtt.client import STALE_S
 from streamer.web import ward
 from streamer.web.feed import Feed
 

@@ -3,8 +3,8 @@ import asyncio
 import aiomqtt
 import pytest
 
-from streamer.outputs import mqtt_outbox
-from streamer.outputs.mqtt_outbox import Outbox
+from streamer.mqtt import outbox as outbox_module
+from streamer.mqtt.outbox import Outbox
 
 
 class Connection:
@@ -45,7 +45,7 @@ async def test_a_state_that_the_broker_took_as_it_died_is_sent_again_before_its_
 async def test_a_flood_of_beats_loses_the_oldest_and_no_alarm():
     outbox = Outbox()
     outbox.put_state("alarm", "raised")
-    for number in range(mqtt_outbox.MAX_STREAMED + 10):
+    for number in range(outbox_module.MAX_STREAMED + 10):
         outbox.put_streamed("beats", number)
     assert (outbox.dropped_streamed, outbox.dropped_states) == (10, 0)
     assert (await sent_by(outbox.send_streamed, 0))[0] == 10
@@ -53,7 +53,7 @@ async def test_a_flood_of_beats_loses_the_oldest_and_no_alarm():
 
 
 async def test_even_a_full_queue_keeps_the_latest_state_of_every_topic(monkeypatch):
-    monkeypatch.setattr(mqtt_outbox, "MAX_STATES", 4)
+    monkeypatch.setattr(outbox_module, "MAX_STATES", 4)
     outbox = Outbox()
     for body in "a1", "b1", "c1", "c2", "c3", "c4":
         outbox.put_state(body[0], body)

@@ -8,7 +8,7 @@ import aiomqtt
 import psutil
 import pytest
 
-from streamer.outputs import embedded_broker
+from streamer.mqtt import embedded_broker
 from tests.support import installed
 
 

@@ -1,7 +1,7 @@
 import asyncio
 
 from streamer.config import MqttSettings
-from streamer.outputs.mqtt_client import Broker
+from streamer.mqtt.client import Broker
 
 
 async def test_a_cancellation_that_comes_with_the_brokers_answer_is_not_lost(broker):

@@ -8,7 +8,7 @@ import trustme
 
 from streamer.config import MqttSettings
 from streamer.errors import InputError
-from streamer.outputs.mqtt_client import Broker
+from streamer.mqtt.client import Broker
 from tests.support import Mosquitto, installed
 
 

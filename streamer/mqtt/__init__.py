@@ -1,0 +1,1 @@
+"""MQTT as a transport: the client, its queues and the embedded broker."""
