@@ -25,7 +25,7 @@ WAVE_RANGES = {
 RANGES: dict[str, tuple[float, float]] = {
     "seed": (0, 2**32 - 1),
     "seconds": (0.01, 1e7),
-    "channels": (1, max(kind.most for kind in SENSORS.values())),
+    "channels": (1, max(kind.max_count for kind in SENSORS.values())),
     "fs": (250, 5000),
     "noise": (0, 1000),
     "mains": (0, 100),
@@ -33,7 +33,7 @@ RANGES: dict[str, tuple[float, float]] = {
     "bpm": (40, 320),
     **WAVE_RANGES,
 }
-WHOLE = ("seed", "channels")
+INTEGER_OPTIONS = ("seed", "channels")
 OPTIONS = ("sensor", "ratio", *RANGES)
 # "magnetic" is what the monitor's own setting calls the array.
 SENSOR_NAMES: dict[str, Sensor] = {"abdominal": "abdominal", "array": "array", "magnetic": "array"}
@@ -76,8 +76,8 @@ def _number(key: str, text: str) -> float:
         value = float(text)
     except ValueError:
         value = math.nan
-    if not low <= value <= high or (key in WHOLE and not value.is_integer()):
-        kind = "a whole number" if key in WHOLE else "a number"
+    if not low <= value <= high or (key in INTEGER_OPTIONS and not value.is_integer()):
+        kind = "a whole number" if key in INTEGER_OPTIONS else "a number"
         raise SourceError(
             f"the simulator's {key} must be {kind} from {low:.10g} to {high:.10g}, not {text!r}"
         )
@@ -86,10 +86,10 @@ def _number(key: str, text: str) -> float:
 
 def _sensor(name: str | None, scenario: Scenario, channels: int) -> Sensor:
     if name is None:
-        return scenario.sensor if channels <= SENSORS[scenario.sensor].most else "array"
+        return scenario.sensor if channels <= SENSORS[scenario.sensor].max_count else "array"
     sensor = SENSOR_NAMES[_known("sensor", name, SENSOR_NAMES)]
-    if channels > (most := SENSORS[sensor].most):
-        raise SourceError(f"the simulator has at most {most} {sensor} channels, not {channels}")
+    if channels > (max_count := SENSORS[sensor].max_count):
+        raise SourceError(f"the simulator has at most {max_count} {sensor} channels, not {channels}")
     return sensor
 
 

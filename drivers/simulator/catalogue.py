@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from drivers.simulator.rhythm import USUAL_SDNN_MS, Locking, Rhythm
+from drivers.simulator.rhythm import DEFAULT_SDNN_MS, Locking, Rhythm
 from drivers.simulator.scenario import RESTING_MOTHER, Heart, Scenario, SensorFault
 from drivers.simulator.timing import STEP_S, Course
 
@@ -11,12 +11,14 @@ TABLE_2 = {
     "A": ((380, 22), (355, 21), (326, 14), (308, 8)),
     "B": ((389, 16), (397, 15), (357, 12), (318, 10)),
 }
-USUAL_BPM = 140.0
-LOCKED_MATERNAL_BPM = (60.0, 115.0)
+NORMAL_FETAL_BPM = 140.0  # the middle of the normal baseline
+LOCKED_MATERNAL_BPM = (60.0, 115.0)  # the range of a pregnant woman at rest
+LOCKED_MATERNAL_SDNN_MS = 15.0  # a calm mother, so that the locked fetus varies as a fetus does
+LOCKED_MATERNAL_BREATHING_MS = 8.0
 
 
 def _rhythm(
-    *points: tuple[float, float], every_s: float | None = None, sdnn_ms: float = USUAL_SDNN_MS
+    *points: tuple[float, float], every_s: float | None = None, sdnn_ms: float = DEFAULT_SDNN_MS
 ) -> Rhythm:
     return Rhythm(bpm=Course(points, every_s), sdnn_ms=Course.steady(sdnn_ms))
 
@@ -46,22 +48,28 @@ def _table_2(heart: str) -> Rhythm:
 
 def at_steady_rate(rhythm: Rhythm, bpm: float) -> Rhythm:
     """A fast heart keeps the usual spread in bpm, which is fewer milliseconds."""
-    sdnn_ms = USUAL_SDNN_MS * min(1.0, (USUAL_BPM / bpm) ** 2)
+    sdnn_ms = DEFAULT_SDNN_MS * min(1.0, (NORMAL_FETAL_BPM / bpm) ** 2)
     return replace(rhythm, bpm=Course.steady(bpm), sdnn_ms=Course.steady(sdnn_ms))
 
 
 def with_locking(scenario: Scenario, locking: Locking) -> Scenario:
     """Lock fetus A to the mother, whose rate is set so that both are plausible."""
     slowest, fastest = LOCKED_MATERNAL_BPM
-    bpm = min(max(USUAL_BPM * locking.m / locking.n, slowest), fastest)
-    rhythm = Rhythm(bpm=Course.steady(bpm), sdnn_ms=Course.steady(15), breathing_ms=8)
+    bpm = min(max(NORMAL_FETAL_BPM * locking.m / locking.n, slowest), fastest)
+    rhythm = Rhythm(
+        bpm=Course.steady(bpm),
+        sdnn_ms=Course.steady(LOCKED_MATERNAL_SDNN_MS),
+        breathing_ms=LOCKED_MATERNAL_BREATHING_MS,
+    )
     first, *others = scenario.fetuses
     fetuses = replace(first, locking=locking), *others
     return replace(scenario, mother=replace(RESTING_MOTHER, rhythm=rhythm), fetuses=fetuses)
 
 
-_CALM, _BRISK = _rhythm((0, 138)), _rhythm((0, 148), sdnn_ms=12)
-_SINGLETON, _TWINS = _single(_CALM), _twins(_CALM, _BRISK)
+_RHYTHM_A = _rhythm((0, 138))
+_RHYTHM_B = _rhythm((0, 148), sdnn_ms=12)
+_SINGLETON = _single(_RHYTHM_A)
+_TWINS = _twins(_RHYTHM_A, _RHYTHM_B)
 _THIRD = Heart(rhythm=_rhythm((0, 127)), position=(0, 0.06, -0.07), axis=(0.4, 1, -0.3), amplitude=0.9)
 _SVT = Rhythm(
     bpm=Course(((60, 140), (60 + STEP_S, 240), (180, 240), (180 + STEP_S, 140)), every_s=300),
@@ -98,7 +106,7 @@ SCENARIOS = {
     ),
     "ectopic": Scenario(
         summary="3% premature beats, atrial and ventricular",
-        fetuses=_single(replace(_CALM, ectopic_share=0.03)),
+        fetuses=_single(replace(_RHYTHM_A, ectopic_share=0.03)),
     ),
     "accelerations": Scenario(
         summary="a rise of 25 bpm from 80 to 120 s, every 3 min",
@@ -132,10 +140,10 @@ SCENARIOS = {
     "moving_twins": Scenario(
         summary="twins who each shift and turn once a minute",
         sensor="array",
-        fetuses=_twins(_CALM, _BRISK, moves_every_s=60),
+        fetuses=_twins(_RHYTHM_A, _RHYTHM_B, moves_every_s=60),
     ),
     "twin_lost": Scenario(
-        summary="twins, of whom A stops at 60 s", fetuses=_twins(replace(_CALM, until_s=60), _BRISK)
+        summary="twins, of whom A stops at 60 s", fetuses=_twins(replace(_RHYTHM_A, until_s=60), _RHYTHM_B)
     ),
     "bad_sensors": Scenario(
         summary="twins, with a dead, a noisy and a jumping sensor that recover, every 3 min",

@@ -3,7 +3,7 @@
 from drivers.protocol import Block, SourceError, StreamInfo
 from drivers.simulator.simulation import Simulation
 
-BLOCK_S = 0.25
+BLOCK_S = 0.25  # one step of the monitor
 
 
 class SimulatedDriver:

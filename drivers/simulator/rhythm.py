@@ -8,23 +8,28 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from drivers.simulator.timing import Breathing, Course, Dice, Floats
+from drivers.simulator.timing import Breathing, Course, Floats, RandomStreams
 
 Kind = Literal["sinus", "atrial", "ventricular"]
 
-USUAL_SDNN_MS = 14.0
+DEFAULT_SDNN_MS = 14.0  # within Comani's table 2
 FIRST_BEAT_S = 0.25  # late enough that its P wave is whole
+FIRST_BEAT_SPREAD_S = 0.4  # about a fetal cycle, so that hearts start at unrelated phases
 # Variability is a sum of two smooth processes and a jitter, weighted to unit variance. A fetus with
 # an SDNN of 15 ms then has an RMSSD near 4 ms.
-SWAY_S, DRIFT_S = 2.0, 40.0
-SWAY, DRIFT, JITTER = 0.85, 0.5, 0.16
+FAST_TIME_CONSTANT_S = 2.0
+SLOW_TIME_CONSTANT_S = 40.0
+FAST_WEIGHT = 0.85
+SLOW_WEIGHT = 0.5
+JITTER_WEIGHT = 0.16
+ATRIAL_SHARE = 0.7  # of ectopic beats: in a fetus most are atrial
 PREMATURITY = 0.65  # an ectopic beat comes after this share of the sinus interval
 # The interval after one: an atrial beat resets the sinus node, and a ventricular beat does not.
 RECOVERY: dict[Kind, float] = {"atrial": 1.1, "ventricular": 2 - PREMATURITY}
-LOCKING_JITTER_S = 0.002
+LOCKING_JITTER_S = 0.002  # well inside the tolerance of a synchrony epoch
 
 
-class Tick(NamedTuple):
+class BeatTiming(NamedTuple):
     """A beat before it has a shape."""
 
     time_s: float
@@ -43,7 +48,7 @@ class Locking:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Rhythm:
     bpm: Course
-    sdnn_ms: Course = field(default=Course.steady(USUAL_SDNN_MS))
+    sdnn_ms: Course = field(default=Course.steady(DEFAULT_SDNN_MS))
     exact: bool = False  # a minute of steady `bpm` and `sdnn_ms` has just those figures, whatever the seed
     breathing_ms: float = 0.0  # how far a breath swings the interval
     ectopic_share: float = 0.0
@@ -51,21 +56,27 @@ class Rhythm:
 
 
 class _Variability:
-    """Departures from the scripted interval, of unit variance."""
+    """Departures from the scripted interval, of unit variance.
+
+    The filters' coefficients change with each interval, which scipy.signal.lfilter does not allow.
+    """
 
     def __init__(self, random: np.random.Generator) -> None:
         self._random = random
-        self._inner, self._sway, self._drift = 0.0, 0.0, 0.0
+        self._fast_input = 0.0
+        self._fast = 0.0  # second order, so that it is smooth from beat to beat
+        self._slow = 0.0
 
     def draw(self, intervals_s: Floats) -> Floats:
         values = np.empty(len(intervals_s))
         shocks = self._random.standard_normal((len(values), 3)).tolist()
         for index, (step_s, (fast, slow, jitter)) in enumerate(zip(intervals_s, shocks, strict=True)):
-            keep, hold = math.exp(-step_s / SWAY_S), math.exp(-step_s / DRIFT_S)
-            self._inner = keep * self._inner + math.sqrt(1 - keep**2) * fast
-            self._sway = keep * self._sway + (1 - keep) * math.sqrt(2) * self._inner
-            self._drift = hold * self._drift + math.sqrt(1 - hold**2) * slow
-            values[index] = SWAY * self._sway + DRIFT * self._drift + JITTER * jitter
+            fast_pole = math.exp(-step_s / FAST_TIME_CONSTANT_S)
+            slow_pole = math.exp(-step_s / SLOW_TIME_CONSTANT_S)
+            self._fast_input = fast_pole * self._fast_input + math.sqrt(1 - fast_pole**2) * fast
+            self._fast = fast_pole * self._fast + (1 - fast_pole) * math.sqrt(2) * self._fast_input
+            self._slow = slow_pole * self._slow + math.sqrt(1 - slow_pole**2) * slow
+            values[index] = FAST_WEIGHT * self._fast + SLOW_WEIGHT * self._slow + JITTER_WEIGHT * jitter
         return values
 
 
@@ -77,9 +88,9 @@ def _scripted_times(bpm: Course, start_s: float, end_s: float) -> Floats:
     return np.array(times)
 
 
-def _sinus(rhythm: Rhythm, breathing: Breathing, dice: Dice) -> Iterator[tuple[float, float]]:
+def _sinus(rhythm: Rhythm, breathing: Breathing, streams: RandomStreams) -> Iterator[tuple[float, float]]:
     """Each interval and its scripted length, drawn a minute at a time."""
-    variability = _Variability(dice.roll())
+    variability = _Variability(streams.generator())
     now_s = FIRST_BEAT_S
     for minute in count(1):
         times = _scripted_times(rhythm.bpm, now_s, 60.0 * minute)
@@ -93,29 +104,31 @@ def _sinus(rhythm: Rhythm, breathing: Breathing, dice: Dice) -> Iterator[tuple[f
         now_s += float(intervals.sum())
 
 
-def free_beats(rhythm: Rhythm, breathing: Breathing, dice: Dice) -> Iterator[Tick]:
+def free_beats(rhythm: Rhythm, breathing: Breathing, streams: RandomStreams) -> Iterator[BeatTiming]:
     """The beats of a heart that follows its own pacemaker."""
-    random = (dice / "ectopy").roll()
-    now_s = FIRST_BEAT_S + 0.4 * random.random()
-    for interval_s, cycle_s in _sinus(rhythm, breathing, dice / "sinus"):
-        yield Tick(now_s, "sinus", cycle_s)
+    random = (streams / "ectopy").generator()
+    now_s = FIRST_BEAT_S + FIRST_BEAT_SPREAD_S * random.random()
+    for interval_s, cycle_s in _sinus(rhythm, breathing, streams / "sinus"):
+        yield BeatTiming(now_s, "sinus", cycle_s)
         if random.random() < rhythm.ectopic_share:
-            kind: Kind = "atrial" if random.random() < 0.7 else "ventricular"
+            kind: Kind = "atrial" if random.random() < ATRIAL_SHARE else "ventricular"
             now_s += PREMATURITY * interval_s
-            yield Tick(now_s, kind, cycle_s)
+            yield BeatTiming(now_s, kind, cycle_s)
             now_s += RECOVERY[kind] * interval_s
         else:
             now_s += interval_s
 
 
-def locked_beats(locking: Locking, mother: Iterator[Tick], dice: Dice) -> Iterator[Tick]:
+def locked_beats(
+    locking: Locking, mother: Iterator[BeatTiming], streams: RandomStreams
+) -> Iterator[BeatTiming]:
     """The beats of a fetus at fixed phases of the mother's cycle, none of them on her R peak."""
-    random = (dice / "locking").roll()
+    random = (streams / "locking").generator()
     step = locking.m / locking.n
     phase = 0.5 / locking.n
     for start, end in pairwise(mother):
         while phase < 1:
             time_s = start.time_s + phase * (end.time_s - start.time_s)
-            yield Tick(time_s + random.normal(0, LOCKING_JITTER_S), "sinus", step * start.cycle_s)
+            yield BeatTiming(time_s + random.normal(0, LOCKING_JITTER_S), "sinus", step * start.cycle_s)
             phase += step
         phase -= 1

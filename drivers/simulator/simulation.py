@@ -8,17 +8,17 @@ import numpy as np
 
 from drivers.protocol import StreamInfo
 from drivers.simulator.interference import Interference
-from drivers.simulator.rhythm import Tick, free_beats, locked_beats
+from drivers.simulator.rhythm import BeatTiming, free_beats, locked_beats
 from drivers.simulator.scenario import MOTHER, Scenario
 from drivers.simulator.sensors import SENSORS
-from drivers.simulator.source import Source
-from drivers.simulator.timing import Breathing, Dice, Floats
+from drivers.simulator.source import DipoleSource
+from drivers.simulator.timing import Breathing, Floats, RandomStreams
 from drivers.simulator.waves import Heartbeat
 
 # Samples are made in fixed chunks, so that they do not depend on how they are read. Within a chunk,
 # whatever changes slowly is worked out at knots and interpolated.
-KNOT_S = 0.25
-SPANS = 8
+KNOT_S = 0.25  # a fifteenth of a breath, the fastest of the slow changes
+SPANS_PER_CHUNK = 8  # from knot to knot, so a chunk lasts 2 s
 
 
 class Simulation:
@@ -32,8 +32,10 @@ class Simulation:
         self, scenario: Scenario, *, seed: int = 0, channels: int | None = None, fs: float | None = None
     ) -> None:
         kind = SENSORS[scenario.sensor]
-        sensors = kind(channels or kind.usual_count)
-        self.scenario, self.seed, self.fs = scenario, seed, float(fs or kind.fs)
+        sensors = kind(channels or kind.default_count)
+        self.scenario = scenario
+        self.seed = seed
+        self.fs = float(fs or kind.fs)
         self.info = StreamInfo(
             fs=self.fs,
             channels=tuple(f"{sensors.prefix}{number + 1}" for number in range(sensors.count)),
@@ -41,17 +43,24 @@ class Simulation:
             length=None if scenario.seconds is None else round(scenario.seconds * self.fs),
             positions=tuple((x, y) for x, y, _ in sensors.positions.tolist()),
         )
-        self._dice = dice = Dice(seed)
-        self._breathing = breathing = Breathing(dice / "breathing")
+        self._streams = streams = RandomStreams(seed)
+        self._breathing = breathing = Breathing(streams / "breathing")
         self._sources = {
-            name: Source(
-                heart, partial(self._ticks, name), sensors, breathing, dice / name, maternal=name == MOTHER
+            name: DipoleSource(
+                heart,
+                partial(self._timings, name),
+                sensors,
+                breathing,
+                streams / name,
+                maternal=name == MOTHER,
             )
             for name, heart in scenario.hearts.items()
         }
         self._span = round(KNOT_S * self.fs)
-        self._length = SPANS * self._span
-        self._interference = Interference(scenario, sensors, self.fs, self._length, breathing, dice / "noise")
+        self._length = SPANS_PER_CHUNK * self._span
+        self._interference = Interference(
+            scenario, sensors, self.fs, self._length, breathing, streams / "noise"
+        )
         self._last_chunk = (-1, np.empty(0))
 
     @property
@@ -93,11 +102,11 @@ class Simulation:
         """The start and end of each contraction."""
         return self.scenario.contractions.spans(end_s) if self.scenario.contractions else []
 
-    def _ticks(self, name: str) -> Iterator[Tick]:
+    def _timings(self, name: str) -> Iterator[BeatTiming]:
         heart = self.scenario.hearts[name]
         if heart.locking:
-            return locked_beats(heart.locking, self._ticks(MOTHER), self._dice / name)
-        return free_beats(heart.rhythm, self._breathing, self._dice / name)
+            return locked_beats(heart.locking, self._timings(MOTHER), self._streams / name)
+        return free_beats(heart.rhythm, self._breathing, self._streams / name)
 
     def _gather(self, chunk: Callable[[int], Floats], start_s: float, end_s: float) -> Floats:
         start, end = round(start_s * self.fs), round(end_s * self.fs)
@@ -110,25 +119,28 @@ class Simulation:
         return np.asarray((index * self._length + np.arange(self._length)) / self.fs)
 
     def _knots(self, index: int) -> Floats:
-        return np.asarray((index * SPANS + np.arange(SPANS + 1)) * self._span / self.fs)
+        return np.asarray((index * SPANS_PER_CHUNK + np.arange(SPANS_PER_CHUNK + 1)) * self._span / self.fs)
 
     def _measured(self, index: int) -> Floats:
         if self._last_chunk[0] != index:
             times_s = self._times(index)
             samples = self._mixed(index, list(self._sources.values()), baseline=True)
-            samples += self._interference.fast(index, times_s)
-            self._interference.spoil(index, times_s, samples)
+            samples += self._interference.broadband(index, times_s)
+            self._interference.apply_faults(index, times_s, samples)
             self._last_chunk = index, samples
         return self._last_chunk[1]
 
-    def _mixed(self, index: int, sources: list[Source], *, baseline: bool = False) -> Floats:
-        times_s, knots_s = self._times(index), self._knots(index)
+    def _mixed(self, index: int, sources: list[DipoleSource], *, baseline: bool = False) -> Floats:
+        times_s = self._times(index)
+        knots_s = self._knots(index)
         courses = [source.dipole(times_s) for source in sources]
         patterns = [source.mixing(knots_s) for source in sources]
         if baseline:  # a constant source whose pattern changes
             courses.append(np.ones((self._length, 1)))
-            patterns.append(self._interference.slow(knots_s)[:, None])
-        course, pattern = np.hstack(courses).reshape(SPANS, self._span, -1), np.hstack(patterns)
+            patterns.append(self._interference.baseline(knots_s)[:, None])
+        course = np.hstack(courses).reshape(SPANS_PER_CHUNK, self._span, -1)
+        pattern = np.hstack(patterns)
+        # Within a span the pattern is its value at the first knot plus a ramp times its change.
         ramp = np.arange(self._span)[:, None] / self._span
         mixed = np.dstack([course, course * ramp]) @ np.hstack([pattern[:-1], np.diff(pattern, axis=0)])
         return np.asarray(mixed.reshape(self._length, -1))

@@ -5,19 +5,20 @@ from collections.abc import Callable, Iterator
 from itertools import takewhile
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from drivers.simulator.rhythm import Tick
+from drivers.simulator.rhythm import BeatTiming
 from drivers.simulator.scenario import Heart
 from drivers.simulator.sensors import Sensors
-from drivers.simulator.timing import Breathing, Dice, Floats
-from drivers.simulator.waves import Heartbeat, render, shaped, template
+from drivers.simulator.timing import Breathing, Floats, RandomStreams
+from drivers.simulator.waves import Heartbeat, render, template, with_wave_limits
 
 # A pose is a shift in metres and a rotation vector in radians, (6,). These are its largest parts.
-SEED_POSE = np.array([0.008, 0.008, 0.005, 0.15, 0.15, 0.15])
-MOVED_POSE = np.array([0.015, 0.015, 0.008, 0.5, 0.5, 0.5])
+SEED_POSE = np.array([0.008, 0.008, 0.005, 0.15, 0.15, 0.15])  # between seeds
+MOVED_POSE = np.array([0.015, 0.015, 0.008, 0.5, 0.5, 0.5])  # after a fetal movement
 MATERNAL_BREATH = np.array([0, -0.006, 0, 0.02, 0, 0.04])  # her diaphragm carries her heart
-FETAL_BREATH = np.array([0, -0.0015, 0.0005, 0, 0, 0])
-MOVE_S = (3.0, 8.0)
+FETAL_BREATH = np.array([0, -0.0015, 0.0005, 0, 0, 0])  # the uterus follows it a little
+MOVE_S = (3.0, 8.0)  # the shortest and longest movement of the trunk
 # Her heart is too large to be a point, so its components lie apart; a fetus's lie together.
 MATERNAL_SPREAD_M = np.array([[0, 0, 0], [0.03, -0.02, 0], [-0.02, 0.04, -0.02]])
 
@@ -30,67 +31,62 @@ def _frame(axis: Floats) -> Floats:
     return np.array([along, across, np.cross(along, across)])
 
 
-def _rotations(vectors: Floats) -> Floats:
-    """Rodrigues' formula: matrices (times, 3, 3) that turn row vectors by rotation vectors (times, 3)."""
-    angle = np.linalg.norm(vectors, axis=1)[:, None, None]
-    skew = np.cross(vectors[:, None, :], np.eye(3))
-    turned = np.sinc(angle / np.pi) * skew + 0.5 * np.sinc(angle / (2 * np.pi)) ** 2 * (skew @ skew)
-    return np.asarray(np.eye(3) + turned)
-
-
-class Source:
-    """`ticks` starts the heart's rhythm afresh."""
+class DipoleSource:
+    """A heart as a moving current dipole. Each call of `timings` gives its beats from the start."""
 
     def __init__(
         self,
         heart: Heart,
-        ticks: Callable[[], Iterator[Tick]],
+        timings: Callable[[], Iterator[BeatTiming]],
         sensors: Sensors,
         breathing: Breathing,
-        dice: Dice,
+        streams: RandomStreams,
         *,
         maternal: bool,
     ) -> None:
-        self._heart, self._ticks, self._sensors, self._breathing = heart, ticks, sensors, breathing
-        self._dice = dice
+        self._heart = heart
+        self._timings = timings
+        self._sensors = sensors
+        self._breathing = breathing
+        self._streams = streams
         self._breath = MATERNAL_BREATH if maternal else FETAL_BREATH
         self._positions = np.add(heart.position, MATERNAL_SPREAD_M * maternal)
         self._frame = _frame(np.array(heart.axis, dtype=np.float64))
-        self._home = (dice / "home").roll().uniform(-1, 1, 6) * SEED_POSE
+        self._rest_pose = (streams / "home").generator().uniform(-1, 1, 6) * SEED_POSE
 
-        at_rest = template(heart.waves).T @ self._field(self._home[None])[0]
+        at_rest = template(heart.waves).T @ self._field(self._rest_pose[None])[0]
         self.strongest = int(np.ptp(at_rest, axis=0).argmax())
         beat = at_rest[:, self.strongest]
         typical = sensors.levels.mother if maternal else sensors.levels.fetus
         self._gain = heart.amplitude * typical / np.ptp(beat) * np.sign(beat[np.abs(beat).argmax()])
 
-        self._coming = self.beats()
-        self._near: deque[Heartbeat] = deque()
+        self._upcoming = self.beats()
+        self._active: deque[Heartbeat] = deque()
         self._since_s = 0.0
 
     def beats(self) -> Iterator[Heartbeat]:
         """Every beat from the start."""
-        alive = takewhile(lambda tick: tick.time_s < self._heart.rhythm.until_s, self._ticks())
-        return (shaped(tick, self._heart.waves) for tick in alive)
+        alive = takewhile(lambda timing: timing.time_s < self._heart.rhythm.until_s, self._timings())
+        return (with_wave_limits(timing, self._heart.waves) for timing in alive)
 
     def dipole(self, times_s: Floats) -> Floats:
         """Shape (times, components). Only the beats near these times are kept."""
         if times_s[0] < self._since_s:
-            self._coming = self.beats()
-            self._near.clear()
+            self._upcoming = self.beats()
+            self._active.clear()
         self._since_s = times_s[0]
-        while not self._near or self._near[-1].p_on_s <= times_s[-1]:
-            if (beat := next(self._coming, None)) is None:
+        while not self._active or self._active[-1].p_on_s <= times_s[-1]:
+            if (beat := next(self._upcoming, None)) is None:
                 break
             if beat.t_off_s >= times_s[0]:
-                self._near.append(beat)
-        while self._near and self._near[0].t_off_s < times_s[0]:
-            self._near.popleft()
-        return render(self._near, self._heart.waves, times_s)
+                self._active.append(beat)
+        while self._active and self._active[0].t_off_s < times_s[0]:
+            self._active.popleft()
+        return render(self._active, self._heart.waves, times_s)
 
     def mixing(self, times_s: Floats) -> Floats:
         """From the dipole to the channels, shape (times, components, channels)."""
-        poses = self._home + np.outer(self._breathing.at(times_s), self._breath)
+        poses = self._rest_pose + np.outer(self._breathing.at(times_s), self._breath)
         if every_s := self._heart.moves_every_s:
             poses += self._moved(times_s, every_s)
         return np.asarray(self._gain * self._field(poses))
@@ -104,7 +100,7 @@ class Source:
 
     def _move(self, index: int, every_s: float) -> tuple[float, float, Floats]:
         """The movement in the second half of one period, and the pose that it ends in."""
-        random = (self._dice / "moves").roll(index)
+        random = (self._streams / "moves").generator(index)
         length_s = min(random.uniform(*MOVE_S), every_s / 2)
         start_s = index * every_s + random.uniform(every_s / 2, every_s - length_s)
         return start_s, start_s + length_s, random.uniform(-1, 1, 6) * MOVED_POSE
@@ -120,4 +116,6 @@ class Source:
         return poses
 
     def _field(self, poses: Floats) -> Floats:
-        return self._sensors.see(self._positions + poses[:, None, :3], self._frame @ _rotations(poses[:, 3:]))
+        """The lead field in each of `poses` (times, 6), shape (times, components, channels)."""
+        moments = self._frame @ Rotation.from_rotvec(poses[:, 3:]).inv().as_matrix()  # they are rows
+        return self._sensors.lead_field(self._positions + poses[:, None, :3], moments)

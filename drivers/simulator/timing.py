@@ -11,28 +11,33 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 
 STEP_S = 1e-6  # the width of a sudden change
-BREATHS_PER_S = 0.26
-WANDER_TONES = 12  # enough that their sum is close to Gaussian
+BREATHING_HZ = 0.26  # 16 breaths a minute
+BREATHING_DRIFT_BAND_HZ = (0.004, 0.02)  # the pace changes over one to four minutes
+BREATHING_DRIFT_CYCLES = 0.5  # RMS of the phase, which moves the pace by about a tenth
+NOISE_TONES = 12  # enough that their sum is close to Gaussian
 
 
 @dataclass(frozen=True, slots=True)
-class Dice:
-    """Named random streams of one seed, so that adding a source of chance disturbs no other."""
+class RandomStreams:
+    """Named random streams of one seed, so that adding a random quantity changes no other."""
 
     seed: int
     path: str = ""
 
-    def __truediv__(self, name: str) -> "Dice":
-        return Dice(self.seed, f"{self.path}/{name}")
+    def __truediv__(self, name: str) -> "RandomStreams":
+        return RandomStreams(self.seed, f"{self.path}/{name}")
 
-    def roll(self, index: int = 0) -> np.random.Generator:
+    def generator(self, index: int = 0) -> np.random.Generator:
         """The stream's generator for a chunk or an episode, always from its start."""
         return np.random.Generator(np.random.SFC64([self.seed, zlib.crc32(self.path.encode()), index]))
 
 
 @dataclass(frozen=True, slots=True)
 class Course:
-    """Straight lines through (seconds, value) points. The last value holds, unless the course repeats."""
+    """A piecewise linear time course through (seconds, value) points.
+
+    The last value holds, unless the course repeats `every_s`.
+    """
 
     points: tuple[tuple[float, float], ...]
     every_s: float | None = None
@@ -61,26 +66,27 @@ class Course:
         return [span for span in spans if span[0] < end_s]
 
 
-class Wander:
-    """Smooth random signals of unit variance within a band."""
+class BandLimitedNoise:
+    """Random signals of unit variance: sums of sines with log-uniform frequencies in a band."""
 
-    def __init__(self, dice: Dice, low_hz: float, high_hz: float, columns: int) -> None:
-        random = dice.roll()
-        self._omega = 2 * np.pi * low_hz * (high_hz / low_hz) ** random.random((columns, WANDER_TONES))
-        self._phase = random.uniform(0, 2 * np.pi, (columns, WANDER_TONES))
+    def __init__(self, streams: RandomStreams, low_hz: float, high_hz: float, columns: int) -> None:
+        random = streams.generator()
+        self._omega = 2 * np.pi * low_hz * (high_hz / low_hz) ** random.random((columns, NOISE_TONES))
+        self._phase = random.uniform(0, 2 * np.pi, (columns, NOISE_TONES))
 
     def at(self, times_s: ArrayLike) -> Floats:
         """Shape (times, columns)."""
         tones = np.sin(np.multiply.outer(times_s, self._omega) + self._phase)
-        return np.asarray(tones.sum(axis=-1) * np.sqrt(2 / WANDER_TONES))
+        return np.asarray(tones.sum(axis=-1) * np.sqrt(2 / NOISE_TONES))
 
 
 class Breathing:
     """The mother's breath, from -1 to 1, at a pace that drifts."""
 
-    def __init__(self, dice: Dice) -> None:
-        self._drift = Wander(dice, 0.004, 0.02, 1)
+    def __init__(self, streams: RandomStreams) -> None:
+        self._drift = BandLimitedNoise(streams, *BREATHING_DRIFT_BAND_HZ, 1)
 
     def at(self, times_s: ArrayLike) -> Floats:
-        cycles = BREATHS_PER_S * np.asarray(times_s) + 0.5 * self._drift.at(times_s)[..., 0]
+        drift = BREATHING_DRIFT_CYCLES * self._drift.at(times_s)[..., 0]
+        cycles = BREATHING_HZ * np.asarray(times_s) + drift
         return np.asarray(np.sin(2 * np.pi * cycles))

@@ -6,16 +6,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from drivers.simulator.rhythm import Kind, Tick
+from drivers.simulator.rhythm import BeatTiming, Kind
 from drivers.simulator.timing import Floats
 
 COMPONENTS = 3  # along the heart's axis, and across it twice
 # A beat is tabulated over a phase that runs from one limit to the next in steps of 1.
 _LIMITS = np.arange(6.0)
-_PHASE = np.linspace(0, 5, 5 * 400 + 1)
-BUSY_SHARE = 0.987  # of the cycle that the waves may fill before ST and T shorten
-SHORTEST_SHARE = 0.3  # of their length that ST and T always keep
-VENTRICULAR_WIDENING = 1.7
+_STEPS_PER_WAVE = 400  # finer than a millisecond
+_PHASE = np.linspace(0, 5, 5 * _STEPS_PER_WAVE + 1)
+MAX_WAVE_SHARE = 0.987  # of the cycle that the waves may fill before ST and T shorten
+MIN_REPOLARISATION_SHARE = 0.3  # of their length that ST and T always keep
+VENTRICULAR_WIDENING = 1.7  # of the QRS, when the impulse spreads through muscle and not the bundles
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,20 +58,23 @@ class Heartbeat:
         return self.p_on_s, self.p_off_s, self.qrs_on_s, self.qrs_off_s, self.t_on_s, self.t_off_s
 
 
-def shaped(tick: Tick, waves: Waves) -> Heartbeat:
+def with_wave_limits(timing: BeatTiming, waves: Waves) -> Heartbeat:
     """Give a beat its limits."""
-    room_ms = 1000 * BUSY_SHARE * tick.cycle_s - waves.p_ms - waves.pq_ms - waves.qrs_ms
-    kept = min(1.0, max(SHORTEST_SHARE, room_ms / (waves.st_ms + waves.t_ms)))
-    half_s = waves.qrs_ms / 2000 * (VENTRICULAR_WIDENING if tick.kind == "ventricular" else 1)
-    qrs_on, qrs_off = tick.time_s - half_s, tick.time_s + half_s
+    room_ms = 1000 * MAX_WAVE_SHARE * timing.cycle_s - waves.p_ms - waves.pq_ms - waves.qrs_ms
+    kept = min(1.0, max(MIN_REPOLARISATION_SHARE, room_ms / (waves.st_ms + waves.t_ms)))
+    half_s = waves.qrs_ms / 2000 * (VENTRICULAR_WIDENING if timing.kind == "ventricular" else 1)
+    qrs_on, qrs_off = timing.time_s - half_s, timing.time_s + half_s
     p_off, t_on = qrs_on - waves.pq_ms / 1000, qrs_off + kept * waves.st_ms / 1000
     p_on, t_off = p_off - waves.p_ms / 1000, t_on + kept * waves.t_ms / 1000
-    return Heartbeat(tick.time_s, tick.kind, p_on, p_off, qrs_on, qrs_off, t_on, t_off)
+    return Heartbeat(timing.time_s, timing.kind, p_on, p_off, qrs_on, qrs_off, t_on, t_off)
 
 
 @lru_cache(maxsize=32)
 def template(waves: Waves, kind: Kind = "sinus") -> Floats:
-    """The dipole over one beat, shape (components, phases)."""
+    """The dipole over one beat, shape (components, phases).
+
+    P spans the phases 0 to 1, the QRS 2 to 3, and T 4 to 5. Each deflection is a power of a half sine.
+    """
     if kind == "atrial":  # the impulse crosses the atria from another side
         waves = replace(waves, p=-waves.p)
     elif kind == "ventricular":

@@ -9,15 +9,16 @@ from river import stats
 
 from processors.analysis_events import EpisodeKind
 
-# A sinus interval differs from its neighbours by less than this share, or by less than JITTERS
-# times the heart's own mean change from beat to beat, where that is more.
-MIN_TOLERANCE = 0.12
-MAX_TOLERANCE = 0.25
-JITTERS = 5.0
+# A sinus interval differs from its neighbours by less than this share, or by less than
+# TOLERANCE_PER_JITTER times the heart's own mean change from beat to beat, where that is more.
+MIN_TOLERANCE = 0.12  # above the largest steps of a fetal sinus rhythm
+MAX_TOLERANCE = 0.25  # below the usual prematurity of an ectopic beat
+TOLERANCE_PER_JITTER = 5.0
 JITTER_FADING = 0.02  # about the last fifty beats
-RUN_BEATS = 6  # so many odd intervals that agree are a new rhythm; even, so that bigeminy has a fair median
-STALE_BEATS = 30  # with no normal interval for this long, the reference is taken afresh
-PAUSE_RATIO = 1.5
+RUN_BEATS = 6  # so many that agree are a new rhythm; even, so that bigeminy has a fair median
+RELEARN_BEATS = 30  # with no normal interval for this long, the reference is taken afresh
+PAUSE_RATIO = 1.5  # halfway to a dropped beat
+REFERENCE_BEATS = 5  # their median ignores two outliers, and trails a slope by only two beats
 ABRUPT_BPM = 180.0  # where fetal tachyarrhythmias begin
 ABRUPT_RATIO = 1.25  # the sinus node does not speed up so much within a beat or two
 MAX_GAP_S = 5.0  # what the rhythm was before a longer gap says nothing of the beat after it
@@ -44,95 +45,105 @@ class Finding:
     peak_bpm: float
 
 
-class Rhythm:
-    """Sorts one heart's measured intervals. An odd one is held until the beats after it explain it."""
+class IntervalClassifier:
+    """Sorts one heart's measured intervals. An abnormal one waits for the beats that tell its cause."""
 
     def __init__(self) -> None:
-        self._recent: deque[float] = deque(maxlen=5)  # normal intervals, in seconds
+        self._reference_s: deque[float] = deque(maxlen=REFERENCE_BEATS)  # normal intervals, in seconds
         self._jitter = stats.EWMean(fading_factor=JITTER_FADING)
-        self._odd: deque[Interval] = deque()
+        self._pending: deque[Interval] = deque()
         self._since_normal = 0
         self._last_s = 0.0
         self._ectopic_s: float | None = None
 
     def update(self, interval: Interval) -> list[Interval | Finding]:
         """The intervals now known to be normal, and the findings among the rest."""
-        sorted_out = []
+        results = []
         if interval.start_s - self._last_s > MAX_GAP_S:
-            sorted_out += self.finish()
-            self._recent.clear()
+            results += self.finish()
+            self._reference_s.clear()
         self._last_s = interval.end_s
         if self._is_normal(interval.rr_s):
-            return sorted_out + self._explain_all(interval) + self._accept(interval)
-        self._odd.append(interval)
+            return results + self._classify_pending(interval) + self._accept(interval)
+        self._pending.append(interval)
         self._since_normal += 1
-        if len(self._odd) == RUN_BEATS:
-            sorted_out += self._resolve_run()
-        return sorted_out
+        if len(self._pending) == RUN_BEATS:
+            results += self._resolve_run()
+        return results
 
     def finish(self) -> list[Interval | Finding]:
-        """Give up waiting for the beats that would explain the odd intervals."""
-        return self._explain_all(None)
+        """Give up waiting for the beats that would explain the abnormal intervals."""
+        return self._classify_pending(None)
 
     @property
     def _tolerance(self) -> float:
-        return min(MAX_TOLERANCE, max(MIN_TOLERANCE, JITTERS * (self._jitter.get() or 0.0)))
+        return min(MAX_TOLERANCE, max(MIN_TOLERANCE, TOLERANCE_PER_JITTER * (self._jitter.get() or 0.0)))
 
     def _is_normal(self, rr_s: float) -> bool:
-        if not self._recent:
+        if not self._reference_s:
             return False
         tolerance = self._tolerance
         # The last interval serves in a steep deceleration, where the median trails behind.
         return (
-            abs(rr_s / self._recent[-1] - 1) <= tolerance or abs(rr_s / median(self._recent) - 1) <= tolerance
+            abs(rr_s / self._reference_s[-1] - 1) <= tolerance
+            or abs(rr_s / median(self._reference_s) - 1) <= tolerance
         )
 
     def _accept(self, interval: Interval) -> list[Interval | Finding]:
         if interval.start_s == self._ectopic_s:
             return []
-        if self._recent:
-            self._jitter.update(min(MAX_TOLERANCE, abs(interval.rr_s / self._recent[-1] - 1)))
-        self._recent.append(interval.rr_s)
+        if self._reference_s:
+            self._jitter.update(min(MAX_TOLERANCE, abs(interval.rr_s / self._reference_s[-1] - 1)))
+        self._reference_s.append(interval.rr_s)
         self._since_normal = 0
         return [interval]
 
     def _resolve_run(self) -> list[Interval | Finding]:
-        """Take a steady run of odd intervals as the new rhythm; otherwise settle its oldest."""
-        typical_s = median(interval.rr_s for interval in self._odd)
-        if all(abs(interval.rr_s / typical_s - 1) <= self._tolerance for interval in self._odd):
+        """Take a steady run of abnormal intervals as the new rhythm; otherwise settle its oldest."""
+        typical_s = median(interval.rr_s for interval in self._pending)
+        if all(abs(interval.rr_s / typical_s - 1) <= self._tolerance for interval in self._pending):
             return self._change_rhythm(typical_s)
-        if not self._recent or self._since_normal > STALE_BEATS:
-            self._recent.extend([typical_s] * RUN_BEATS)
+        if not self._reference_s or self._since_normal > RELEARN_BEATS:
+            self._reference_s.extend([typical_s] * RUN_BEATS)
             self._since_normal = 0
-        return self._explain_oldest(None)
+        return self._classify_oldest(None)
 
     def _change_rhythm(self, typical_s: float) -> list[Interval | Finding]:
-        run, sorted_out = list(self._odd), list[Interval | Finding]()
-        if self._recent and 60 / typical_s >= ABRUPT_BPM and median(self._recent) >= ABRUPT_RATIO * typical_s:
-            sorted_out.append(Finding("abrupt_tachycardia", run[0].start_s, run[-1].end_s, 60 / typical_s))
-        self._odd.clear()
-        self._recent.clear()
+        run = list(self._pending)
+        results: list[Interval | Finding] = []
+        if (
+            self._reference_s
+            and 60 / typical_s >= ABRUPT_BPM
+            and median(self._reference_s) >= ABRUPT_RATIO * typical_s
+        ):
+            results.append(Finding("abrupt_tachycardia", run[0].start_s, run[-1].end_s, 60 / typical_s))
+        self._pending.clear()
+        self._reference_s.clear()
         for interval in run:
-            sorted_out += self._accept(interval)
-        return sorted_out
+            results += self._accept(interval)
+        return results
 
-    def _explain_all(self, following: Interval | None) -> list[Interval | Finding]:
-        sorted_out = []
-        while self._odd:
-            sorted_out += self._explain_oldest(following)
-        return sorted_out
+    def _classify_pending(self, following: Interval | None) -> list[Interval | Finding]:
+        results = []
+        while self._pending:
+            results += self._classify_oldest(following)
+        return results
 
-    def _explain_oldest(self, following: Interval | None) -> list[Interval | Finding]:
+    def _classify_oldest(self, following: Interval | None) -> list[Interval | Finding]:
         """An interval is a finding only if the rhythm comes back from it, as it does not on a slope."""
-        odd = self._odd.popleft()
-        later_s = [interval.rr_s for interval in (*self._odd, following) if interval]
-        if not self._recent or not later_s:
+        abnormal = self._pending.popleft()
+        later_s = [interval.rr_s for interval in (*self._pending, following) if interval]
+        if not self._reference_s or not later_s:
             return []
-        usual_s, margin = median(self._recent), 1 + self._tolerance
-        if odd.rr_s * margin < min(usual_s, max(later_s)):
-            self._ectopic_s = odd.end_s
-            return [Finding("ectopic_beat", odd.start_s, odd.end_s, 60 / odd.rr_s)]
-        compensatory = odd.start_s == self._ectopic_s
-        if not compensatory and odd.rr_s >= PAUSE_RATIO * max(usual_s, min(later_s)):
-            return [Finding("pause", odd.start_s, odd.end_s, 60 / odd.rr_s)]
+        usual_s = median(self._reference_s)
+        margin = 1 + self._tolerance
+        if abnormal.rr_s * margin < min(usual_s, max(later_s)):
+            self._ectopic_s = abnormal.end_s
+            return [Finding("ectopic_beat", abnormal.start_s, abnormal.end_s, 60 / abnormal.rr_s)]
+        compensatory = abnormal.start_s == self._ectopic_s
+        if not compensatory and abnormal.rr_s >= PAUSE_RATIO * max(usual_s, min(later_s)):
+            return [Finding("pause", abnormal.start_s, abnormal.end_s, 60 / abnormal.rr_s)]
         return []
+
+
+Rhythm = IntervalClassifier

@@ -13,15 +13,15 @@ from processors.rhythm.episodes import Interval
 MINUTE_S = 60.0
 WAIT_S = 3.0  # for the minute's last beats
 SHORT_END_S = 5.0  # a record that stops this close to the end of a minute still gives it
-MIN_COVERED_S = 15.0  # fewer beats than fill this do not speak for a minute
-MIN_DIFFERENCES = 10
+MIN_COVERED_S = 15.0  # a quarter of the minute: fewer intervals are not typical of it
+MIN_DIFFERENCES = 10  # with fewer, the RMSSD's standard error passes a quarter of its value
 
 
 @dataclass(slots=True)
 class _Sums:
     rr_ms: stats.Mean = field(default_factory=stats.Mean)
     normal_ms: stats.Var = field(default_factory=stats.Var)
-    squared_steps: stats.Mean = field(default_factory=stats.Mean)
+    squared_differences: stats.Mean = field(default_factory=stats.Mean)
     shown_s: float = 0.0
 
 
@@ -39,10 +39,11 @@ class Minutes:
 
     def add_normal(self, interval: Interval) -> None:
         """Count an interval between two measured sinus beats towards the variability."""
-        sums, last = self._at(interval.end_s), self._last_normal
+        sums = self._at(interval.end_s)
+        last = self._last_normal
         sums.normal_ms.update(1000 * interval.rr_s)
         if last is not None and last.end_s == interval.start_s:
-            sums.squared_steps.update((1000 * (interval.rr_s - last.rr_s)) ** 2)
+            sums.squared_differences.update((1000 * (interval.rr_s - last.rr_s)) ** 2)
         self._last_normal = interval
 
     def add_shown(self, now_s: float) -> None:
@@ -62,20 +63,21 @@ class Minutes:
         return self._sums[minute] if minute >= self._next else _Sums()  # too late to count
 
     def _close(self, heart: str, now_s: float) -> Minute:
-        sums, start_s = self._sums.pop(self._next, None) or _Sums(), self._next * MINUTE_S
+        sums = self._sums.pop(self._next, None) or _Sums()
+        start_s = self._next * MINUTE_S
         self._next += 1
         length_s = min(MINUTE_S, (now_s - start_s) // HOP_S * HOP_S)
         # river gives 0.0 for a statistic of nothing, so each is guarded by its count.
         rr_ms = sums.rr_ms.get() if _covers_enough(sums.rr_ms) else None
-        varied = _covers_enough(sums.normal_ms.mean)
-        stepped = varied and sums.squared_steps.n >= MIN_DIFFERENCES
+        has_sdnn = _covers_enough(sums.normal_ms.mean)
+        has_rmssd = has_sdnn and sums.squared_differences.n >= MIN_DIFFERENCES
         return Minute(
             time_s=start_s + MINUTE_S,
             heart=heart,
             fhr_bpm=60_000 / rr_ms if rr_ms else None,
             rr_ms=rr_ms,
-            sdnn_ms=math.sqrt(max(0.0, sums.normal_ms.get())) if varied else None,
-            rmssd_ms=math.sqrt(sums.squared_steps.get()) if stepped else None,
+            sdnn_ms=math.sqrt(max(0.0, sums.normal_ms.get())) if has_sdnn else None,
+            rmssd_ms=math.sqrt(sums.squared_differences.get()) if has_rmssd else None,
             signal_loss_percent=100 * (1 - sums.shown_s / length_s),
         )
 

@@ -63,7 +63,7 @@ def test_magnetometers_see_a_dipole_as_biot_and_savart_say():
     position, moment = np.array([0.02, -0.01, -0.06]), np.array([1.0, 2.0, 3.0])
     reach = array.positions - position
     field = np.cross(moment, reach) / np.linalg.norm(reach, axis=1, keepdims=True) ** 3
-    np.testing.assert_allclose(array.see(position, moment), field[:, 2])
+    np.testing.assert_allclose(array.lead_field(position, moment), field[:, 2])
     assert np.linalg.norm(array.positions[:, :2], axis=1).max() == pytest.approx(0.11, abs=0.005)
 
 
@@ -74,7 +74,7 @@ def test_leads_see_a_dipole_as_two_opposite_charges():
         1 / np.linalg.norm(leads.positions - position - step * moment, axis=1) for step in (1e-6, -1e-6)
     ]
     potentials = (charges[0] - charges[1]) / 2e-6
-    np.testing.assert_allclose(np.diff(leads.see(position, moment)), np.diff(potentials), rtol=1e-5)
+    np.testing.assert_allclose(np.diff(leads.lead_field(position, moment)), np.diff(potentials), rtol=1e-5)
 
 
 def test_each_magnetometer_has_five_femtotesla_of_its_own_noise():
