@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers import limits as _limits
-from drivers import units as _units
+from drivers import limits
 from drivers.protocol import Block, Driver, SourceError, StreamInfo
+from drivers.units import MAGNETIC, OTHER, is_lead_unit, standard
 
 _SCALP = "scalp lead"
 _ABDOMINAL = re.compile(r"abd|\ba ?ecg\b")
-_WORDS = {  # whole words of a name, by the reason that the user is given
+_NON_LEAD_WORDS = {  # whole words of a name, by the reason that the user is given
     _SCALP: r"direct|direct ?f?ecg|d ?fecg|scalp\w*|fse",
     "chest lead": r"tho|thor|thorax|thoracic|chest",
     "trigger": r"trig|trg|triggers?|sti|stim|status|mark|markers?|events?|sync|ttl|annotations?|u[pd]pt",
@@ -34,9 +34,9 @@ class Selection:
     def __init__(
         self, info: StreamInfo, wanted: Sequence[str] | None, unfit: Mapping[int, str] | None = None
     ) -> None:
-        _limits.check_channels(len(info.channels))
+        limits.check_channels(len(info.channels))
         names = distinct(info.channels)
-        units, factors = zip(*map(_units.standard, info.units), strict=True)
+        units, factors = zip(*map(standard, info.units), strict=True)
         notes: list[str] = []
         if wanted:
             self.columns = _named(names, wanted)
@@ -52,7 +52,7 @@ class Selection:
         )
 
 
-class Selected:
+class SelectingDriver:
     """A driver that gives the chosen channels of another."""
 
     _selection: Selection
@@ -63,7 +63,7 @@ class Selected:
     def open(self) -> StreamInfo:
         info = self._driver.open()
         try:
-            _limits.settle_rate(info.fs, self._fs)
+            limits.settle_rate(info.fs, self._fs)
             self._selection = Selection(info, self._wanted)
         except SourceError:
             self._driver.close()
@@ -84,7 +84,7 @@ def distinct(names: Sequence[str]) -> tuple[str, ...]:
     """Printable names, none empty and no two alike."""
     taken: dict[str, None] = {}
     for number, stated in enumerate(names, 1):
-        name = printable(stated)[: _limits.NAME_CHARACTERS] or f"ch{number}"
+        name = printable(stated)[: limits.NAME_CHARACTERS] or f"ch{number}"
         while name in taken:
             name += f"_{number}"
         taken[name] = None
@@ -104,18 +104,18 @@ def listed(names: Sequence[str]) -> str:
 
 def nearest(name: str, names: Sequence[str]) -> str:
     """The one of `names` that is most like `name`."""
-    typed = name.casefold()[: _limits.NAME_CHARACTERS]
+    typed = name.casefold()[: limits.NAME_CHARACTERS]
     return max(names, key=lambda other: difflib.SequenceMatcher(None, typed, other.casefold()).ratio())
 
 
 def why_not_a_lead(name: str, unit: str) -> str | None:
     """What a channel is, where its name or unit says plainly that it is no abdominal or magnetic lead."""
-    if unit in _units.MAGNETIC:  # the names of such sensors are codes, which can spell anything
+    if unit in MAGNETIC:  # the names of such sensors are codes, which can spell anything
         return None
-    if unit.casefold() in _units.OTHER:
+    if unit.casefold() in OTHER:
         return f"in {unit}"
     words = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", name).casefold()
-    for reason, pattern in _WORDS.items():
+    for reason, pattern in _NON_LEAD_WORDS.items():
         # A belt for breathing may be called abdominal too, and so may a lead's position.
         if re.search(rf"\b({pattern})\b", words) and (
             reason == "respiration" or not _ABDOMINAL.search(words)
@@ -151,7 +151,7 @@ def _column(names: Sequence[str], name: str) -> int:
 def _spells(typed: str, name: str) -> bool:
     """A name that was copied from a table's header may have its unit after it."""
     unit = re.fullmatch(r"[\W_]+(?:in )?(\w+)\W*", typed.removeprefix(name))
-    return typed == name or bool(typed.startswith(name) and unit and _units.is_lead_unit(unit[1]))
+    return typed == name or bool(typed.startswith(name) and unit and is_lead_unit(unit[1]))
 
 
 def _leads(
@@ -159,7 +159,7 @@ def _leads(
 ) -> tuple[list[int], list[str]]:
     reasons = [why_not_a_lead(name, units[c]) or unfit.get(c) for c, name in enumerate(names)]
     kept = [c for c, reason in enumerate(reasons) if not reason]
-    kept = [c for c in kept if units[c] in _units.MAGNETIC] or kept
+    kept = [c for c in kept if units[c] in MAGNETIC] or kept
     notes = []
     if not kept:
         # A scalp lead stays out even so: the fetus on it would be shown as the mother.

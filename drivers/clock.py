@@ -14,17 +14,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-STEP_S = 1.0  # the line is fitted anew this often, to the promptest arrival of each step
+STEP_S = 1.0  # the line is fitted anew this often, to the least delayed arrival of each step
 FIT_STEPS = 240  # long against jitter, short against a crystal's drift with temperature
 SLOPE_STEPS = 3  # fewer arrivals than this cannot tell jitter from the rate
 USUAL_RATE_ERROR = 3e-4  # of a crystal; a larger one is believed once the jitter cannot explain it
-SLOPE_DOUBT = 8.0  # the slope may be off by this many usual delays, over the arrivals' number and span
+SLOPE_ERROR_FACTOR = 8.0  # the slope's error is this many usual delays, over the arrivals' number and span
+SIGNIFICANT = 3.0  # a change must exceed so many times its expected error
 SETTLE_S = 1.0  # published times close on the line over this long, and so do not jump with each fit
 MAX_SLEW = 0.5  # times are never set back: they run at most this much slower until they are right
-# Arrivals that are so late (s), beyond the link's usual jitter, for so many steps have not been held
-# up: time passed without samples. A busy computer can explain a small delay for longer.
+# Pairs of (delay in s, steps). A delay beyond the usual jitter that lasts so long is a step in the device's
+# time, not congestion. A busy computer can explain a small delay for longer than a large one.
 SHIFTS = ((0.25, 3), (0.02, 20))
-SHIFT_HISTORY = 5  # steps before a shift, to know the usual jitter by
+SHIFT_HISTORY_STEPS = 5  # steps before a shift, to know the usual jitter by
 KEPT_STEPS = 3600  # times given out stay exactly the same for this long
 
 
@@ -53,7 +54,7 @@ class SampleClock:
     def __init__(self, fs: float) -> None:
         self._nominal_s = 1 / fs
         self._arrivals: deque[_Arrival] = deque(maxlen=FIT_STEPS)
-        self._promptest: _Arrival | None = None
+        self._least_delayed: _Arrival | None = None
         self._step_ends_s = 0.0
         self._latest = 0.0
         self._fit = _Line(0, 0.0, self._nominal_s)
@@ -78,11 +79,11 @@ class SampleClock:
             self._step_ends_s = arrived_s + STEP_S
         elif sample <= self._latest:
             return
-        if arrived_s >= self._step_ends_s and self._promptest:
-            self._refit(self._promptest)
-            self._promptest, self._step_ends_s = None, arrived_s + STEP_S
-        if self._promptest is None or self._lateness_s(arrival) < self._lateness_s(self._promptest):
-            self._promptest = arrival
+        if arrived_s >= self._step_ends_s and self._least_delayed:
+            self._refit(self._least_delayed)
+            self._least_delayed, self._step_ends_s = None, arrived_s + STEP_S
+        if self._least_delayed is None or self._lateness_s(arrival) < self._lateness_s(self._least_delayed):
+            self._least_delayed = arrival
         self._latest = sample
 
     def time_of(self, sample: float) -> float:
@@ -120,9 +121,9 @@ class SampleClock:
         """Move the older arrivals along with a lasting shift, which would otherwise tilt the line."""
         late_s = np.array([self._lateness_s(arrival) for arrival in self._arrivals])
         for least_s, steps in SHIFTS:
-            if len(late_s) < steps + SHIFT_HISTORY:
+            if len(late_s) < steps + SHIFT_HISTORY_STEPS:
                 continue
-            least_s += 3 * _usual(late_s[:-steps])
+            least_s += SIGNIFICANT * _usual_delay_s(late_s[:-steps])
             older = len(late_s) - (1 if late_s[-1] < -least_s else steps)  # early cannot be a delay
             if abs(shift_s := float(late_s[older:].min())) > least_s:
                 for i in range(older):
@@ -139,16 +140,20 @@ class SampleClock:
             right = bisect_right(hull, (samples[0] + samples[-1]) / 2, key=attrgetter("sample"))
             slope_s = _slope_s(hull[right - 1], hull[right])
             delays_s = times_s - hull[right].time_s - (samples - hull[right].sample) * slope_s
-            doubt_s = SLOPE_DOUBT * _usual(delays_s) / ((len(samples) - 2) * (samples[-1] - samples[0]))
-            if slope_s > 0 and abs(slope_s - period_s) > 3 * doubt_s:
+            error_s = (
+                SLOPE_ERROR_FACTOR
+                * _usual_delay_s(delays_s)
+                / ((len(samples) - 2) * (samples[-1] - samples[0]))
+            )
+            if slope_s > 0 and abs(slope_s - period_s) > SIGNIFICANT * error_s:
                 period_s = slope_s
             elif slope_s > 0:
-                period_s += (slope_s - period_s) / (1 + (doubt_s / (USUAL_RATE_ERROR * period_s)) ** 2)
+                period_s += (slope_s - period_s) / (1 + (error_s / (USUAL_RATE_ERROR * period_s)) ** 2)
         lowest = self._arrivals[int(np.argmin(times_s - samples * period_s))]
         return _Line(lowest.sample, lowest.time_s, float(period_s))
 
 
-def _usual(delays_s: NDArray[np.float64]) -> float:
+def _usual_delay_s(delays_s: NDArray[np.float64]) -> float:
     """The upper quartile, which a few arrivals that were held up do not move."""
     return float(np.sort(np.abs(delays_s))[3 * len(delays_s) // 4])
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 
-from drivers.channels import Selected, listed, nearest
+from drivers.channels import SelectingDriver, listed, nearest
 from drivers.files.driver import FileDriver
 from drivers.protocol import Driver, SourceError
 
@@ -37,7 +37,7 @@ def open_source(
     if isinstance(source, str) and (match := _SCHEME.fullmatch(source)):
         scheme, address = match[1].lower(), match[2]
         if create := _factory(scheme):
-            return Selected(create(address), channels, fs)
+            return SelectingDriver(create(address), channels, fs)
         if not any(map(os.path.lexists, (source, source.rpartition("#")[0]))):
             known = [f"{name}:" for name in (*_BUILT_IN, *_installed())]
             raise SourceError(

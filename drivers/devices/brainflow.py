@@ -12,9 +12,10 @@ from drivers.devices.address import Address
 from drivers.devices.device import GATHER_S, Device, Floats, Indices
 from drivers.protocol import Driver, SourceError, StreamInfo
 
-BUFFER_S = 60
+BUFFER_S = 60  # of BrainFlow's ring buffer: how long reading may pause without loss
+BUFFER_RATE_HZ = 16_000  # the fastest board; bounds the buffer whatever rate= says
 COUNTER_WRAP = 256  # on most boards
-COUNTER_PROOF = 8  # a package number that rises with so many samples in a row counts samples
+COUNTER_RUN_SAMPLES = 8  # a package number that rises with so many samples in a row counts samples
 
 _TEXTS = ("serial_port", "mac_address", "ip_address", "serial_number", "file", "other_info")
 _NUMBERS = ("ip_port", "ip_protocol", "timeout")
@@ -50,7 +51,7 @@ class PackageCounter:
         if step == 1 or (number == 0 and 0 < last_number == self._highest):
             self._run += 1
             return 1
-        if step == 0 or self._run < COUNTER_PROOF:  # it numbers packets of several samples, or nothing
+        if step == 0 or self._run < COUNTER_RUN_SAMPLES:  # it numbers packets of several samples, or nothing
             self._run = 0
             return 1
         if self._highest < COUNTER_WRAP:  # the time of arrival tells how often it wrapped meanwhile
@@ -93,7 +94,7 @@ class Board(Device):
             held.callback(self._release)
             if self._config:
                 board.config_board(self._config)
-            board.start_stream(round(BUFFER_S * min(fs, 16_000)) or 1)
+            board.start_stream(round(BUFFER_S * min(fs, BUFFER_RATE_HZ)) or 1)
         self._counter = PackageCounter(fs)
         # BrainFlow's own names are places on the head.
         names = tuple(f"ch{number + 1}" for number in range(len(self._rows)))

@@ -8,8 +8,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from drivers import limits as _limits
-from drivers import units as _units
+from drivers import limits, units
 from drivers.devices import fieldtrip_wire as wire
 from drivers.devices.address import Address
 from drivers.devices.device import GATHER_S, OPEN_TIMEOUT_S, Device, Floats
@@ -32,28 +31,28 @@ class FieldTripClient(Device):
         self._server = host, port = address.host_and_port(wire.PORT)
         super().__init__(f"the FieldTrip buffer at {host}:{port}")
         self._unit = address.options.get("unit")
-        if self._unit is not None and not _units.is_lead_unit(self._unit):
+        if self._unit is not None and not units.is_lead_unit(self._unit):
             raise SourceError(f"fieldtrip: unit must be one such as uV, V, fT or T, not {self._unit!r}")
         self._factor = address.number("scale") or 1.0
         self._order: wire.Order = "<"
-        # The values by which units were judged, kept so that a buffer that stalls is judged the same again.
-        self._evidence: tuple[wire.Header, Floats] | None = None
+        # The values by which units were inferred, kept so that reconnecting gives the same units.
+        self._first_samples: tuple[wire.Header, Floats] | None = None
 
     def _connect(self, held: ExitStack) -> StreamInfo:
         try:
-            header = self._greet(held)
+            header = self._open_link(held)
         except ConnectionResetError:  # a server that does not convert hangs up on the other byte order
             held.close()
             self._order = ">" if self._order == "<" else "<"
-            header = self._greet(held)
+            header = self._open_link(held)
         self._header, self._wanted, self._checked = header, header.written, time.monotonic()
-        fs = _limits.check_rate(header.fs)
+        fs = limits.check_rate(header.fs)
         self._batch = math.ceil(fs * GATHER_S)
-        if self._evidence and self._evidence[0] != header:
-            self._evidence = None
-        if not self._unit and not self._evidence:  # these samples stay in the buffer for the first read
-            self._keep_evidence(self._samples_until(self._wait(FIRST_SAMPLES_S)))
-        self._units, notes = self._judge_units()
+        if self._first_samples and self._first_samples[0] != header:
+            self._first_samples = None
+        if not self._unit and not self._first_samples:  # these samples stay in the buffer for the first read
+            self._keep_first_samples(self._samples_until(self._wait(FIRST_SAMPLES_S)))
+        self._units, notes = self._infer_units()
         return StreamInfo(fs=fs, channels=header.names, units=self._units, live=True, notes=notes)
 
     def _fetch(self, timeout_s: float) -> None:
@@ -63,21 +62,25 @@ class FieldTripClient(Device):
         if (samples := self._samples_until(written)) is None:  # an overrun, unless it is a new header
             self._wanted = self._check_header()
             return
-        if not self._evidence and self._keep_evidence(samples) and self._judge_units()[0] != self._units:
+        if (
+            not self._first_samples
+            and self._keep_first_samples(samples)
+            and self._infer_units()[0] != self._units
+        ):
             raise self._lost("its first samples show another unit than was assumed")
         self._deliver(samples, self._wanted + np.arange(len(samples)))
         self._wanted += len(samples)
 
-    def _keep_evidence(self, samples: Floats | None) -> bool:
+    def _keep_first_samples(self, samples: Floats | None) -> bool:
         if samples is not None and np.nan_to_num(samples).any():
-            self._evidence = self._header, samples.copy()
-        return self._evidence is not None
+            self._first_samples = self._header, samples.copy()
+        return self._first_samples is not None
 
-    def _judge_units(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        samples = self._evidence[1] if self._evidence else np.empty((0, len(self._header.names)))
+    def _infer_units(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        samples = self._first_samples[1] if self._first_samples else np.empty((0, len(self._header.names)))
         return channel_units(self._header, samples, self._unit)
 
-    def _greet(self, held: ExitStack) -> wire.Header:
+    def _open_link(self, held: ExitStack) -> wire.Header:
         self._link = held.enter_context(socket.create_connection(self._server, OPEN_TIMEOUT_S))
         self._link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return self._read_header()

@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.devices.device import Floats
 
 Order = Literal["<", ">"]
@@ -76,8 +76,8 @@ class Header:
     @classmethod
     def unpack(cls, message: Message) -> "Header":
         channels, written, _, fs, code, size = message.fields("IIIfII")
-        if not 1 <= channels <= _limits.CHANNELS:
-            raise ProtocolError(f"its header has {channels} channels, and the limit is {_limits.CHANNELS}")
+        if not 1 <= channels <= limits.CHANNELS:
+            raise ProtocolError(f"its header has {channels} channels, and the limit is {limits.CHANNELS}")
         if code not in TYPES:
             raise ProtocolError(f"its samples are of type {code}, which is not numeric")
         chunks = dict(_chunks(message, 24, 24 + size))
@@ -155,7 +155,7 @@ def _chunks(message: Message, start: int, end: int) -> Iterator[tuple[int, bytes
 def _names(chunk: bytes, channels: int) -> tuple[str, ...]:
     names = chunk.split(b"\0", channels)[:channels]
     names += [b""] * (channels - len(names))
-    return tuple(name[: _limits.NAME_CHARACTERS].decode(errors="replace").strip() for name in names)
+    return tuple(name[: limits.NAME_CHARACTERS].decode(errors="replace").strip() for name in names)
 
 
 def _resolutions(chunk: bytes | None, channels: int, order: Order) -> tuple[float, ...] | None:

@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from drivers.devices.device import Indices
 
 STATUS_MARK = 0b1100  # the top of every status word
-LONGEST_LINE = 256
-NEAR = 16  # a frame this few samples after a doubtful one vouches for it
+LONGEST_LINE = 256  # bytes; a frame of 8 channels takes under 70
+CONFIRM_SAMPLES = 16  # a jump in the numbers is confirmed by a frame that follows within so many samples
 STEADY_FRAMES = 100  # the timer is believed once it has kept pace with so many frames in a row
-STEADY_TOLERANCE = 0.05
+STEADY_TOLERANCE = 0.05  # of a sample period
 
 
 class Frame(NamedTuple):
@@ -64,7 +64,7 @@ class Sequencer:
     def __init__(self, fs: float) -> None:
         self._period_us = 1e6 / fs
         self._last: Frame | None = None
-        self._doubtful: Frame | None = None
+        self._unconfirmed: Frame | None = None
         self._index = 0
         self._steady = 0
 
@@ -72,20 +72,24 @@ class Sequencer:
         """The frames that can be trusted so far, and their indices. Raises OSError if the board restarted."""
         placed: dict[int, Frame] = {}
         for frame in frames:
-            doubtful, self._doubtful = self._doubtful, None
-            if doubtful and 0 < self._steps(doubtful, frame) <= NEAR and self._advance(doubtful):
-                placed[self._index] = doubtful
+            unconfirmed, self._unconfirmed = self._unconfirmed, None
+            if (
+                unconfirmed
+                and 0 < self._steps(unconfirmed, frame) <= CONFIRM_SAMPLES
+                and self._advance(unconfirmed)
+            ):
+                placed[self._index] = unconfirmed
             if self._last and self._steps(self._last, frame) == 1 and self._advance(frame):
                 placed[self._index] = frame
             else:
-                self._doubtful = frame
+                self._unconfirmed = frame
         return list(placed.values()), np.fromiter(placed, np.int64)
 
     def _advance(self, frame: Frame) -> bool:
         """Move on to a frame, unless it is a repeat."""
         if self._last:
             steps = self._steps(self._last, frame)
-            if steps < -NEAR:
+            if steps < -CONFIRM_SAMPLES:
                 raise OSError("the board restarted")
             if steps <= 0:
                 return False

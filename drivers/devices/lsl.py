@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.channels import listed, printable
 from drivers.devices import liblsl
 from drivers.devices.address import Address
@@ -14,9 +14,9 @@ from drivers.devices.device import GATHER_S, OPEN_TIMEOUT_S, Device, Floats
 from drivers.devices.lsl_gaps import CONFIRM_S, GapFinder
 from drivers.protocol import Driver, SourceError, StreamInfo
 
-NAMESAKES_S = 0.2  # after the first answer, so long is left for another stream of the same name
-BUFFER_S = 30
-PULL_VALUES = 1 << 16
+SECOND_ANSWER_S = 0.2  # after the first answer, so long is left for another stream of the same name
+BUFFER_S = 30  # of the inlet: how long reading may pause without loss
+PULL_VALUES = 1 << 16  # in one pull, over all channels
 CREDIBLE_AGE_S = (-0.05, BUFFER_S)  # a stamp outside this is not on LSL's clock
 
 
@@ -39,8 +39,8 @@ class Inlet(Device):
         fs, channels = found.nominal_srate(), found.channel_count()
         if found.channel_format() == pylsl.cf_string or fs == pylsl.IRREGULAR_RATE:
             raise SourceError(f"{self._name} holds text or events, not a signal at a regular rate")
-        _limits.check_rate(fs)
-        _limits.check_channels(channels)
+        limits.check_rate(fs)
+        limits.check_channels(channels)
         # Without recovery a dead outlet is an error, and its successor is described afresh.
         self._inlet = pylsl.StreamInlet(found, max_buflen=BUFFER_S, recover=False, as_numpy=True)
         held.callback(self._release)
@@ -81,7 +81,7 @@ class Inlet(Device):
         deadline = time.monotonic() + OPEN_TIMEOUT_S
         while not self._matches(resolver) and time.monotonic() < deadline:
             time.sleep(GATHER_S)
-        time.sleep(NAMESAKES_S)
+        time.sleep(SECOND_ANSWER_S)
         if not (matches := self._matches(resolver)):
             others = sorted({printable(found.name()) for found in resolver.results()})
             seen = f"there are {listed(others)}" if others else "--lsl-network looks on other machines too"
@@ -109,7 +109,7 @@ def _channel_descriptions(described: Any) -> tuple[tuple[str, ...], tuple[str, .
     names, units = [], []
     for _ in range(described.channel_count()):
         names.append(channel.child_value("label") or channel.child_value("name"))
-        units.append(printable(channel.child_value("unit")[: _limits.NAME_CHARACTERS]))
+        units.append(printable(channel.child_value("unit")[: limits.NAME_CHARACTERS]))
         channel = channel.next_sibling("channel")
     return tuple(names), tuple(units)
 

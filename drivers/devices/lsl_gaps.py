@@ -9,8 +9,8 @@ from drivers.devices.device import Floats, Indices
 WHOLE_TOLERANCE = 0.01  # of a sample period
 RATE_TOLERANCE = 0.001  # of a step: the sender's clock may be this far off and still count as exact
 LEAST_GAP_S = 0.05  # under jittery stamps
-MOST_JITTER_S = 1.0
-MEMORY_S = 30.0  # how long jitter is remembered
+MOST_JITTER_S = 1.0  # the longest block that a sender is expected to stamp at once
+JITTER_DECAY_S = 30.0  # time constant with which the peak jitter is forgotten
 CONFIRM_S = 0.25  # a sender that was only held up has caught up by then
 
 
@@ -40,7 +40,7 @@ class GapFinder:
         excess = np.clip(np.nan_to_num(excess), -(2**31), 2**31)
         if self._previous is None:
             excess[:1] = 0.0
-        self._learn(excess[len(excess) - fresh :])
+        self._update_jitter(excess[len(excess) - fresh :])
         steps = self._steps(excess, now_s)
         known, indices = len(steps), self._index + np.cumsum(steps)
         if known:
@@ -48,9 +48,9 @@ class GapFinder:
         self._samples, self._stamps = samples[known:], stamps[known:]
         return samples[:known], indices, stamps[:known]
 
-    def _learn(self, excess: Floats) -> None:
+    def _update_jitter(self, excess: Floats) -> None:
         """Loss makes only whole, long steps; any other step is jitter."""
-        self._jitter *= math.exp(-len(excess) / self._fs / MEMORY_S)
+        self._jitter *= math.exp(-len(excess) / self._fs / JITTER_DECAY_S)
         stray = np.abs(excess - np.maximum(np.round(excess), 0))
         stray[stray < WHOLE_TOLERANCE + RATE_TOLERANCE * np.abs(excess)] = 0.0
         if stray.any():

@@ -57,7 +57,7 @@ class SerialAmplifier:
             raise SourceError(f"cannot serve at {self._link}: {error.strerror}") from error
         self._plugged.callback(self._link.unlink, missing_ok=True)
         self._unplugged.clear()
-        thread = threading.Thread(target=self._converse, daemon=True)
+        thread = threading.Thread(target=self._serve_client, daemon=True)
         thread.start()
         self._plugged.callback(thread.join)
 
@@ -76,17 +76,17 @@ class SerialAmplifier:
     def garble(self) -> None:
         self._garbage = GARBAGE
 
-    def _converse(self) -> None:
+    def _serve_client(self) -> None:
         ends = [self._board_end]
         while not self._unplugged.is_set():
             select.select(ends, ends if self._backlog else [], [], POLL_S)
             with self._lock:
                 with suppress(BlockingIOError):
-                    self._hear(os.read(self._board_end, 4096))
+                    self._receive(os.read(self._board_end, 4096))
                 self._flush()
 
-    def _hear(self, data: bytes) -> None:
-        was_streaming, replies = self._firmware.streaming, self._firmware.hear(data)
+    def _receive(self, data: bytes) -> None:
+        was_streaming, replies = self._firmware.streaming, self._firmware.receive(data)
         if self._firmware.streaming:
             self._wanted.set()
         elif was_streaming:  # a real board has no backlog to work off

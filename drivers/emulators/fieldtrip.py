@@ -86,11 +86,11 @@ class BufferServer:
     def _admit(self, link: socket.socket) -> None:
         if len(self._links) < MAX_CLIENTS:
             self._links.add(link)
-            threading.Thread(target=self._converse, args=(link,), daemon=True).start()
+            threading.Thread(target=self._serve_client, args=(link,), daemon=True).start()
         else:
             link.close()
 
-    def _converse(self, link: socket.socket) -> None:
+    def _serve_client(self, link: socket.socket) -> None:
         with link, suppress(OSError):
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while True:

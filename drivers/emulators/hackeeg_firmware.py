@@ -28,7 +28,7 @@ class Firmware:
     def streaming(self) -> bool:
         return self._converting and self._reading
 
-    def hear(self, data: bytes) -> bytes:
+    def receive(self, data: bytes) -> bytes:
         """The replies to what the host has sent."""
         *lines, rest = (self._line + data).split(b"\n")
         self._line = rest[-hackeeg.LONGEST_LINE :]

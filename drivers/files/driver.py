@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.channels import Selection, distinct, printable
 from drivers.files import formats
 from drivers.files.record import Record
@@ -28,13 +28,13 @@ class FileDriver:
         self.close()
         with self._naming_the_file(), ExitStack() as resources:
             record = formats.read(self._path, self._fs, resources)
-            _limits.check_channels(len(record.signals))
+            limits.check_channels(len(record.signals))
             if not record.frames:
                 raise SourceError("it holds no samples")
             selection = self._select(record)
             per_frame = max(record.signals[c].per_frame for c in selection.columns)
             stated = None if record.frame_rate is None else round(record.frame_rate * per_frame, 9)
-            fs = _limits.settle_rate(stated, self._fs)
+            fs = limits.settle_rate(stated, self._fs)
             batches = record.blocks(selection.columns)
             self._resources = resources.pop_all()
         self._blocks = self._replay(batches, selection, max(1, round(fs * _BLOCK_S)))
@@ -99,7 +99,7 @@ def _unfit(record: Record) -> dict[int, str]:
     unfit = {}
     for column, signal in enumerate(record.signals):
         fs = signal.per_frame * (record.frame_rate or np.inf)
-        if signal.unfit or fs < _limits.SLOWEST_LEAD_HZ:
+        if signal.unfit or fs < limits.SLOWEST_LEAD_HZ:
             unfit[column] = signal.unfit or f"only {fs:g} Hz"
     return unfit
 

@@ -1,6 +1,7 @@
 """EDF, EDF+ and BDF, continuous or not (Kemp et al. 1992; Kemp and Olivan 2003).
 
-Our own reader, because the libraries either load a BDF whole or refuse a discontinuous file.
+Not read with edfio, because a replay must stream: edfio 0.4 loads a BDF whole (346 MB for half an hour of
+8 leads at 1 kHz, against 41 MB here), and does not place the data records of a discontinuous file in time.
 """
 
 import math
@@ -15,7 +16,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files.mixed_rates import Stretch, at_one_rate
 from drivers.files.record import (
     Floats,
@@ -111,7 +112,7 @@ def _header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
         if len(head) < _HEADER_BYTES:
             raise cut_short("the header", len(head), _HEADER_BYTES, "bytes")
         count = _whole(_text(head[252:256]), "number of signals")
-        _limits.check_channels(count)
+        limits.check_channels(count)
         data = file.read(count * _HEADER_BYTES)
     if len(data) < count * _HEADER_BYTES:
         raise cut_short("the header", len(head + data), (count + 1) * _HEADER_BYTES, "bytes")
@@ -127,8 +128,8 @@ def _header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
 def _layout(path: Path, head: bytes, counts: list[int]) -> tuple[_Layout, tuple[str, ...]]:
     width = 3 if head[0] == 0xFF else 2
     offsets = [width * offset for offset in accumulate(counts, initial=0)]
-    if not 0 < offsets[-1] <= _limits.CHUNK_BYTES:
-        raise SourceError(f"a data record has {offsets[-1]} bytes; the limit is 1 to {_limits.CHUNK_BYTES}")
+    if not 0 < offsets[-1] <= limits.CHUNK_BYTES:
+        raise SourceError(f"a data record has {offsets[-1]} bytes; the limit is 1 to {limits.CHUNK_BYTES}")
     start = (len(counts) + 1) * _HEADER_BYTES
     if (stated_start := _whole(_text(head[184:192]), "size")) != start:
         raise SourceError(f"the header gives its size as {stated_start} bytes, but its signals need {start}")
@@ -168,7 +169,7 @@ def _runs(onsets_s: Iterator[float], duration_s: float, per_record: int) -> list
             raise SourceError(f"data record {record + 1} starts at {onset_s:g} s, before the last has ended")
         if late > 0.5:
             runs.append(_Run(record, onset))
-            _limits.check_gaps(len(runs) - 1, (onset - record) * duration_s)
+            limits.check_gaps(len(runs) - 1, (onset - record) * duration_s)
     return runs
 
 
@@ -177,7 +178,7 @@ def _blocks(
 ) -> Iterator[Block]:
     chosen = [(stored[c][0], *_calibration(stored[c][1])) for c in columns]
     per_record = max(layout.offsets[i + 1] - layout.offsets[i] for i, _, _ in chosen) // layout.width
-    if per_record * len(columns) > _limits.CHUNK_BYTES // layout.width:
+    if per_record * len(columns) > limits.CHUNK_BYTES // layout.width:
         raise SourceError("a data record is too large with all these channels at the fastest rate")
     values = max(layout.offsets[-1] // layout.width, per_record * len(columns))
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files.record import Record, Request, sibling
 from drivers.files.text.layout import TEXT, layout_of
 from drivers.files.text.lines import batches, encoding_of
@@ -13,36 +13,30 @@ from drivers.protocol import SourceError
 
 FIF_MAGIC = b"\0\0\0\x64\0\0\0\x1f"
 
+# Readers go by the name of their module, which is imported only when a file needs it.
 _BY_MAGIC = {
     b"\xffBIOSEMI": "edf",
-    b"XDF:": "xdf",
+    b"XDF:": "xdf.reader",
     b"\x93NUMPY": "npy",
-    b"MATLAB 7.3": "mat73",
-    b"\x89HDF": "mat73",
-    b"MATLAB 5": "mat",
+    b"MATLAB 7.3": "mat.version73",
+    b"\x89HDF": "mat.version73",
+    b"MATLAB 5": "mat.version5",
     FIF_MAGIC: "meg",
 }
 _BY_EXTENSION = {
-    ".hea": "wfdb",
+    ".hea": "wfdb.reader",
     ".edf": "edf",
     ".bdf": "edf",
     ".rec": "edf",
-    ".xdf": "xdf",
+    ".xdf": "xdf.reader",
     ".npy": "npy",
     ".npz": "npy",
-    ".mat": "mat",
+    ".mat": "mat.version5",
     ".fif": "meg",
     ".sqd": "meg",
     ".con": "meg",
-    ".csv": "text",
-    ".tsv": "text",
-}
-_MODULES = {  # of the formats whose reader is not a module of the same name
-    "mat": "mat.version5",
-    "mat73": "mat.version73",
-    "text": "text.reader",
-    "wfdb": "wfdb.reader",
-    "xdf": "xdf.reader",
+    ".csv": "text.reader",
+    ".tsv": "text.reader",
 }
 _MAYBE_TEXT = (".txt", ".dat", ".asc", ".tab")
 _ADVICE = {
@@ -62,9 +56,9 @@ def read(path: Path, fs: float | None, resources: ExitStack) -> Record:
         path = path.parent / name
     path = _main_file(path)
     reader = _reader(path)
-    if part is not None and reader not in ("xdf", "npy", "mat", "mat73"):
+    if part is not None and reader not in ("xdf.reader", "npy", "mat.version5", "mat.version73"):
         raise SourceError(f"only XDF, NumPy and MAT files have parts to name with #{part}")
-    module = import_module(f"drivers.files.{_MODULES.get(reader, reader)}")
+    module = import_module(f"drivers.files.{reader}")
     record: Record = module.read(Request(path, resources, part, fs))
     return record
 
@@ -116,7 +110,7 @@ def _main_file(path: Path) -> Path:
         return path.absolute().parent
     if suffix in (".dat", ".mat") and (header := sibling(path, f"{path.stem}.hea")):
         with header.open("rb") as file:
-            if suffix == ".dat" or os.fsencode(path.name).lower() in file.read(_limits.HEADER_BYTES).lower():
+            if suffix == ".dat" or os.fsencode(path.name).lower() in file.read(limits.HEADER_BYTES).lower():
                 return header
     return path
 
@@ -137,7 +131,7 @@ def _reader(path: Path) -> str:
     if start.startswith(b"0       ") and start[168:184].replace(b".", b"").isdigit():
         return "edf"
     if encoding_of(start):
-        return "text"
+        return "text.reader"
     return _unmarked_reader(path)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files.formats import FIF_MAGIC, config_of_4d
 from drivers.files.record import (
     Record,
@@ -40,7 +40,7 @@ def read(request: Request) -> Record:
     mne = import_extra("mne", "mne", "a FIF, CTF, 4D or KIT file")
     with _quiet(mne) as caught:
         raw = _open(mne, request.path)
-        _limits.check_channels(len(raw.ch_names))
+        limits.check_channels(len(raw.ch_names))
         raw.get_data(start=raw.n_times - 1)  # fails now, and not hours into a replay, if the file is cut
         kinds = raw.get_channel_types()
     if any(sign in str(warning.message) for warning in caught for sign in _SIGNS_OF_A_CUT):

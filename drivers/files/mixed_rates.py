@@ -1,4 +1,8 @@
-"""Brings signals that were stored at different rates to the fastest of them."""
+"""Brings signals that were stored at different rates to the fastest of them.
+
+Not `scipy.signal.resample_poly`, which keeps no state between batches, turns one missing sample into 20, and
+takes 1.2 s to import. A local cubic needs two samples on either side.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
@@ -9,7 +13,7 @@ import numpy as np
 from drivers.files.record import Floats
 from drivers.protocol import Block
 
-_REACH = 2  # samples on either side that a cubic needs
+_CONTEXT_SAMPLES = 2  # on either side, for a cubic
 
 
 class Stretch(NamedTuple):
@@ -36,8 +40,8 @@ def at_one_rate(stretches: Iterable[Stretch]) -> Iterator[Block]:
                 samples[:, column] = signal
                 continue
             # Nothing is interpolated across a gap.
-            left = before.signals[column][-_REACH:] if before and before.meets(now) else signal[:1]
-            right = after.signals[column][:_REACH] if after and now.meets(after) else signal[-1:]
+            left = before.signals[column][-_CONTEXT_SAMPLES:] if before and before.meets(now) else signal[:1]
+            right = after.signals[column][:_CONTEXT_SAMPLES] if after and now.meets(after) else signal[-1:]
             samples[:, column] = _cubic(left, signal, right, len(samples))
         yield Block(samples, now.first)
         before = now

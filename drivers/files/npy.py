@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy_format
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files import variables
 from drivers.files.record import Floats, Record, Request, cut_short, decode, library_errors
 from drivers.files.variables import Matrix, Variables
@@ -60,7 +60,7 @@ def _array(file: IO[bytes], name: str) -> Variables:
     if dtype.names and len(shape) == 1:
         fields = [field for field in dtype.names if dtype[field].kind in "iuf"]
         return {field: Matrix(count, 1, partial(_field, file, offset, dtype, field)) for field in fields}
-    if dtype.kind in "US" and 0 < count * dtype.itemsize <= _limits.HEADER_BYTES:
+    if dtype.kind in "US" and 0 < count * dtype.itemsize <= limits.HEADER_BYTES:
         file.seek(offset)
         return {name: [_text(file.read(dtype.itemsize), dtype) for _ in range(count)]}
     matrix = variables.stored(file, offset, dtype, shape[::-1] if fortran_order else shape)
@@ -73,8 +73,8 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
             if npy_format.read_magic(file) == (1, 0):
                 return npy_format.read_array_header_1_0(file)
             size = int.from_bytes(file.read(4), "little")
-            if size > _limits.HEADER_BYTES:
-                raise SourceError(f"the header is larger than the limit of {_limits.HEADER_BYTES} bytes")
+            if size > limits.HEADER_BYTES:
+                raise SourceError(f"the header is larger than the limit of {limits.HEADER_BYTES} bytes")
             file.seek(-4, os.SEEK_CUR)
             return npy_format.read_array_header_2_0(file)
     except (ValueError, SyntaxError, TypeError, TokenError):

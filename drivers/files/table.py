@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files import timeline
 from drivers.files.record import Floats, Record, Signal
 from drivers.protocol import Block, SourceError
@@ -24,7 +24,7 @@ _TIME_NAME = re.compile(
     r"^t$|(?<![a-z])(times?|time ?stamps?|datetime|elapsed|zeit|temps|tiempo|tempo|tijd)(?![a-z])"
 )
 _DAY_S = 86400.0
-_COARSEST = 0.002  # the share by which a rate from times may be uncertain: 0.3 bpm at 150
+_MAX_RATE_ERROR = 0.002  # the share by which a rate from times may be uncertain: 0.3 bpm at 150
 _LEAST_ROWS = 8  # to tell by its values that a column counts or keeps time
 _ENOUGH_ROWS = 2000  # a drifting lead can rise for a while, but not through several heartbeats
 
@@ -44,16 +44,16 @@ def is_time(signal: Signal) -> bool:
 
 
 def as_record(table: Table, given: float | None) -> Record:
-    _limits.check_channels(len(table.signals))
+    limits.check_channels(len(table.signals))
     start = _first_rows(table)
-    fs = _limits.settle_rate(table.fs, given) if table.fs is not None or given is not None else None
+    fs = limits.settle_rate(table.fs, given) if table.fs is not None or given is not None else None
     with np.errstate(all="ignore"):  # the timeline names a time that is out of range
         rising = [c for c in range(len(table.signals)) if _rises(start[:, c])]
         if clock := _time_column(table, start, rising, fs):
             times = timeline.scan(_seconds(table, *clock), fs)
             fs = _measured_rate(times, fs)
         else:
-            fs = _limits.settle_rate(None, fs)
+            fs = limits.settle_rate(None, fs)
             counter = next((c for c in rising if _counts(start[:, c])), None)
             times = _counted(table, counter, fs)
     shown = [c for c in range(len(table.signals)) if not clock or c != clock[0]]
@@ -122,7 +122,7 @@ def _time_column(
 
 def _implied_unit_s(step: float, fs: float | None) -> float | None:
     """Times with no unit are seconds where that gives a lead's rate. Only a known rate can say otherwise."""
-    if 0 < step <= 1 / _limits.SLOWEST_LEAD_HZ:
+    if 0 < step <= 1 / limits.SLOWEST_LEAD_HZ:
         return 1.0
     if fs is None:
         return None
@@ -144,9 +144,9 @@ def _seconds(table: Table, column: int, unit_s: float) -> Iterator[Floats]:
 
 def _measured_rate(times: timeline.Timeline, expected: float | None) -> float:
     fs = times.rate(expected)
-    if times.uncertainty > _COARSEST and expected is None:
+    if times.uncertainty > _MAX_RATE_ERROR and expected is None:
         raise SourceError(f"its times are too coarse to give the rate (about {fs:.3g} Hz): give it with --fs")
-    return _limits.settle_rate(fs, expected)
+    return limits.settle_rate(fs, expected)
 
 
 def _counted(table: Table, counter: int | None, fs: float) -> timeline.Timeline:
@@ -158,7 +158,7 @@ def _counted(table: Table, counter: int | None, fs: float) -> timeline.Timeline:
         if counter is not None:
             steps = np.diff(batch[:, counter], prepend=last)  # one that goes down has wrapped round
             times.gaps += [(times.rows + int(i), steps[i] / fs) for i in np.flatnonzero(steps > 1.5)]
-            _limits.check_gaps(len(times.gaps), sum(step_s for _, step_s in times.gaps))
+            limits.check_gaps(len(times.gaps), sum(step_s for _, step_s in times.gaps))
             last = batch[-1, counter]
         times.rows += len(batch)
     return times

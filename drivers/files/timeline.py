@@ -13,18 +13,20 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files.record import Floats, cut_short
 from drivers.protocol import Block, SourceError
 
 Mask = NDArray[np.bool_]
 
-_WINDOW = 2**14  # steps that are judged together
-_NEIGHBOURS = 256  # steps over which the wander is measured
+_WINDOW_STEPS = 2**14  # steps that are judged together
+_WANDER_STEPS = 256  # steps over which the wander is measured
 _BURST_STEP_S = 5e-5  # stamps closer than this were taken on arrival, a burst at a time
-_LONGEST_BURST_S = 2.0
-_UNEVEN = 0.01  # share of a window by which its stamps may stray from a steady rate, besides their jitter
-_LATEST_S = 1e12
+_LONGEST_BURST_S = 2.0  # Neuromag, the slowest sender known, sends about once a second
+_RATE_TOLERANCE = (
+    0.01  # share of a window by which its stamps may stray from a steady rate, besides their jitter
+)
+_LATEST_S = 1e12  # 30,000 years: a larger stamp is damage
 
 
 @dataclass(slots=True)
@@ -79,7 +81,7 @@ def scan(stamps_s: Iterable[Floats], expected: float | None, *, jittered: bool =
         timeline.rows = first_row + own + 1
     if not timeline.rows:
         raise SourceError("it holds no samples")
-    if timeline.steps_s < 1 / _limits.RATE_HZ:
+    if timeline.steps_s < 1 / limits.RATE_HZ:
         raise SourceError("its times do not advance, so they give no sampling rate")
     return timeline
 
@@ -103,11 +105,11 @@ def _windows(stamps_s: Iterable[Floats]) -> Iterator[tuple[Floats, int]]:
     count = 0
     for batch in stamps_s:
         held.append(batch)
-        if (count := count + len(batch)) > 2 * _WINDOW:
+        if (count := count + len(batch)) > 2 * _WINDOW_STEPS:
             rest = np.concatenate(held)
-            while len(rest) > 2 * _WINDOW:
-                yield rest[: _WINDOW + _WINDOW // 4], _WINDOW
-                rest = rest[_WINDOW:]
+            while len(rest) > 2 * _WINDOW_STEPS:
+                yield rest[: _WINDOW_STEPS + _WINDOW_STEPS // 4], _WINDOW_STEPS
+                rest = rest[_WINDOW_STEPS:]
             held, count = [rest], len(rest)
     if count:
         yield np.concatenate(held), count - 1
@@ -129,19 +131,21 @@ def _add(timeline: Timeline, steps_s: Floats, gaps: Mask, first_row: int) -> Non
     lateness_s = jitter_s.cumsum()
     wander_s = float(np.ptp(lateness_s))
     drift_s = abs(total_s - count * timeline.steps_s / timeline.steps) if timeline.steps else 0.0
-    if max(wander_s, drift_s) > 4 * max(np.abs(jitter_s).max(), timeline.wander_s) + _UNEVEN * abs(total_s):
+    if max(wander_s, drift_s) > 4 * max(np.abs(jitter_s).max(), timeline.wander_s) + _RATE_TOLERANCE * abs(
+        total_s
+    ):
         last_row = first_row + len(steps_s) + 1
         raise SourceError(f"its rate is not steady between samples {first_row + 1} and {last_row}")
     for i in np.flatnonzero(gaps):
         # The two stamps at a gap's edges are as jittered as any, so their neighbours settle its length.
         before_s, after_s = (
-            lateness_s[max(0, i - 2 * _NEIGHBOURS) : i + 1],
-            lateness_s[i : i + 2 * _NEIGHBOURS],
+            lateness_s[max(0, i - 2 * _WANDER_STEPS) : i + 1],
+            lateness_s[i : i + 2 * _WANDER_STEPS],
         )
         shift_s = float(after_s.mean() - before_s.mean())
         timeline.gaps.append((first_row + int(i) + 1, float(steps_s[i]) + shift_s))
         total_s -= shift_s
-    _limits.check_gaps(len(timeline.gaps), sum(step_s for _, step_s in timeline.gaps))
+    limits.check_gaps(len(timeline.gaps), sum(step_s for _, step_s in timeline.gaps))
     timeline.steps += count
     timeline.steps_s += total_s
     timeline.wander_s = max(timeline.wander_s, wander_s)
@@ -158,7 +162,9 @@ def _gaps(steps_s: Floats, expected: float | None) -> Mask:
         ordinary |= steps_s < _LONGEST_BURST_S
     period_s = abs(steps_s[ordinary].mean())
     lateness_s = np.where(ordinary, steps_s - period_s, 0.0).cumsum()
-    wander_s = max(np.ptp(lateness_s[i : i + _NEIGHBOURS + 1]) for i in range(0, len(steps_s), _NEIGHBOURS))
+    wander_s = max(
+        np.ptp(lateness_s[i : i + _WANDER_STEPS + 1]) for i in range(0, len(steps_s), _WANDER_STEPS)
+    )
     gaps: Mask = steps_s > 1.5 * period_s + 2 * wander_s
     return gaps
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files import table
 from drivers.files.record import Floats, Record, Request, Signal, choose_part, spans
 from drivers.files.text.heading import named
@@ -92,7 +92,7 @@ def as_record(request: Request, variables: Variables) -> Record:
     times = {name: matrix for name, matrix in series.items() if matrix.columns == 1 and _is_time(name)}
     chosen = _choose(request, {name: matrix for name, matrix in series.items() if name not in times})
     first = next(iter(chosen.values()))
-    _limits.check_channels(sum(matrix.columns for matrix in chosen.values()))
+    limits.check_channels(sum(matrix.columns for matrix in chosen.values()))
     signals = _signals(variables, chosen)
     for name, matrix in times.items():
         if matrix.rows == first.rows:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files import variables
 from drivers.files.record import Floats, Record, Request, import_extra, library_errors
 from drivers.files.variables import Matrix, Variables
@@ -37,13 +37,13 @@ def _value(dataset: Any) -> Matrix | list[str] | None:
     if dataset.shape is None or dataset.attrs.get("MATLAB_empty") or dataset.external or dataset.is_virtual:
         return None
     if (kind := dataset.attrs.get("MATLAB_class")) in (b"cell", "cell"):
-        cells = [dataset.file[cell] for cell in np.ravel(dataset)] if dataset.size <= _limits.CHANNELS else []
+        cells = [dataset.file[cell] for cell in np.ravel(dataset)] if dataset.size <= limits.CHANNELS else []
         return _matrix(cells[0]) if len(cells) == 1 and not _lines(cells[0]) else [*map(_first_line, cells)]
     return _lines(dataset) if kind in (b"char", "char") else _matrix(dataset)
 
 
 def _lines(item: Any) -> list[str]:
-    if item.attrs.get("MATLAB_class") not in (b"char", "char") or item.nbytes > _limits.HEADER_BYTES:
+    if item.attrs.get("MATLAB_class") not in (b"char", "char") or item.nbytes > limits.HEADER_BYTES:
         return []
     rows = np.atleast_2d(item).T.astype("<u2")
     return [row.tobytes().decode("utf-16-le", "replace").strip(" \0") for row in rows]
@@ -58,7 +58,7 @@ def _matrix(dataset: Any) -> Matrix | None:
         return None
     if not (sides := variables.two_sides(dataset.shape)):
         return None
-    if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > _limits.CHUNK_BYTES:
+    if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > limits.CHUNK_BYTES:
         return None
     return Matrix(max(sides), min(sides), partial(_rows, dataset))
 

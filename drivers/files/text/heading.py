@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from drivers import units as _units
 from drivers.files.record import Signal
 from drivers.files.table import TIME_UNITS
 from drivers.files.text.cells import is_missing, is_number, tidy
 from drivers.files.text.lines import SPACES, is_comment, split
 from drivers.protocol import SourceError
+from drivers.units import OTHER, is_lead_unit
 
 _BRACKETED = re.compile(r"(.*)[(\[{](?:in )?([^(\[{]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.*\S)(?: in |[_/, ])\s*([^\W\d_]+)")
@@ -19,7 +19,7 @@ _MOST_ROWS = 4  # of groups, names, units and the like
 _LONGEST = 256  # characters of a name with its unit
 
 
-def signals(lines: Sequence[str], separator: str, width: int, filled: int) -> list[Signal]:
+def column_signals(lines: Sequence[str], separator: str, width: int, filled: int) -> list[Signal]:
     """One for each of `width` columns, of which the first `filled` reach to the last that has values."""
     lines = [line for line in lines if any(split(line, separator)) and not _SETTING.match(line)]
     lines = lines[-_MOST_ROWS:]
@@ -80,9 +80,9 @@ def _bare(unit: str) -> str:
 
 
 def _is_unit(text: str) -> bool:
-    return _units.is_lead_unit(text) or text.casefold() in (
+    return is_lead_unit(text) or text.casefold() in (
         *TIME_UNITS,
-        *_units.OTHER,
+        *OTHER,
         "a.u.",
         "adu",
         "counts",
@@ -96,7 +96,7 @@ def _is_units_row(row: Sequence[str]) -> bool:
     return (
         not cells
         or 2 * len(units) > len(cells)
-        or any(_units.is_lead_unit(unit) and len(unit) > 1 for unit in units)
+        or any(is_lead_unit(unit) and len(unit) > 1 for unit in units)
     )
 
 

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files.record import Signal
 from drivers.files.table import CLOCK, is_time
-from drivers.files.text import heading as text_heading
 from drivers.files.text.cells import is_clock, is_missing, is_value
+from drivers.files.text.heading import column_signals, is_numbering
 from drivers.files.text.lines import SPACES, is_comment, separator_of, split
 from drivers.protocol import SourceError
 
@@ -40,15 +40,15 @@ def layout_of(lines: Sequence[str]) -> Layout:
         separator = SPACES
     rows = [split(line, separator) for line in sample]
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    if width > _limits.CHANNELS:
+    if width > limits.CHANNELS:
         raise SourceError(
-            f"it has {width} columns, past the limit of {_limits.CHANNELS}: each row must be one sample"
+            f"it has {width} columns, past the limit of {limits.CHANNELS}: each row must be one sample"
         )
     columns = [[row[c] for row in rows if c < len(row) and not is_missing(row[c])] for c in range(width)]
     if not (numeric := [c for c, cells in enumerate(columns) if 4 * sum(map(is_value, cells)) > len(cells)]):
         raise SourceError(f"it holds no rows of numbers, only lines like {sample[-1][:60]!r}")
     first_line = _first_row(lines, separator, numeric)
-    signals = text_heading.signals(lines[:first_line], separator, width, numeric[-1] + 1)
+    signals = column_signals(lines[:first_line], separator, width, numeric[-1] + 1)
     columns += [[]] * (len(signals) - width)
     return Layout(
         separator=separator,
@@ -101,7 +101,7 @@ def _first_row(lines: Sequence[str], separator: str, numeric: Sequence[int]) -> 
             continue
         cells = [row[c] for c in numeric]
         words = sum(not (is_value(cell) or is_missing(cell)) for cell in cells)
-        if words == len(cells) or (text_heading.is_numbering(row) and not named):
+        if words == len(cells) or (is_numbering(row) and not named):
             named, first = True, None
         elif 2 * words < len(cells) and any(is_value(cell) or cell.lower() == "nan" for cell in cells):
             first = index if first is None else first

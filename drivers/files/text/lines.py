@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files.text.cells import is_missing, is_value, tidy
 from drivers.protocol import SourceError
 
@@ -83,7 +83,7 @@ def separator_of(lines: Sequence[str]) -> str:
         rows = [split(line, separator) for line in lines]
         if 2 * sum(len(row) > 1 for row in rows) <= len(rows):
             continue
-        if max(map(len, rows)) > _limits.CHANNELS:
+        if max(map(len, rows)) > limits.CHANNELS:
             return separator
         # With decimal commas between spaces, a split at the commas leaves cells like '5 -3'.
         if _values(rows) >= _values([split(line, SPACES) for line in lines], whole=True):

@@ -12,9 +12,9 @@ import numpy as np
 from drivers.channels import why_not_a_lead
 from drivers.files import table
 from drivers.files.record import Floats, Record, Request, Signal
-from drivers.files.text import cells as text_cells
-from drivers.files.text import lines as text_lines
+from drivers.files.text.cells import clock_s, decimal_mark, is_value, number, tidy
 from drivers.files.text.layout import TEXT, layout_of
+from drivers.files.text.lines import SPACES, batches, encoding_of, is_comment, split
 from drivers.protocol import SourceError
 
 _SNIFF_BYTES = 2**16
@@ -34,10 +34,10 @@ class _Rows:
 
     def __init__(self, path: Path) -> None:
         with path.open("rb") as file:
-            encoding = text_lines.encoding_of(file.read(_SNIFF_BYTES))
+            encoding = encoding_of(file.read(_SNIFF_BYTES))
         if encoding is None:
             raise SourceError("it is not text")
-        self._lines = partial(text_lines.batches, path, encoding)
+        self._lines = partial(batches, path, encoding)
         self.layout = layout_of(next(self._lines(), []))
         self.filled = np.zeros(len(self.layout.signals), bool)
         self.bare = 0  # rows of separators between others
@@ -54,7 +54,7 @@ class _Rows:
             self._decimal = self._decimal or self._decimal_mark(rows)
             values = self._regular(rows)
             if values is None:
-                parsed = (self._row(line, number) for number, line in enumerate(rows, done + skipped + 1))
+                parsed = (self._row(line, n) for n, line in enumerate(rows, done + skipped + 1))
                 values = np.array([row for row in parsed if row is not None])
             done += len(lines)
             if len(values):
@@ -67,8 +67,8 @@ class _Rows:
             return "."
         if "." not in text and "," not in text:
             return None
-        rows = (text_lines.split(line, separator) for line in lines if not text_lines.is_comment(line))
-        return text_cells.decimal_mark(cell for row in rows for cell in row)
+        rows = (split(line, separator) for line in lines if not is_comment(line))
+        return decimal_mark(cell for row in rows for cell in row)
 
     def _regular(self, lines: Sequence[str]) -> Floats | None:
         layout, text = self.layout, "\n".join(filter(str.strip, lines))
@@ -79,16 +79,16 @@ class _Rows:
                 return None
             text = text.replace(",", ".")
         rows = text.split("\n")
-        if layout.separator != text_lines.SPACES and len(layout.signals) < layout.width:
+        if layout.separator != SPACES and len(layout.signals) < layout.width:
             rows = [row.rstrip().removesuffix(layout.separator) for row in rows]
         values = self._load(rows)
-        if values is None and layout.separator != text_lines.SPACES:  # perhaps some cells are empty
+        if values is None and layout.separator != SPACES:  # perhaps some cells are empty
             inside = rf"[^{layout.separator}\n]"
             values = self._load(re.sub(rf"(?<!{inside})-?(?!{inside})", "nan", "\n".join(rows)).split("\n"))
         return values
 
     def _load(self, rows: list[str]) -> Floats | None:
-        delimiter = None if self.layout.separator == text_lines.SPACES else self.layout.separator
+        delimiter = None if self.layout.separator == SPACES else self.layout.separator
         converters: dict[int | str, Callable[[str], float]] = {
             c: partial(self._convert, p) for c, p in self._parsers.items() if p != self._number
         }
@@ -102,53 +102,55 @@ class _Rows:
         return values if whole else None
 
     def _convert(self, parse: Callable[[str], float], cell: str) -> float:
-        return parse(text_cells.tidy(cell.replace(".", self._decimal or ".")))
+        return parse(tidy(cell.replace(".", self._decimal or ".")))
 
-    def _row(self, line: str, number: int) -> list[float] | None:
+    def _row(self, line: str, line_number: int) -> list[float] | None:
         """The values of a line, or None if it is empty, a comment, or words below the table."""
-        cells = text_lines.split(line, self.layout.separator)
-        if text_lines.is_comment(line) or not (any(cells) or line.strip() == '""'):
+        cells = split(line, self.layout.separator)
+        if is_comment(line) or not (any(cells) or line.strip() == '""'):
             self._pending_bare += len(cells) > 1 and not any(cells)
             return None
         try:
-            values = self._values(cells, number)
+            values = self._values(cells, line_number)
         except SourceError:
-            if any(map(text_cells.is_value, cells[:1] if len(cells) < self.layout.least_cells else cells)):
+            if any(map(is_value, cells[:1] if len(cells) < self.layout.least_cells else cells)):
                 raise
-            self._footer = self._footer or (number, line.strip())
+            self._footer = self._footer or (line_number, line.strip())
             return None
         if self._footer:
             raise SourceError(f"line {self._footer[0]} is not a row of numbers: {self._footer[1][:60]!r}")
         self.bare, self._pending_bare = self.bare + self._pending_bare, 0
         return values
 
-    def _values(self, cells: list[str], number: int) -> list[float]:
+    def _values(self, cells: list[str], line_number: int) -> list[float]:
         layout, known = self.layout, max(self._parsers) + 1
         if len(cells) < layout.least_cells:
             raise SourceError(
-                f"line {number} is cut short: it has {len(cells)} of {layout.least_cells} cells"
+                f"line {line_number} is cut short: it has {len(cells)} of {layout.least_cells} cells"
             )
-        if any(map(text_cells.is_value, cells[known:])):
-            raise SourceError(f"line {number} has {len(cells)} cells, but the other rows have {layout.width}")
+        if any(map(is_value, cells[known:])):
+            raise SourceError(
+                f"line {line_number} has {len(cells)} cells, but the other rows have {layout.width}"
+            )
         values = []
         for column, parse in self._parsers.items():
             try:
                 values.append(parse(cells[column]) if column < len(cells) else math.nan)
             except ValueError:
-                place = f"line {number}, column {layout.signals[column].name or column + 1}"
+                place = f"line {line_number}, column {layout.signals[column].name or column + 1}"
                 raise SourceError(f"{place}: {cells[column][:40]!r} is not a number") from None
         return values
 
     def _parser(self, column: int, signal: Signal) -> Callable[[str], float]:
         if signal.unit == table.CLOCK:
-            return text_cells.clock_s
+            return clock_s
         not_a_lead = why_not_a_lead(signal.name, signal.unit) and not table.is_time(signal)
         if signal.unfit == TEXT or column in self.layout.blank or not_a_lead:
             return self._number_or_remark
         return self._number
 
     def _number(self, cell: str) -> float:
-        return text_cells.number(cell, self._decimal or ".")
+        return number(cell, self._decimal or ".")
 
     def _number_or_remark(self, cell: str) -> float:
         try:

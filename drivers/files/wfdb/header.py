@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files.record import decode
 from drivers.protocol import SourceError
 
@@ -42,8 +42,8 @@ class Header:
 
 
 def read_header(path: Path) -> Header:
-    if path.stat().st_size > _limits.HEADER_BYTES:
-        raise SourceError(f"the header is larger than the limit of {_limits.HEADER_BYTES} bytes")
+    if path.stat().st_size > limits.HEADER_BYTES:
+        raise SourceError(f"the header is larger than the limit of {limits.HEADER_BYTES} bytes")
     data = path.read_bytes()
     text = data.decode("utf-16", "replace") if data[:2] in (b"\xff\xfe", b"\xfe\xff") else decode(data)
     lines = [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")]
@@ -52,14 +52,14 @@ def read_header(path: Path) -> Header:
     line = lines[0]
     try:
         name, count, rate, frames, time, date = _fields(line, 6)
-        _limits.check_channels(_count(count))
+        limits.check_channels(_count(count))
         segments = _count(name.partition("/")[2] or "0")
         if len(lines) <= (expected := segments or _count(count)):
             things = "segments" if segments else "signals"
             raise SourceError(
                 f"the header is cut short: it describes {len(lines) - 1} of {expected} {things}"
             )
-        frame_rate = _limits.check_rate(float(rate.partition("/")[0])) if rate else None
+        frame_rate = limits.check_rate(float(rate.partition("/")[0])) if rate else None
         header = Header(path, frame_rate, _count(frames or "0") or None, _started(time, date), [], [])
         for line in lines[1 : expected + 1]:
             if segments:

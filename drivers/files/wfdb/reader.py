@@ -1,6 +1,6 @@
 """PhysioNet's WFDB records.
 
-Our own reader, because the wfdb package alone would take half a second and half of a bed's memory.
+Not read with the wfdb package, which takes 0.5 s to import and is 146 MB with what it depends on.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,8 +9,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from drivers import limits as _limits
-from drivers import units as _units
+from drivers import limits, units
 from drivers.files.mixed_rates import Stretch, at_one_rate
 from drivers.files.record import Floats, Record, Request, Signal, cut_short, read_exactly, sibling, spans
 from drivers.files.wfdb.header import Header, SignalLine, read_header
@@ -19,7 +18,7 @@ from drivers.protocol import Block, SourceError
 
 _NOTHING = "~"  # in place of a file or a segment
 _MOST_SEGMENTS = 10_000
-_MOST_VALUES = _limits.CHUNK_BYTES // 8
+_MOST_VALUES = limits.CHUNK_BYTES // 8
 
 
 class _SignalFile:
@@ -99,7 +98,7 @@ class _Segment:
         for start, stop in spans(self.frames, values):
             found = {i: signal for file in self._files for i, signal in file.read(start, stop, sums).items()}
             signals = [
-                found[index] * (_units.standard(self.lines[index].unit)[1] / _units.standard(line.unit)[1])
+                found[index] * (units.standard(self.lines[index].unit)[1] / units.standard(line.unit)[1])
                 if index is not None and index in found
                 else np.full((stop - start) * line.per_frame, np.nan)
                 for index, line in wanted
@@ -142,7 +141,7 @@ def _segments(header: Header) -> tuple[list[SignalLine], list[tuple[int, _Segmen
     if not segments:
         raise SourceError("it holds no samples")
     empty = end - sum(segment.frames for _, segment in segments)
-    _limits.check_gaps(0, empty / (header.frame_rate or _limits.SLOWEST_LEAD_HZ))
+    limits.check_gaps(0, empty / (header.frame_rate or limits.SLOWEST_LEAD_HZ))
     return segments[0][1].lines, segments, end
 
 

@@ -1,6 +1,6 @@
 """The chunks of an XDF 1.0 file, and what is in them.
 
-Our own reader, because pyxdf loads a whole file, and a day's recording does not fit in memory.
+Not read with pyxdf, which loads a whole file, and a day's recording does not fit in memory.
 """
 
 import os
@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.files.record import Floats, decode
 from drivers.protocol import SourceError
 
@@ -52,8 +52,8 @@ class Chunk:
     end: int
 
     def read(self) -> bytes:
-        if (size := self.end - self.start) > _limits.CHUNK_BYTES:
-            raise SourceError(f"a chunk has {size} bytes, past the limit of {_limits.CHUNK_BYTES}")
+        if (size := self.end - self.start) > limits.CHUNK_BYTES:
+            raise SourceError(f"a chunk has {size} bytes, past the limit of {limits.CHUNK_BYTES}")
         self.file.seek(self.start)
         return self.file.read(size)
 
@@ -89,7 +89,7 @@ class StreamHeader:
 
     def described(self, field: str) -> list[str]:
         """That field of each channel's description, empty where there is none."""
-        _limits.check_channels(self.channels)
+        limits.check_channels(self.channels)
         found = [
             channel.findtext(field, "").strip() for channel in self.xml.iterfind("desc/channels/channel")
         ]
@@ -124,8 +124,8 @@ def chunks(file: BinaryIO) -> Iterator[Chunk]:
 
 
 def parse_xml(content: bytes) -> ElementTree.Element:
-    if len(content) > _limits.HEADER_BYTES:
-        raise SourceError(f"a header is larger than the limit of {_limits.HEADER_BYTES} bytes")
+    if len(content) > limits.HEADER_BYTES:
+        raise SourceError(f"a header is larger than the limit of {limits.HEADER_BYTES} bytes")
     text = decode(content).strip("\0 \r\n")
     if "<!DOCTYPE" in text:  # its entities could expand without bound
         raise SourceError("a header declares a document type, which XDF does not use")
@@ -137,7 +137,7 @@ def parse_xml(content: bytes) -> ElementTree.Element:
 
 def numbers(content: bytes, header: StreamHeader, last_stamp: float = 0.0) -> tuple[Floats, Floats]:
     """The time stamps and the (samples, channels) of a chunk. Omitted stamps run on from `last_stamp`."""
-    _limits.check_channels(header.channels)
+    limits.check_channels(header.channels)
     if header.format not in NUMBER_FORMATS:
         raise SourceError(f"stream {header.name!r} does not hold numbers")
     values = np.dtype((NUMBER_FORMATS[header.format], (header.channels,)))

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from drivers import limits as _limits
+from drivers import limits
 from drivers.channels import distinct, why_not_a_lead
 from drivers.files import timeline
 from drivers.files.record import Floats, Record, Request, Signal, batch_frames, choose_part
@@ -42,7 +42,7 @@ def read(request: Request) -> Record:
     stream = _choose(request, contents)
     header = contents.streams[stream]
     signals = _signals(header)
-    nominal = _limits.check_rate(header.fs) if header.fs else None
+    nominal = limits.check_rate(header.fs) if header.fs else None
     times = timeline.scan((stamps for stamps, _ in _samples(path, stream, contents)), nominal, jittered=True)
     fs, notes = (header.fs, []) if ours else _rate(times, nominal, request.fs)
     if cut:
@@ -103,7 +103,7 @@ def _choose(request: Request, contents: _Contents) -> int | None:
 
 def _may_hold_leads(stream: StreamHeader) -> bool:
     other = stream.kind.lower() in _OTHER_KINDS or why_not_a_lead(stream.kind, "")
-    return stream.fs >= _limits.SLOWEST_LEAD_HZ and not other
+    return stream.fs >= limits.SLOWEST_LEAD_HZ and not other
 
 
 def _signals(header: StreamHeader) -> list[Signal]:
@@ -138,7 +138,7 @@ def _rate(times: timeline.Timeline, nominal: float | None, given: float | None) 
     if abs(fs / nominal - 1) > _CLOCK_ERROR + times.uncertainty:
         if given is None:
             raise SourceError(f"it states {nominal:g} Hz, but its time stamps give {fs:g}: choose with --fs")
-        return (nominal if _limits.same_rate(given, nominal) else fs), []
+        return (nominal if limits.same_rate(given, nominal) else fs), []
     return fs, [] if fs == nominal else [
         f"it states {nominal:g} Hz; its time stamps give {fs:g}, which is used"
     ]

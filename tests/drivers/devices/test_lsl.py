@@ -73,7 +73,7 @@ def test_a_stream_that_is_no_signal_is_refused(name, stream):
 
 
 def test_namesakes_must_be_told_apart(name, monkeypatch):
-    monkeypatch.setattr(lsl, "NAMESAKES_S", 1.0)
+    monkeypatch.setattr(lsl, "SECOND_ANSWER_S", 1.0)
     _senders = outlet(name), outlet(name, source_id="two", fs=1000)
     with pytest.raises(SourceError, match="2 streams have this name"):
         open_source(f"lsl:{name}").open()

@@ -108,6 +108,6 @@ def test_the_buffer_refuses_writes_and_outlives_a_bad_client():
 )
 def test_the_firmware_answers_after_any_input(lines):
     firmware = Firmware(ADS1299, 4, 500)
-    firmware.hear(b"jsonlines\n" + b"\n".join(lines) + b"\n")
+    firmware.receive(b"jsonlines\n" + b"\n".join(lines) + b"\n")
     firmware.convert(pattern(0, 10), 0)
-    assert b'"STATUS_CODE":200' in firmware.hear(b'{"COMMAND":"nop"}\n')
+    assert b'"STATUS_CODE":200' in firmware.receive(b'{"COMMAND":"nop"}\n')

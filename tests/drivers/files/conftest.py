@@ -1,11 +1,11 @@
 import pytest
 
 from drivers.files import record
-from drivers.files.text import lines as text_lines
+from drivers.files.text import lines
 
 
 @pytest.fixture
 def small_batches(monkeypatch):
     """Puts many batch boundaries into a small file."""
     monkeypatch.setattr(record, "_BATCH_VALUES", 211)
-    monkeypatch.setattr(text_lines, "_BATCH_CHARACTERS", 4000)
+    monkeypatch.setattr(lines, "_BATCH_CHARACTERS", 4000)

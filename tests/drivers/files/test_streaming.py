@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from drivers import SourceError, open_source
 from drivers.files import record, timeline
-from drivers.files.text import lines as text_lines
+from drivers.files.text import lines
 from tests.drivers.files.samples import cut, leads, write_edf, write_mat73, xdf_start, xdf_stream
 
 
@@ -53,8 +53,8 @@ def peak_bytes(path):
 @pytest.mark.parametrize("name", WRITERS)
 def test_memory_is_far_less_than_the_samples(tmp_path, name, monkeypatch):
     monkeypatch.setattr(record, "_BATCH_VALUES", 2**13)
-    monkeypatch.setattr(text_lines, "_BATCH_CHARACTERS", 2**15)
-    monkeypatch.setattr(timeline, "_WINDOW", 2**11)
+    monkeypatch.setattr(lines, "_BATCH_CHARACTERS", 2**15)
+    monkeypatch.setattr(timeline, "_WINDOW_STEPS", 2**11)
     WRITERS[name](tmp_path / name, signal := leads(50_000, 16))
     assert peak_bytes(tmp_path / name) < signal.nbytes / 2
 

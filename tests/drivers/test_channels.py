@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from drivers import Block, SourceError, StreamInfo
-from drivers.channels import Selected, Selection
+from drivers.channels import SelectingDriver, Selection
 from drivers.units import standard
 
 
@@ -114,7 +114,7 @@ def test_names_are_made_distinct_and_printable():
 
 
 def test_a_device_is_selected_anew_at_each_opening_and_keeps_its_stamps():
-    driver = Selected(Device(info("a", "b", unit="mV"), info("b", "a")), ["b"], None)
+    driver = SelectingDriver(Device(info("a", "b", unit="mV"), info("b", "a")), ["b"], None)
     for expected in 2000, 1:
         assert driver.open().channels == ("b",)
         block = driver.read(1.0)
@@ -128,5 +128,5 @@ def test_a_device_is_selected_anew_at_each_opening_and_keeps_its_stamps():
 def test_a_device_that_is_refused_is_released(wanted, fs, cause):
     device = Device(info("a", "b"))
     with pytest.raises(SourceError, match=cause):
-        Selected(device, wanted, fs).open()
+        SelectingDriver(device, wanted, fs).open()
     assert not device.is_open

@@ -5,7 +5,7 @@ import pytest
 import pyxdf
 from numpy.testing import assert_allclose, assert_array_equal
 
-from drivers.files.xdf import chunks as xdf_chunks
+from drivers.files.xdf import chunks
 from tests.drivers.files.samples import NAMES, XDF_TYPES, cut, leads, load, refused, xdf_start, xdf_stream
 
 pytestmark = pytest.mark.usefixtures("small_batches")
@@ -36,8 +36,8 @@ def test_samples_are_those_that_pyxdf_reads(write, form, stamp_every):
 
 
 def test_texts_and_their_stamps():
-    _, header, _, samples = xdf_chunks.chunks(io.BytesIO(xdf_start() + MARKERS))
-    stamps, texts = xdf_chunks.strings(samples.read(), xdf_chunks.StreamHeader.parse(header.read()))
+    _, header, _, samples = chunks.chunks(io.BytesIO(xdf_start() + MARKERS))
+    stamps, texts = chunks.strings(samples.read(), chunks.StreamHeader.parse(header.read()))
     assert (list(stamps), texts) == ([1.0, 2.5], ["start", "µ"])
 
 
