@@ -17,7 +17,7 @@ class Note(Event):
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """What one turn of the processing thread gave."""
+    """The result of one step of the processing thread."""
 
     events: Sequence[Event]
     block: Block | None  # the raw samples behind them, if any; `first` counts from the start of the run

@@ -1,4 +1,4 @@
-"""When samples were acquired, and how long something has been silent. Times are `time.monotonic()`."""
+"""When samples were acquired, and how long something has made no progress. Times are `time.monotonic()`."""
 
 import math
 import time
@@ -7,7 +7,7 @@ from typing import Protocol
 from drivers.clock import SampleClock
 from processors.dsp.hop import HOP_S
 
-STALL_S = 2.0  # twice the longest block that a known device sends, and within the 3 s promised
+STALL_S = 2.0  # twice the longest block that a known device sends
 
 
 class Timeline(Protocol):
@@ -54,8 +54,8 @@ class DeviceTimeline:
         return round(waited_s * self._fs) if waited_s > STALL_S else 0  # a prompt start is no gap
 
 
-class Silence:
-    """A stopwatch that is read several times a second, and leaves out a pause of the whole process.
+class Stopwatch:
+    """Is read several times a second, and leaves out a pause of the whole process.
 
     After a suspend, every thread would otherwise take the others, and the device, for dead.
     """

@@ -73,9 +73,9 @@ class Watcher:
                 self._set_silence(name, None, "")
             case ("alarms", heart, kind) if payload["id"] != bed.last_ids.get((heart, kind)):
                 state, priority = payload["state"], payload["priority"]
-                old_news = retained and state == "cleared" and (heart, kind) not in bed.last_ids
+                already_over = retained and state == "cleared" and (heart, kind) not in bed.last_ids
                 bed.last_ids[heart, kind] = payload["id"]
-                if not old_news:
+                if not already_over:
                     alarm = describe_alarm(state, priority, heart, kind, payload.get("message", ""))
                     _say(f"{name}  {alarm} [{payload['id']}]", bell=state == "raised")
             case ("rates",) if not retained and time.monotonic() - bed.rates_shown_s >= RATES_EVERY_S:

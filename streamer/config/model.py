@@ -13,7 +13,7 @@ VERSION = 1
 MQTT_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
 PASSWORD_VARIABLE = "FETALSTREAM_MQTT_PASSWORD"
 MAX_BED_NAME = 64
-MIN_SPEED = 0.01
+MIN_SPEED = 0.01  # times real time: a hop then takes 25 s
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -49,7 +49,7 @@ def load(
     try:
         return _config(_merged(table, _nested(overrides or {})), folder)
     except ValueError as error:
-        in_file = path is not None and _complaint(table, folder) == str(error)
+        in_file = path is not None and _error_in(table, folder) == str(error)
         raise InputError(f"{path}: {error}" if in_file else str(error)) from error
 
 
@@ -68,7 +68,7 @@ def _inherit_limits(table: Mapping[str, Any]) -> Mapping[str, Any]:
     return table
 
 
-def _complaint(table: Mapping[str, Any], folder: Path | None) -> str | None:
+def _error_in(table: Mapping[str, Any], folder: Path | None) -> str | None:
     try:
         _config(table, folder)
     except ValueError as error:

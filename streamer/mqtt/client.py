@@ -25,7 +25,9 @@ STATUS_INTERVAL_S = 2.0
 STALE_S = 3 * STATUS_INTERVAL_S + 1  # a bed whose status is older than this is taken for dead
 KEEPALIVE_S = 5  # a frozen peer is given up after one and a half to two times this
 TIMEOUT_S = 5.0  # for a connection or an acknowledgement
-RETRY_S = (0.25, 2.0)  # the first and the longest wait; alarms are queueing meanwhile, so it is short
+FIRST_RETRY_S = 0.25  # before connecting again; doubles with each failure
+LONGEST_RETRY_S = 2.0  # short, because alarms are queueing meanwhile
+RETRY_JITTER = 0.25  # the share of a wait that is random, so that a ward's beds do not all return at once
 MAX_INBOUND = 20_000  # messages not yet read: the retained topics of a large ward arrive all at once
 MAX_PASSWORD_BYTES = 4096
 
@@ -88,7 +90,7 @@ class Broker:
         `on_down` is given the reason each time a connection fails or is lost. `on_message` is given each
         message as it is read, so that none waits in a queue, or is dropped from a full one.
         """
-        loop, wait_s = asyncio.get_running_loop(), RETRY_S[0]
+        loop, wait_s = asyncio.get_running_loop(), FIRST_RETRY_S
         while True:
             started_s = loop.time()
             try:
@@ -96,10 +98,10 @@ class Broker:
             except aiomqtt.MqttError as error:
                 if on_down:
                     on_down(_reason(error))
-            if loop.time() - started_s > RETRY_S[1]:
-                wait_s = RETRY_S[0]
-            await asyncio.sleep(wait_s * random.uniform(0.75, 1.0))  # a ward's beds do not all return at once
-            wait_s = min(2 * wait_s, RETRY_S[1])
+            if loop.time() - started_s > LONGEST_RETRY_S:
+                wait_s = FIRST_RETRY_S
+            await asyncio.sleep(wait_s * random.uniform(1 - RETRY_JITTER, 1))
+            wait_s = min(2 * wait_s, LONGEST_RETRY_S)
 
     def _client(
         self, will: aiomqtt.Will | None, on_message: Callable[[aiomqtt.Message], None] | None
@@ -135,7 +137,7 @@ async def _run_session(client: aiomqtt.Client, session: Callable[[aiomqtt.Client
     try:
         await client.__aenter__()
         await session(client)
-        # Only a session that ends by itself says goodbye: after any other end, the will must go out.
+        # Only a session that ends by itself sends DISCONNECT: after any other end, the will must go out.
         with contextlib.suppress(aiomqtt.MqttError):
             await client.__aexit__(None, None, None)
     except ExceptionGroup as group:
@@ -152,7 +154,7 @@ def _raise_lost_connection(group: ExceptionGroup[Exception]) -> NoReturn:
 
 
 def _abandon(client: aiomqtt.Client) -> None:
-    """Close the socket without a goodbye, for which aiomqtt has no call of its own."""
+    """Close the socket without a DISCONNECT packet, for which aiomqtt has no call of its own."""
     paho = client._client
     if connection := paho.socket():
         with contextlib.suppress(OSError):

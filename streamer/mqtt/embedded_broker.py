@@ -14,7 +14,7 @@ from streamer.errors import InputError
 
 HOST = "127.0.0.1"
 MAX_CLIENTS = 64
-SEND_BUFFER_BYTES = 128 * 1024
+SEND_BUFFER_BYTES = 128 * 1024  # small, so that a client that has stopped reading soon shows as blocked
 BLOCKED_S = 5  # a client that takes nothing for this long is cut off: amqtt would queue for it without limit
 CLOSE_S = 1.0
 

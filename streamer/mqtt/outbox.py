@@ -10,7 +10,7 @@ import aiomqtt
 
 MAX_STATES = 20_000  # days of alarm changes
 MAX_STREAMED = 4_000  # minutes of beats and analysis
-STREAMED_AT_ONCE = 64
+STREAMED_AT_ONCE = 64  # messages written before the event loop does anything else
 
 
 class _Message(NamedTuple):

@@ -19,11 +19,10 @@ from streamer.mqtt.outbox import Outbox
 log = logging.getLogger(__name__)
 
 RATES_LIFETIME_S = 2.0  # in the queue: after that they would be taken for the present
-RESUBSCRIBE_S = (
-    2.0  # after an outage, subscribers get this long to return before the changes that they missed
-)
-FAREWELL_S = 4.0  # at the end, for what is still queued
-WARN_EVERY_S = 10.0
+RESUBSCRIBE_S = 2.0  # after an outage, subscribers get this long to return before queued changes are sent
+FLUSH_S = 4.0  # at the end, for sending what is still queued
+FLUSH_POLL_S = 0.01
+WARN_EVERY_S = 10.0  # so that a flood of bad messages does not fill the log
 
 _STREAMS: dict[type, str] = {Rates: "rates", Beat: "beats", Note: "notes", UterineActivity: "analysis/mother"}
 _STATES: dict[type, str] = {Sensors: "sensors", Identity: "identity"}
@@ -81,9 +80,7 @@ class MqttOutput:
             yield
         finally:
             self._ending.set()
-            await asyncio.wait(
-                [task], timeout=FAREWELL_S if self.connected or self.outbox.waiting_states else 0
-            )
+            await asyncio.wait([task], timeout=FLUSH_S if self.connected or self.outbox.waiting_states else 0)
             task.cancel()
             with contextlib.suppress(asyncio.CancelledError):
                 await task
@@ -106,7 +103,7 @@ class MqttOutput:
             tasks = [group.create_task(job) for job in jobs]
             await self._ending.wait()
             while not self.outbox.is_empty:  # noqa: ASYNC110 (only at the end, and for a moment)
-                await asyncio.sleep(0.01)
+                await asyncio.sleep(FLUSH_POLL_S)
             for task in tasks:
                 task.cancel()
         await client.publish(self._status_topic, self._status("offline", time.time()), qos=1, retain=True)
@@ -216,6 +213,6 @@ class MqttOutput:
         self.outbox.put_state(name, _payloads.dumps({**fields, **now, "message": "Left by an earlier run"}))
 
     def _warn(self, text: str) -> None:
-        if time.monotonic() - self._warned_s >= WARN_EVERY_S:  # a flood must not fill the log
+        if time.monotonic() - self._warned_s >= WARN_EVERY_S:
             self._warned_s = time.monotonic()
             log.warning("MQTT: %s", text)

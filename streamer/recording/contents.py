@@ -40,7 +40,7 @@ class Contents:
         self.path = path
         self._fs = header.fs
         self._raw = StreamHeader("raw", "", len(header.channels), header.fs, "double64", Element("info"))
-        self.extent = self._survey(math.inf, MOST_RETRIES)
+        self.extent = self._scan(math.inf, MOST_RETRIES)
 
     def blocks(self) -> Iterator[Block]:
         for chunk in self._chunks(RAW):
@@ -63,7 +63,7 @@ class Contents:
                 if chunk.end >= self.extent.size:
                     return
 
-    def _survey(self, limit: float, retries: int) -> Extent:
+    def _scan(self, limit: float, retries: int) -> Extent:
         """Gather the commands and find the ends, passing over nearly all of the samples."""
         extent = Extent(damaged=limit < math.inf)
         latest: dict[int | None, Chunk] = {}
@@ -73,7 +73,7 @@ class Contents:
                     if chunk.end >= limit:
                         break
                     if chunk.tag == Tag.SAMPLES:
-                        self._note(chunk, extent)
+                        self._add_to_extent(chunk, extent)
                         latest[chunk.stream] = chunk
                     extent.size = chunk.end
             except SourceError:
@@ -84,10 +84,10 @@ class Contents:
                 except SourceError:
                     if not retries:
                         raise
-                    return self._survey(chunk.end, retries - 1)
+                    return self._scan(chunk.end, retries - 1)
         return extent
 
-    def _note(self, chunk: Chunk, extent: Extent) -> None:
+    def _add_to_extent(self, chunk: Chunk, extent: Extent) -> None:
         if chunk.stream == COMMANDS:
             extent.marks += map(Mark.loads, strings(chunk.read(), _TEXT)[1])
         elif chunk.stream == RAW:

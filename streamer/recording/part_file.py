@@ -16,7 +16,7 @@ from streamer.recording import xdf
 from streamer.recording.layout import COMMANDS, EVENTS, FORMAT, FORMAT_ELEMENT, HEADER_ELEMENT, RAW, Header
 
 BOUNDARY_BYTES = 1 << 20  # damage costs a reader at most about this much
-FOOTER_BYTES = 1024  # kept free for the footers and the last chunks' own heads
+FOOTER_BYTES = 1024  # kept free for the footers and the last chunks' own headers
 
 
 class Entry(NamedTuple):

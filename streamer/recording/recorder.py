@@ -17,7 +17,7 @@ from streamer.recording.part_file import Entry
 from streamer.recording.writer import Writer
 
 PART_BYTES = 10**9
-QUEUE_BYTES = 32 << 20  # rides out a minute of disk trouble on the array, and a quarter hour on four leads
+QUEUE_BYTES = 32 << 20  # outlasts a disk failure of a minute on the array, and a quarter hour on four leads
 RESERVE_BYTES = 4 << 20  # beyond that, kept for alarms, notes and commands
 ENTRY_S = 0.25  # long blocks are cut, so that a part can end close to its size
 TOO_SLOW = "the disk is too slow"
@@ -103,11 +103,11 @@ class Recorder:
     def poll(self) -> Fault | None:
         """The start or the end of a `recording_fault`, if there is one that has not been given yet."""
         with self._lock:
-            trouble = self._writer.trouble or (TOO_SLOW if self._is_full() else "")
-            if bool(trouble) == self._faulty:
+            cause = self._writer.fault or (TOO_SLOW if self._is_full() else "")
+            if bool(cause) == self._faulty:
                 return None
-            self._faulty = bool(trouble)
-        return Fault("recording_fault", bool(trouble), f"Recording is failing: {trouble}" if trouble else "")
+            self._faulty = bool(cause)
+        return Fault("recording_fault", bool(cause), f"Recording is failing: {cause}" if cause else "")
 
     def close(self) -> None:
         """Write what is queued. A disk that does not answer is given up after a few seconds."""
@@ -124,7 +124,7 @@ class Recorder:
     def _mark_lost(self) -> None:
         if self._lost:
             self._mark(Mark(self._lost.start, Break("lost", len(self._lost))))
-            self._writer.fail(self._writer.trouble or TOO_SLOW)
+            self._writer.fail(self._writer.fault or TOO_SLOW)
         self._lost = None
 
     def _mark(self, mark: Mark) -> None:
@@ -134,4 +134,4 @@ class Recorder:
         if self._writer.queued_bytes < QUEUE_BYTES + (RESERVE_BYTES if vital else 0):
             self._writer.put(Entry(stream, time_s, time_s, 1, xdf.text(time_s, text)))
         else:
-            self._writer.fail(self._writer.trouble or TOO_SLOW)
+            self._writer.fail(self._writer.fault or TOO_SLOW)

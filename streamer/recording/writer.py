@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 class Writer:
     """Queues entries and writes them in order, keeping those that the disk refuses until it takes them.
 
-    Raises OSError if the folder cannot be used. A disk that is full from the start is only trouble.
+    Raises OSError if the folder cannot be used. A disk that is full from the start is only a fault.
     """
 
     def __init__(self, folder: Path, header: Header, part_bytes: int) -> None:
@@ -49,8 +49,8 @@ class Writer:
         self._thread.start()
 
     @property
-    def trouble(self) -> str:
-        """Why the recording is at fault; empty while it is sound."""
+    def fault(self) -> str:
+        """Why the recording is at fault; empty while writing works."""
         now, busy_since, (cause, failed_at) = time.monotonic(), self._busy_since, self._failure
         if busy_since is not None and now - busy_since > STUCK_S:
             return "the disk does not answer"
@@ -78,18 +78,18 @@ class Writer:
             before = self.queued_bytes
             self._thread.join(STUCK_S)
         if self.queued_bytes:
-            log.warning("the end of the recording was not written: %s", self.trouble)
+            log.warning("the end of the recording was not written: %s", self.fault)
 
     def _run(self) -> None:
-        sound, closing = True, False
+        writable, closing = True, False
         while not closing:
             with self._changed:
-                if sound:
+                if writable:
                     self._changed.wait_for(lambda: self._closing or self.queued_bytes >= BATCH_BYTES, FLUSH_S)
                 else:
                     self._changed.wait_for(lambda: self._closing, RETRY_S)
                 closing = self._closing
-            sound = self._drain()
+            writable = self._drain()
         self._leave_part()
 
     def _drain(self) -> bool:

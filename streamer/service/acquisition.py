@@ -1,4 +1,4 @@
-"""Reads the source on a thread of its own: a record at its pace, a device through every fault."""
+"""Reads the source on a thread of its own: paces a record, and reconnects to a device."""
 
 import contextlib
 import logging
@@ -12,17 +12,18 @@ from drivers import Block, DeviceLostError, Driver, SourceError, StreamInfo
 from processors.dsp.hop import HOP_S
 from streamer.config import Config
 from streamer.service.backlog import Arrival, Backlog
-from streamer.timing import STALL_S, DeviceTimeline, ReplayTimeline, Silence, Timeline, hop_end
+from streamer.timing import STALL_S, DeviceTimeline, ReplayTimeline, Stopwatch, Timeline, hop_end
 
 log = logging.getLogger(__name__)
 
-READ_TIMEOUT_S = 0.2
-RETRY_S = (0.25, 4.0)  # the first and the longest wait before a device is opened again
-LONGEST_LISTEN_S = 16.0  # to a device that opens but sends nothing
+READ_TIMEOUT_S = 0.2  # how long a stop may go unnoticed
+FIRST_RETRY_S = 0.25  # before a device is opened again; doubles with each failure
+LONGEST_RETRY_S = 4.0
+LONGEST_LISTEN_S = 16.0  # the longest wait on a device that opens but sends nothing
 MAX_JUMP_S = 60.0  # a sample counter further than this ahead of the clock is broken, not a gap
 RATE_CHECK_S = 60.0  # of signal: by then the measured rate is good to far better than RATE_TOLERANCE
-RATE_TOLERANCE = 0.02  # about 3 bpm
-SLOW_READ_S = 5.0  # a file that gives nothing for this long lies on a disk that has gone
+RATE_TOLERANCE = 0.02  # a fraction of the nominal rate: about 3 bpm of a fetal rate
+SLOW_READ_S = 5.0  # a file that gives nothing for this long has stalled, as on a lost network disk
 
 
 class Acquisition(ABC):
@@ -60,7 +61,7 @@ class Acquisition(ABC):
     def _acquire(self) -> None:
         """Raises EOFError when the run is over."""
 
-    def _deliver(self, block: Block, arrived_s: float, current_s: float) -> None:
+    def _deliver(self, block: Block, arrived_s: float, due_s: float) -> None:
         if self._stopped.is_set():
             raise EOFError
         first = int(min(block.first, self.limit))
@@ -69,7 +70,7 @@ class Acquisition(ABC):
         if len(block.samples):
             for tap in self.taps:
                 tap(block)
-        self.backlog.put(Arrival(block, arrived_s, current_s))
+        self.backlog.put(Arrival(block, arrived_s, due_s))
         if self._next >= self.limit:
             raise EOFError
 
@@ -123,10 +124,10 @@ class Device(Acquisition):
         self.timeline = DeviceTimeline(info.fs)
         self.stall_s = STALL_S
         self._offset: int | None = None  # from the driver's count to the run's; found anew on each opening
-        self._retry_s = RETRY_S[0]
+        self._retry_s = FIRST_RETRY_S
         self._listen_s = STALL_S
-        self._complaint = ""
-        self._rate_doubted = False
+        self._logged_failure = ""
+        self._rate_warning_given = False
 
     def _acquire(self) -> None:
         is_open = True
@@ -138,11 +139,11 @@ class Device(Acquisition):
             except EOFError:
                 raise
             except Exception as error:  # whatever a driver does, the bed must go on and say so
-                self._complain(str(error) if isinstance(error, SourceError) else repr(error))
+                self._log_failure(str(error) if isinstance(error, SourceError) else repr(error))
             is_open = False
             self._close()
             self._sleep(self._retry_s)
-            self._retry_s = min(2 * self._retry_s, RETRY_S[1])
+            self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
     def _reopen(self) -> None:
         info, old = self._driver.open(), self.info
@@ -153,15 +154,15 @@ class Device(Acquisition):
         self.reconnects += 1
 
     def _listen(self) -> None:
-        silence = Silence()
+        silence = Stopwatch()
         while silence.seconds() < self._listen_s:
             self._sleep(0)
             if (block := self._driver.read(READ_TIMEOUT_S)) and len(block.samples):
                 self._receive(block, time.monotonic())
                 silence.reset()
-                self._retry_s, self._listen_s, self._complaint = RETRY_S[0], STALL_S, ""
-        # Backing off by listening, not by sleeping, loses nothing when the device does speak again.
-        self._retry_s, self._listen_s = RETRY_S[0], min(2 * self._listen_s, LONGEST_LISTEN_S)
+                self._retry_s, self._listen_s, self._logged_failure = FIRST_RETRY_S, STALL_S, ""
+        # Backing off by listening, not by sleeping, loses nothing when the device does send again.
+        self._retry_s, self._listen_s = FIRST_RETRY_S, min(2 * self._listen_s, LONGEST_LISTEN_S)
         raise DeviceLostError("it is connected but sends nothing")
 
     def _receive(self, block: Block, arrived_s: float) -> None:
@@ -175,15 +176,15 @@ class Device(Acquisition):
             self._offset = by_clock - block.first
         first = block.first + self._offset
         self.timeline.observe(first + count - 1, acquired_s)
-        current_s = min(self.timeline.time_of(first + count - 1), arrived_s)
-        self._deliver(Block(block.samples, first), arrived_s, current_s)
-        if not self._rate_doubted and self._next > RATE_CHECK_S * self.info.fs:
+        due_s = min(self.timeline.time_of(first + count - 1), arrived_s)
+        self._deliver(Block(block.samples, first), arrived_s, due_s)
+        if not self._rate_warning_given and self._next > RATE_CHECK_S * self.info.fs:
             self._check_rate()
 
     def _check_rate(self) -> None:
         measured, stated = self.timeline.measured_fs, self.info.fs
         if abs(measured / stated - 1) > RATE_TOLERANCE:
-            self._rate_doubted = True
+            self._rate_warning_given = True
             log.warning(
                 "Source: samples come at %.0f Hz, not the %g Hz that it states. "
                 "Unless it is replaying, every heart rate is off by the same factor",
@@ -191,10 +192,10 @@ class Device(Acquisition):
                 stated,
             )
 
-    def _complain(self, reason: str) -> None:
-        if reason != self._complaint:
+    def _log_failure(self, reason: str) -> None:
+        if reason != self._logged_failure:
             log.warning("Source: %s; trying again", reason)
-        self._complaint = reason
+        self._logged_failure = reason
 
 
 def acquire(driver: Driver, info: StreamInfo, config: Config) -> Acquisition:

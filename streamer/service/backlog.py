@@ -9,10 +9,10 @@ import numpy as np
 from drivers import Block, StreamInfo
 from streamer.timing import hop_end
 
-TURN_S = 1.0  # the most signal joined, or gap passed, in one turn, so that commands are not kept waiting
-READ_AHEAD_S = 2.0  # of a replay
-MAX_BYTES = 32 << 20  # of a device: over a minute of the 55-sensor array
-MAX_WAIT_S = 10.0  # of a device: after this, the present matters more than catching up
+MAX_BATCH_S = 1.0  # the most signal or gap taken at once, so that commands are not kept waiting
+READ_AHEAD_S = 2.0  # how far a replay is read ahead of the monitor
+MAX_BYTES = 32 << 20  # of a device's samples: over a minute of the 55-sensor array
+MAX_WAIT_S = 10.0  # a device's samples are dropped at this age, to get back to the present
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +21,7 @@ class Arrival:
 
     block: Block
     arrived_s: float  # when it reached this process
-    current_s: float  # when it was the present, from which its age is counted
+    due_s: float  # when its last sample was due in real time; the lag is counted from this
 
     @property
     def end(self) -> int:
@@ -34,8 +34,8 @@ class Backlog:
     def __init__(self, info: StreamInfo) -> None:
         self.dropped = 0  # samples
         self._info = info
-        self._turn = round(TURN_S * info.fs)
-        self._room = MAX_BYTES // (8 * len(info.channels)) if info.live else round(READ_AHEAD_S * info.fs)
+        self._max_batch = round(MAX_BATCH_S * info.fs)
+        self._capacity = MAX_BYTES // (8 * len(info.channels)) if info.live else round(READ_AHEAD_S * info.fs)
         self._arrivals: deque[Arrival] = deque()
         self._end = 0
         self._held = 0
@@ -52,7 +52,7 @@ class Backlog:
             if self._info.live:
                 self._make_room(arrival)
             else:
-                self._changed.wait_for(lambda: self._held < self._room or self._closed)
+                self._changed.wait_for(lambda: self._held < self._capacity or self._closed)
             self._arrivals.append(arrival)
             self._held += _size(arrival)
             # A device may send hundreds of blocks a second, and only one that ends a hop is urgent.
@@ -85,11 +85,12 @@ class Backlog:
 
     def _next(self, position: int) -> Arrival:
         head = self._arrivals[0]
-        if head.block.first > position + self._turn:
-            return replace(head, block=Block(head.block.samples[:0], position + self._turn))
+        if head.block.first > position + self._max_batch:
+            return replace(head, block=Block(head.block.samples[:0], position + self._max_batch))
         taken = [self._pop()]
         while (
-            self._arrivals and self._arrivals[0].block.first == taken[-1].end < head.block.first + self._turn
+            self._arrivals
+            and self._arrivals[0].block.first == taken[-1].end < head.block.first + self._max_batch
         ):
             taken.append(self._pop())
         samples = np.concatenate([arrival.block.samples for arrival in taken])
@@ -97,7 +98,7 @@ class Backlog:
 
     def _make_room(self, arrival: Arrival) -> None:
         overdue = bool(self._arrivals) and arrival.arrived_s - self._arrivals[0].arrived_s > MAX_WAIT_S
-        while self._arrivals and (overdue or self._held + _size(arrival) > self._room):
+        while self._arrivals and (overdue or self._held + _size(arrival) > self._capacity):
             self.dropped += len(self._pop().block.samples)
 
     def _pop(self) -> Arrival:

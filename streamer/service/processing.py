@@ -16,15 +16,15 @@ from processors.events import FaultKind
 from streamer.bed import Batch, Note
 from streamer.recording.recorder import Recorder
 from streamer.service.acquisition import Acquisition
-from streamer.service.backlog import TURN_S, Arrival
-from streamer.timing import Silence, hop_end
+from streamer.service.backlog import MAX_BATCH_S, Arrival
+from streamer.timing import Stopwatch, hop_end
 
 log = logging.getLogger(__name__)
 
 STALE_S = 2.5  # a rate from samples older than this is not shown
-RECOVERY_S = 5.0  # of signal without trouble ends a processing fault, so that one that recurs is one alarm
+RECOVERY_S = 5.0  # of signal without a failure ends a processing fault, so that one that recurs is one alarm
 GAP_MARGIN_S = 1.0  # a stall's gap is passed this late, to leave room for the first block that ends it
-MAX_REQUESTS = 256
+MAX_REQUESTS = 256  # commands and notes not yet carried out
 
 
 def blank_rates(time_s: float, hearts: tuple[str, ...]) -> Rates:
@@ -58,7 +58,7 @@ class Processing:
         self._faults: set[FaultKind] = set()
         self._recovered_at = 0.0
         self._dropped = 0
-        self._silence = Silence()
+        self._silence = Stopwatch()
         self._last_heard = (0, time.monotonic())
 
     def request(self, request: Command | str) -> None:
@@ -68,25 +68,25 @@ class Processing:
         self._requests.append(request)
         self._source.backlog.wake()
 
-    def report(self, trouble: str) -> None:
+    def report(self, cause: str) -> None:
         """Raise `processing_fault` for something that went wrong on another thread."""
-        self._reports.append(trouble)
+        self._reports.append(cause)
 
     def run(self, emit: Callable[[Batch, float | None], None]) -> None:
         """Until the backlog ends. `emit` gets each batch, and when its samples arrived."""
         with contextlib.suppress(EOFError):
             while self._monitor.position < self._source.limit:
                 arrival = self._source.backlog.take(self._monitor.position, HOP_S)
-                block = self._turn(arrival)
+                block = self._step(arrival)
                 if self._events or block:
                     emit(self._batch(block), arrival.arrived_s if arrival else None)
         self._guarded(self._monitor.finish)
         emit(self._batch(None), None)
 
-    def _turn(self, arrival: Arrival | None) -> Block | None:
+    def _step(self, arrival: Arrival | None) -> Block | None:
         self.progress += 1
         while self._reports:
-            self._trouble(self._reports.popleft())
+            self._raise_processing_fault(self._reports.popleft())
         while self._requests:
             self._carry_out(self._requests.popleft())
         if self.recorder and (fault := self.recorder.poll()):
@@ -129,10 +129,10 @@ class Processing:
         return Block(samples, first)
 
     def _check_lag(self, arrival: Arrival) -> None:
-        self.lag_s = max(time.monotonic() - arrival.current_s, 0.0)
+        self.lag_s = max(time.monotonic() - arrival.due_s, 0.0)
         dropped, self._dropped = self._dropped, self._source.backlog.dropped
         if self.lag_s > STALE_S or dropped != self._dropped:
-            self._trouble("Processing has fallen behind real time")
+            self._raise_processing_fault("Processing has fallen behind real time")
 
     def _pass_stall(self) -> None:
         """Keep the monitor's time running, so that rates stay blank at 4 Hz and alarms keep their delays."""
@@ -141,7 +141,7 @@ class Processing:
         if self._source.info.live:
             position, heard_s = self._last_heard
             due = position + (time.monotonic() - heard_s - GAP_MARGIN_S) * self._fs
-            self._skip_to(int(min(due, self._monitor.position + TURN_S * self._fs, self._source.limit)))
+            self._skip_to(int(min(due, self._monitor.position + MAX_BATCH_S * self._fs, self._source.limit)))
         elif starts:  # a record has lost nothing, and goes on from where it stopped
             self._events.append(blank_rates(self._now_s, self._monitor.hearts))
 
@@ -181,7 +181,7 @@ class Processing:
         if self.recorder:
             self.recorder.restart(self._monitor.position)
         self._events.append(blank_rates(self._now_s, self._monitor.hearts))
-        self._trouble(f"A processing stage failed ({type(error).__name__}) and was restarted")
+        self._raise_processing_fault(f"A processing stage failed ({type(error).__name__}) and was restarted")
 
     def _carry_out(self, request: Command | str) -> None:
         if isinstance(request, str):
@@ -192,7 +192,7 @@ class Processing:
             except Exception as error:  # it may have been carried out by some stages and not by others
                 self._restart(error)
 
-    def _trouble(self, message: str) -> None:
+    def _raise_processing_fault(self, message: str) -> None:
         self._recovered_at = self.processed + RECOVERY_S * self._fs  # skipping ahead is no recovery
         self._set_fault("processing_fault", message)
 

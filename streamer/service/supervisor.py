@@ -12,9 +12,9 @@ from streamer.bed import Batch
 from streamer.errors import RunError
 from streamer.service import systemd
 from streamer.service.bed import RunningBed
-from streamer.timing import Silence
+from streamer.timing import Stopwatch
 
-BATCHES_IN_FLIGHT = 4
+BATCHES_IN_FLIGHT = 4  # handed to the event loop and not yet published; then processing waits
 STUCK_S = 2.5  # without progress: the alarm is raised
 GIVE_UP_S = 30.0  # without progress: the run ends, since a thread cannot be restarted
 CLOSE_S = 2.0  # for a driver to let go of its device
@@ -42,16 +42,16 @@ class Supervisor:
                 raise error if isinstance(error, SourceError) else RunError(f"{name} failed: {error!r}")
 
     async def _watch(self, processing: asyncio.Future[Exception | None], stop: asyncio.Event) -> None:
-        silence, progress, announced = Silence(), -1, False
+        stopwatch, progress, announced = Stopwatch(), -1, False
         while not processing.done():
             await asyncio.wait([processing], timeout=HOP_S)
             if stop.is_set():
                 self._bed.source.stop()
             if progress != self._bed.processing.progress:
                 progress, announced = self._bed.processing.progress, False
-                silence.reset()
+                stopwatch.reset()
                 systemd.notify("WATCHDOG=1")
-            elif (stuck_s := silence.seconds()) > STUCK_S and not announced:
+            elif (stuck_s := stopwatch.seconds()) > STUCK_S and not announced:
                 self._bed.announce_hang()
                 announced = True
             elif stuck_s > GIVE_UP_S or (announced and stop.is_set()):

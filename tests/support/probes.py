@@ -15,9 +15,17 @@ Payload = dict[str, Any]
 
 
 def get(service: Service, path: str) -> tuple[int, str]:
+    return _request(service, "GET", path, None)
+
+
+def post(service: Service, path: str, payload: Payload) -> tuple[int, str]:
+    return _request(service, "POST", path, json.dumps(payload))
+
+
+def _request(service: Service, method: str, path: str, body: str | None) -> tuple[int, str]:
     connection = http.client.HTTPConnection(service.url.removeprefix("http://"), timeout=60)
     try:
-        connection.request("GET", path)
+        connection.request(method, path, body, {"Content-Type": "application/json"} if body else {})
         response = connection.getresponse()
         return response.status, response.read().decode()
     finally:

@@ -24,7 +24,7 @@ def drained(queue):
     with pytest.raises(EOFError):  # noqa: PT012
         while True:
             blocks.append((taken := queue.take(position, 0)).block)
-            assert position <= taken.block.first <= position + DEVICE.fs * backlog.TURN_S
+            assert position <= taken.block.first <= position + DEVICE.fs * backlog.MAX_BATCH_S
             position = taken.end
     for block in blocks:
         assert block.samples[:, 0].tolist() == list(range(block.first, block.first + len(block.samples)))

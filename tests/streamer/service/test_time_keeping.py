@@ -127,6 +127,6 @@ def test_a_stall_is_an_alarm_within_3_s_and_rates_keep_coming_blank(clock):
 
 
 def test_a_pause_of_the_whole_process_is_not_taken_for_silence(clock):
-    silence = timing.Silence()
+    silence = timing.Stopwatch()
     clock.now += 60
     assert silence.seconds() < 1
