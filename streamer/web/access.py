@@ -29,8 +29,8 @@ HEADERS = {
 }
 
 
-class Guard:
-    """Stands before every route. Raises InputError where a token is needed and there is none."""
+class AccessControl:
+    """Middleware for every route. Raises InputError where a token is needed and there is none."""
 
     def __init__(self, settings: HttpSettings) -> None:
         self._token = settings.read_token()
@@ -41,7 +41,7 @@ class Guard:
 
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if not self._knows(request.headers.get(hdrs.HOST, "")):
+        if not self._is_allowed_host(request.headers.get(hdrs.HOST, "")):
             raise web.HTTPForbidden(text="This server does not go by that name: see allowed_hosts.")
         if not _same_origin(request):
             raise web.HTTPForbidden(text="Requests from other sites are refused.")
@@ -51,14 +51,14 @@ class Guard:
             return self._log_in(self._token, await _token_in_form(request))
         if request.path == "/" and "token" in request.query:
             return self._log_in(self._token, request.query["token"])
-        if _carries(request, self._token):
+        if _is_authenticated(request, self._token):
             return await handler(request)
         if request.path == "/":
             return _login_page()
         raise web.HTTPUnauthorized(text="A token is needed.", headers=CHALLENGE)
 
-    def _knows(self, host_header: str) -> bool:
-        """Another site can point its own name at this server; it cannot do so with an address."""
+    def _is_allowed_host(self, host_header: str) -> bool:
+        """Stops DNS rebinding: another site can point its name at this server, but not an IP address."""
         try:
             name = (urlsplit(f"//{host_header}").hostname or "").removesuffix(".")
         except ValueError:
@@ -100,7 +100,7 @@ def _cookie(token: str) -> tuple[str, str]:
     return f"fetalstream-{name[:12]}", value
 
 
-def _carries(request: web.Request, token: str) -> bool:
+def _is_authenticated(request: web.Request, token: str) -> bool:
     scheme, _, offered = request.headers.get(hdrs.AUTHORIZATION, "").partition(" ")
     if scheme.lower() == "bearer":
         return _equal(offered.strip(), token)

@@ -20,17 +20,17 @@ from streamer.payloads import dumps
 HEARTBEAT_S = 0.5  # an empty frame tells the page that the server is still there
 FRAME_GAP_S = 0.1  # changes are gathered for this long, so that a fast replay does not flood the page
 FRAME_MESSAGES = 1000  # a long history is sent in parts, and so never stalls the event loop
-SILENT_CLIENT_S = 20.0  # a browser that stops asking, or reading, gives up its place after this
+CLIENT_TIMEOUT_S = 20.0  # a browser that stops asking, or reading, gives up its place after this
 MAX_REQUEST_BYTES = 64
 
 Message = Mapping[str, object]
-Maker = Callable[[], Message]  # for one that is bulky, and so is made only when a browser asks
+MessageFactory = Callable[[], Message]  # for a large message, built only when a browser asks
 
 
 @dataclass(slots=True)
 class Client:
     socket: web.WebSocketResponse
-    wish: str = ""  # the text of its latest request
+    raw_lead: str = ""  # the text of its latest request: the index of the raw lead that it shows
 
 
 class Feed:
@@ -39,12 +39,14 @@ class Feed:
     def __init__(self, max_clients: int) -> None:
         self.clients: dict[asyncio.BaseProtocol, Client] = {}
         self._max_clients = max_clients
-        self._messages: OrderedDict[Hashable, tuple[int, str | Maker]] = OrderedDict()  # JSON is compact
+        self._messages: OrderedDict[Hashable, tuple[int, str | MessageFactory]] = (
+            OrderedDict()
+        )  # JSON is compact
         self._appended: Counter[Hashable] = Counter()
         self._version = 0
         self._changed = asyncio.Event()
 
-    def put(self, key: Hashable, message: Message | Maker) -> None:
+    def put(self, key: Hashable, message: Message | MessageFactory) -> None:
         self._version += 1
         self._messages[key] = self._version, message if callable(message) else dumps(message)
         self._messages.move_to_end(key)
@@ -79,12 +81,12 @@ class Feed:
     async def _answer(self, client: Client) -> None:
         version = 0
         while True:
-            async with asyncio.timeout(SILENT_CLIENT_S):
+            async with asyncio.timeout(CLIENT_TIMEOUT_S):
                 asked = await client.socket.receive()
                 if asked.type is not WSMsgType.TEXT:
                     return
-                client.wish = asked.data
-                await self._wait_for_news(version)
+                client.raw_lead = asked.data
+                await self._wait_for_change(version)
                 entries = self.since(version)[:FRAME_MESSAGES]
                 version = entries[-1][0] if entries else version
                 messages, complete = ",".join(text for _, text in entries), int(version == self._version)
@@ -93,7 +95,7 @@ class Feed:
                 )
             await asyncio.sleep(FRAME_GAP_S)
 
-    async def _wait_for_news(self, version: int) -> None:
+    async def _wait_for_change(self, version: int) -> None:
         if version == self._version:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(HEARTBEAT_S):

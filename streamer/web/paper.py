@@ -12,7 +12,7 @@ from streamer.web.feed import Feed, Message
 
 ROWS_PER_S = 4
 PAGE_ROWS = 120  # the current page is sent again with each row, so it is short
-STEPS_PER_UNIT = 10
+STEPS_PER_UNIT = 10  # values are stored as int16, in tenths
 BLANK = -1
 UTERINE_STEP_S = 1.0
 
@@ -26,7 +26,7 @@ def pack(values: ArrayLike, dtype: DTypeLike) -> str:
 class Paper:
     """Rows of each heart's rate and then uterine activity. A row that is never written stays blank.
 
-    All the paper is laid out at the start and used in a ring, so that memory does not grow as it fills.
+    The pages are a ring buffer, allocated at the start, so that memory does not grow as it fills.
     """
 
     def __init__(self, feed: Feed, hearts: tuple[str, ...], hours: float) -> None:
@@ -34,7 +34,7 @@ class Paper:
         self._hearts = hearts
         self._kept_pages = math.ceil(hours * 3600 * ROWS_PER_S / PAGE_ROWS) + 1
         self._ring = np.full((self._kept_pages, PAGE_ROWS, len(hearts) + 1), BLANK, dtype=np.int16)
-        self._pages = np.full(self._kept_pages, -1)  # the one in each place
+        self._pages = np.full(self._kept_pages, -1)  # the page number held in each slot
 
     @property
     def description(self) -> dict[str, int]:
@@ -57,15 +57,15 @@ class Paper:
 
     def _write(self, row: int, columns: slice, steps: list[int]) -> None:
         page = row // PAGE_ROWS
-        place = page % self._kept_pages
-        if page > self._pages[place]:
-            self._pages[place], self._ring[place] = page, BLANK
-        if page == self._pages[place]:  # uterine activity comes late, and its page may have gone
-            self._ring[place, row % PAGE_ROWS, columns] = steps
-            self._feed.put(("paper", place), partial(self._message, place))
+        slot = page % self._kept_pages
+        if page > self._pages[slot]:
+            self._pages[slot], self._ring[slot] = page, BLANK
+        if page == self._pages[slot]:  # uterine activity comes late, and its page may have gone
+            self._ring[slot, row % PAGE_ROWS, columns] = steps
+            self._feed.put(("paper", slot), partial(self._message, slot))
 
-    def _message(self, place: int) -> Message:
-        return {"type": "paper", "page": int(self._pages[place]), "rows": pack(self._ring[place], "<i2")}
+    def _message(self, slot: int) -> Message:
+        return {"type": "paper", "page": int(self._pages[slot]), "rows": pack(self._ring[slot], "<i2")}
 
 
 def _steps(value: float | None) -> int:

@@ -16,26 +16,26 @@ from aiohttp.http import HttpProcessingError
 from streamer.config.http import HttpSettings
 from streamer.errors import InputError
 from streamer.payloads import loads
-from streamer.web.access import STATIC, Guard, add_headers
+from streamer.web.access import STATIC, AccessControl, add_headers
 from streamer.web.feed import Feed
 
 MAX_BODY_BYTES = 16 * 1024
 SPARE_CONNECTIONS = 128  # besides the open pages: files being loaded, scrapes and actions
-IDLE_S = 15.0
+IDLE_S = 15.0  # for an idle connection, and for a TLS handshake
 SHUTDOWN_S = 0.5
-# Windows takes its own table from the registry, where scripts are often plain text.
+# Not from `mimetypes`: on Windows it reads the registry, which often lists scripts as plain text.
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 Health = Callable[[], tuple[bool, Mapping[str, object]]]
 
 
-def _is_our_fault(record: logging.LogRecord) -> bool:
+def _is_server_error(record: logging.LogRecord) -> bool:
     """A peer's malformed or abandoned request is no reason for a traceback."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 
 
 _log = logging.getLogger(__name__)
-_log.addFilter(_is_our_fault)
+_log.addFilter(_is_server_error)
 
 
 @contextlib.asynccontextmanager
@@ -43,7 +43,7 @@ async def serve_page(
     settings: HttpSettings, page: str, feed: Feed, routes: Iterable[web.RouteDef]
 ) -> AsyncIterator[str]:
     """Serve a page of `static` at `/`, with its feed and routes, and give its URL. Raises InputError."""
-    app = web.Application(middlewares=[Guard(settings).check], client_max_size=MAX_BODY_BYTES)
+    app = web.Application(middlewares=[AccessControl(settings).check], client_max_size=MAX_BODY_BYTES)
     app.on_response_prepare.append(add_headers)
     app.add_routes([_file_route("/", STATIC / page), web.get("/ws", feed.handle), *_static_routes(), *routes])
     tls = tls_context(settings)
@@ -58,7 +58,7 @@ async def serve_page(
     await runner.setup()
     try:
         assert runner.server
-        listener = await _listen(settings, partial(_admit, runner.server, feed), tls)
+        listener = await _listen(settings, partial(_accept_connection, runner.server, feed), tls)
         with contextlib.closing(listener):
             yield _url(settings, listener.sockets[0].getsockname()[1])
     finally:
@@ -110,7 +110,7 @@ def _file_route(url: str, path: Path) -> web.RouteDef:
     return web.get(url, send)
 
 
-def _admit(server: web.Server, feed: Feed) -> asyncio.Protocol:
+def _accept_connection(server: web.Server, feed: Feed) -> asyncio.Protocol:
     """Make room by closing the oldest connections, so that idle ones cannot lock anyone out."""
     spare = [each.transport for each in server.connections if each.transport and each not in feed.clients]
     for transport in spare[:-SPARE_CONNECTIONS]:
@@ -119,11 +119,11 @@ def _admit(server: web.Server, feed: Feed) -> asyncio.Protocol:
 
 
 async def _listen(
-    settings: HttpSettings, admit: Callable[[], asyncio.Protocol], tls: ssl.SSLContext | None
+    settings: HttpSettings, accept: Callable[[], asyncio.Protocol], tls: ssl.SSLContext | None
 ) -> asyncio.Server:
     try:
         return await asyncio.get_running_loop().create_server(
-            admit, settings.host, settings.port, ssl=tls, ssl_handshake_timeout=IDLE_S if tls else None
+            accept, settings.host, settings.port, ssl=tls, ssl_handshake_timeout=IDLE_S if tls else None
         )
     except (OSError, UnicodeError) as error:
         number = getattr(error, "errno", None) or 0

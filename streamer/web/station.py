@@ -20,7 +20,7 @@ MAX_UNSENT_ACKS = 256
 # Beats and analysis are most of a bed's traffic, and a tile needs neither. QoS 1 would gain nothing on
 # a clean session, and brokers queue fewer such messages than a large ward has retained.
 SUBSCRIPTIONS = ["status", "alarms/+/+", "identity", "advisories/+", "rates"]
-RECHECKED_AT_ONCE = 50
+RECHECKED_AT_ONCE = 50  # beds a tick, so that their retained alarms do not flood the link
 
 
 class Station:
@@ -38,7 +38,7 @@ class Station:
         """Serve until cancelled. Raises InputError."""
         routes = [
             action("/api/ack", self._acknowledge, "bed", "id"),
-            action("/api/ack-dead", lambda bed: self._ward.acknowledge_death(self._dead_tile(bed)), "bed"),
+            action("/api/ack-dead", lambda bed: self._ward.acknowledge_offline(self._dead_tile(bed)), "bed"),
             action("/api/remove", lambda bed: self._ward.remove(self._dead_tile(bed)), "bed"),
             health_route(self._health),
         ]
@@ -69,7 +69,7 @@ class Station:
         self._ward.receive(message.topic.value, message.payload, time.monotonic(), retained=message.retain)
 
     async def _probe(self, client: aiomqtt.Client) -> None:
-        """The answer to a request waits behind any backlog. This request is one that a viewer may make."""
+        """Measure the backlog by a round trip. An UNSUBSCRIBE needs no right to publish."""
         while True:
             sent_s = time.monotonic()
             await client.unsubscribe(topic("+", "probe"))
@@ -79,7 +79,9 @@ class Station:
     async def _recheck_alarms(self, client: aiomqtt.Client) -> None:
         """Subscribing again makes the broker repeat what it has retained."""
         while True:
-            if filters := [topic(bed, "alarms/+/+") for bed in self._ward.take_doubted(RECHECKED_AT_ONCE)]:
+            if filters := [
+                topic(bed, "alarms/+/+") for bed in self._ward.take_beds_to_recheck(RECHECKED_AT_ONCE)
+            ]:
                 await client.subscribe([(each, 0) for each in filters])
                 await client.unsubscribe(filters)
             await asyncio.sleep(TICK_S)

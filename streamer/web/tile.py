@@ -36,16 +36,16 @@ class Tile:
     def __init__(self, name: str, now_s: float) -> None:
         self.name = name
         self.state: State = "online"
-        self.death_acknowledged = False
-        self.out_of_step = False
-        self.heard_s = now_s
+        self.offline_acknowledged = False
+        self.alarms_differ = False
+        self.last_message_s = now_s
         self._rates_s = -RATES_STALE_S
         self._bpm: dict[str, int | None] = {}
         self._names: dict[str, str] = {}
         self._uncertain: list[str] = []
         self._advisories: dict[str, str] = {}
         self._alarms: dict[tuple[str, str], Alarm] = {}
-        self._doubted: set[Alarm] = set()
+        self._unconfirmed: set[Alarm] = set()
 
     @property
     def dead(self) -> bool:
@@ -66,7 +66,7 @@ class Tile:
             "type": "tile",
             "name": self.name,
             "state": self.state,
-            "death_acknowledged": self.death_acknowledged,
+            "offline_acknowledged": self.offline_acknowledged,
             "hearts": [heart for heart in HEARTS if heart in self._bpm],
             "names": self._names,
             "uncertain": self._uncertain,
@@ -75,25 +75,25 @@ class Tile:
         }
 
     def check_silence(self, now_s: float) -> bool:
-        """Whether the bed has just been given up for dead."""
-        given_up = self.state == "online" and now_s - self.heard_s > STALE_S
-        if given_up:
+        """Whether the bed has just timed out: no status and no rates for STALE_S."""
+        timed_out = self.state == "online" and now_s - self.last_message_s > STALE_S
+        if timed_out:
             self.state = "silent"
-        return given_up
+        return timed_out
 
-    def doubt_alarms(self) -> None:
-        """The broker is being asked to repeat them. Those that it does not may have ended unseen."""
-        self.out_of_step = False
-        self._doubted = set(self._alarms.values())
+    def begin_alarm_recheck(self) -> None:
+        """Mark the alarms unconfirmed until the broker repeats them. The others may have been cleared."""
+        self.alarms_differ = False
+        self._unconfirmed = set(self._alarms.values())
 
     def receive_rates(self, payload: Payload, now_s: float) -> bool:
         """Whether anything changed besides the numbers."""
         bpm = _field(payload, "bpm", dict)
         before = self.state, self._bpm.keys()
         self._bpm = {heart: _plausible(bpm[heart]) for heart in HEARTS if heart in bpm}
-        self._rates_s = self.heard_s = now_s
+        self._rates_s = self.last_message_s = now_s
         if self.state == "silent":
-            self._revive()
+            self._mark_online()
         return before != (self.state, self._bpm.keys())
 
     def receive_status(self, payload: Payload, now_s: float, *, retained: bool) -> None:
@@ -101,9 +101,9 @@ class Tile:
             raise ValueError("a status is online or offline")
         if payload["state"] == "offline":
             self.state = "removed" if self.state == "removed" else "offline"
-        elif not retained:  # a retained status may be the last word of a bed long dead
-            self.heard_s = now_s
-            self._revive()
+        elif not retained:  # a retained status may come from a bed that stopped long ago
+            self.last_message_s = now_s
+            self._mark_online()
             self._compare_alarms(payload.get("alarms"))
 
     def receive_alarm(self, heart: str, kind: str, payload: Payload | None) -> None:
@@ -112,13 +112,13 @@ class Tile:
             return
         if payload.get("state") not in ("raised", "acknowledged"):
             raise ValueError("an alarm is raised, acknowledged or cleared")
-        _check_room(self._alarms, (heart, kind))
+        _check_topic_limit(self._alarms, (heart, kind))
         # An alarm that cannot be ranked is still an alarm.
         priority = payload["priority"] if payload.get("priority") in get_args(Priority) else "high"
         alarm_id, message = _text(payload.get("id")), _text(payload.get("message"))
         alarm = Alarm(heart[:MAX_TEXT], kind[:MAX_TEXT], payload["state"], priority, alarm_id, message)
         self._alarms[heart, kind] = alarm
-        self._doubted.discard(alarm)
+        self._unconfirmed.discard(alarm)
 
     def receive_identity(self, payload: Payload) -> None:
         names, uncertain = _field(payload, "names", dict), _field(payload, "uncertain", list)
@@ -129,20 +129,20 @@ class Tile:
         if payload is None or not _field(payload, "active", bool):
             self._advisories.pop(kind, None)
         else:
-            _check_room(self._advisories, kind)
+            _check_topic_limit(self._advisories, kind)
             self._advisories[kind] = _text(payload.get("message")) or kind[:MAX_TEXT]
 
-    def _revive(self) -> None:
-        self.state, self.death_acknowledged = "online", False
+    def _mark_online(self) -> None:
+        self.state, self.offline_acknowledged = "online", False
 
     def _compare_alarms(self, listed_ids: object) -> None:
         """Drop an alarm only when neither the bed nor the broker knows it: a status can overtake one."""
         if isinstance(listed_ids, list):
             listed = set(map(_text, listed_ids))
-            gone = {alarm for alarm in self._doubted if alarm.id not in listed}
+            gone = {alarm for alarm in self._unconfirmed if alarm.id not in listed}
             self._alarms = {key: alarm for key, alarm in self._alarms.items() if alarm not in gone}
-            self._doubted.clear()
-            self.out_of_step = listed != {alarm.id for alarm in self._alarms.values()}
+            self._unconfirmed.clear()
+            self.alarms_differ = listed != {alarm.id for alarm in self._alarms.values()}
 
 
 def _field(payload: Payload, name: str, kind: type) -> Any:
@@ -160,6 +160,6 @@ def _plausible(bpm: object) -> int | None:
     return round(bpm) if isinstance(bpm, int | float) and low <= bpm <= high else None
 
 
-def _check_room(topics: dict[Any, Any], key: object) -> None:
+def _check_topic_limit(topics: dict[Any, Any], key: object) -> None:
     if key not in topics and len(topics) >= MAX_TOPICS:
         raise ValueError("the bed has too many topics")

@@ -30,7 +30,7 @@ from streamer.web.paper import Paper, pack
 
 KEPT_MARKS = 500  # of each kind, so that a run of ectopic beats does not push the notes off the paper
 KEPT_PHASES = 32  # the synchrogram's two minutes
-KEPT_EPOCHS = 32
+KEPT_EPOCHS = 32  # more than fit in the synchrogram
 KEPT_WAVEFORMS = 32  # a browser further behind than this sees a gap in the sweep
 RAW_CHUNK_S = 0.1  # a device may deliver one sample at a time
 
@@ -60,12 +60,12 @@ class BedView:
 
     def publish(self, batch: Batch) -> None:
         for event in batch.events:
-            self._show(event)
-            self._keep(event)
+            self._replace_latest(event)
+            self._append_to_history(event)
         if batch.block is not None:
-            self._sweep_raw(batch.block)
+            self._send_raw_leads(batch.block)
 
-    def _show(self, event: Event) -> None:
+    def _replace_latest(self, event: Event) -> None:
         """Events of which only the latest counts."""
         match event:
             case Rates():
@@ -88,7 +88,7 @@ class BedView:
             case Identity() | Sensors():
                 self._put(event)
 
-    def _keep(self, event: Event) -> None:
+    def _append_to_history(self, event: Event) -> None:
         """Events that leave a mark on the paper or the synchrogram."""
         match event:
             case Phases():
@@ -112,10 +112,10 @@ class BedView:
             ("mark", kind), {"type": "mark", "event": message(event, self._bed)}, keep=KEPT_MARKS
         )
 
-    def _sweep_raw(self, block: Block) -> None:
+    def _send_raw_leads(self, block: Block) -> None:
         """Send the leads that browsers have asked for, each by its number."""
-        wishes = {client.wish for client in self._feed.clients.values()}
-        leads = [int(wish) for wish in wishes if wish.isdecimal() and int(wish) < block.samples.shape[1]]
+        requested = {client.raw_lead for client in self._feed.clients.values()}
+        leads = [int(text) for text in requested if text.isdecimal() and int(text) < block.samples.shape[1]]
         if not leads or (self._raw and self._raw[-1].first + len(self._raw[-1].samples) != block.first):
             self._raw.clear()
         if not leads:

@@ -40,7 +40,7 @@ class Ward:
     def connected(self, now_s: float) -> None:
         self.outage, self._caught_up_s = None, now_s
         for tile in self.tiles.values():
-            tile.heard_s = now_s
+            tile.last_message_s = now_s
 
     def caught_up(self, until_s: float) -> None:
         """Everything that the broker had for the station by this time has been received."""
@@ -67,15 +67,15 @@ class Ward:
             self.tiles[name] = tile
             self._changed.add(tile)
 
-    def take_doubted(self, most: int) -> list[str]:
+    def take_beds_to_recheck(self, most: int) -> list[str]:
         """Beds whose status lists other alarms than their tile has, so that a message was missed."""
-        tiles = [tile for tile in self.tiles.values() if tile.out_of_step][:most]
+        tiles = [tile for tile in self.tiles.values() if tile.alarms_differ][:most]
         for tile in tiles:
-            tile.doubt_alarms()
+            tile.begin_alarm_recheck()
         return [tile.name for tile in tiles]
 
-    def acknowledge_death(self, tile: Tile) -> None:
-        tile.death_acknowledged = True
+    def acknowledge_offline(self, tile: Tile) -> None:
+        tile.offline_acknowledged = True
         self._changed.add(tile)
 
     def remove(self, tile: Tile) -> None:

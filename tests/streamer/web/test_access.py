@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from processors import Name, Swap
 from streamer.config.http import TOKEN_VARIABLE, HttpSettings, split_address
 from streamer.errors import InputError
-from streamer.web.access import Guard
+from streamer.web.access import AccessControl
 from streamer.web.server import MAX_BODY_BYTES, SPARE_CONNECTIONS
 from tests.streamer.web.scripted import ScriptedBed
 from tests.support import wait_for
@@ -89,7 +89,7 @@ def test_the_probes_give_what_the_service_says(bed):
 @pytest.mark.parametrize("address", ["0.0.0.0:8080", "[::]:8080", "192.0.2.1:80", "ward.example:80"])
 def test_any_other_address_needs_a_token(address):
     with pytest.raises(InputError, match="needs a token"):
-        Guard(HttpSettings(address=address))
+        AccessControl(HttpSettings(address=address))
 
 
 @pytest.mark.parametrize("offered", [{}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer é"}])
@@ -146,7 +146,7 @@ async def test_beyond_loopback_an_address_is_taken_but_not_a_strange_name(monkey
         return web.Response()
 
     monkeypatch.setenv(TOKEN_VARIABLE, TOKEN)
-    guard = Guard(HttpSettings(address="0.0.0.0:8080"))
+    guard = AccessControl(HttpSettings(address="0.0.0.0:8080"))
     for host in "192.0.2.1:8080", socket.gethostname():
         assert (
             await guard.check(make_mocked_request("GET", "/", {**BEARER, "Host": host}), handler)

@@ -23,10 +23,10 @@ async def session():
         yield session
 
 
-async def catch_up(socket, wish=""):
+async def catch_up(socket, raw_lead=""):
     messages = []
     while True:
-        await socket.send_str(wish)
+        await socket.send_str(raw_lead)
         frame = await socket.receive_json()
         messages += frame["messages"]
         if frame["complete"]:
@@ -86,7 +86,7 @@ async def test_a_browser_that_stops_reading_holds_nothing_up_and_then_skips_to_t
 
 
 async def test_a_silent_browser_loses_its_place(session, monkeypatch):
-    monkeypatch.setattr(feed, "SILENT_CLIENT_S", 0.1)
+    monkeypatch.setattr(feed, "CLIENT_TIMEOUT_S", 0.1)
     with ScriptedBed() as bed:
         async with session.ws_connect(bed.url + "ws") as socket:
             assert (await socket.receive()).type is not aiohttp.WSMsgType.TEXT
@@ -100,14 +100,14 @@ async def test_an_oversized_request_closes_the_socket(session):
             assert (await socket.receive()).type is not aiohttp.WSMsgType.TEXT
 
 
-@pytest.mark.parametrize(("wish", "sent"), [("2", True), ("4", False), ("-1", False), ("²", False)])
-async def test_the_raw_lead_is_the_one_asked_for_whatever_the_block_size(session, wish, sent):
+@pytest.mark.parametrize(("raw_lead", "sent"), [("2", True), ("4", False), ("-1", False), ("²", False)])
+async def test_the_raw_lead_is_the_one_asked_for_whatever_the_block_size(session, raw_lead, sent):
     samples = np.arange(400.0).reshape(100, 4)
     with ScriptedBed() as bed:
         async with session.ws_connect(bed.url + "ws") as socket:
-            await catch_up(socket, wish)
+            await catch_up(socket, raw_lead)
             for first in range(100):
                 bed.publish(block=Block(samples[first : first + 1], first))
-            chunks = of_type(await catch_up(socket, wish), "raw")
-    values = np.frombuffer(b"".join(b64decode(chunk["samples"][wish]) for chunk in chunks), "<f4")
+            chunks = of_type(await catch_up(socket, raw_lead), "raw")
+    values = np.frombuffer(b"".join(b64decode(chunk["samples"][raw_lead]) for chunk in chunks), "<f4")
     assert values.tolist() == (samples[:, 2].tolist() if sent else [])

@@ -63,12 +63,12 @@ def test_what_the_broker_retained_is_no_sign_of_life(station):
 def test_an_offline_bed_has_no_rates_and_a_second_death_is_a_new_alarm(station):
     station.send("b/rates", RATES)
     station.send("b/status", {"state": "offline"})
-    station.ward.acknowledge_death(station.ward.tiles["b"])
+    station.ward.acknowledge_offline(station.ward.tiles["b"])
     assert station.after().rates["bpm"] == {}
-    assert station.tiles["b"]["death_acknowledged"]
+    assert station.tiles["b"]["offline_acknowledged"]
     station.send("b/status", {"state": "online"})
     station.send("b/status", {"state": "offline"})
-    assert not station.after().tiles["b"]["death_acknowledged"]
+    assert not station.after().tiles["b"]["offline_acknowledged"]
 
 
 def test_without_the_broker_no_bed_is_called_dead_and_none_has_a_rate(station):
@@ -91,7 +91,7 @@ def test_an_alarm_that_neither_the_bed_nor_the_broker_knows_does_not_stay(statio
         station.send(f"b/alarms/A/{kind}", {**RAISED, "id": f"r-{number}"})
     station.send("b/status", {"state": "online", "alarms": ["r-2"]})
     assert len(station.after().tiles["b"]["alarms"]) == 3
-    assert station.ward.take_doubted(10) == ["b"]
+    assert station.ward.take_beds_to_recheck(10) == ["b"]
     station.send("b/alarms/A/retained", {**RAISED, "id": "r-1"}, retained=True)
     station.send("b/status", {"state": "online", "alarms": ["r-2"]})
     assert [alarm["kind"] for alarm in station.after().tiles["b"]["alarms"]] == ["retained", "listed"]

@@ -33,7 +33,7 @@ function draw(sheet, heart, beat) {
   if (!beat)
     return sheet.text(`No average for ${heart}`, width / 2, height / 2, "muted", {
       align: "center",
-      room: width,
+      maxWidth: width,
     });
   const { waveform, fs, start_ms: startMs, limits_ms: limits } = beat;
   // At a fast rate the waveform runs into the next beat, which is left out.
@@ -44,7 +44,7 @@ function draw(sheet, heart, beat) {
   const x = (ms) => ((ms - fromMs) / (toMs - fromMs)) * width;
   for (const [wave, name] of Object.entries(WAVES)) {
     const [on, off] = [limits[`${wave}_on`], limits[`${wave}_off`]];
-    for (const ms of [on, off]) if (ms != null) sheet.upright(x(ms), rem, height, "grid-major");
+    for (const ms of [on, off]) if (ms != null) sheet.verticalLine(x(ms), rem, height, "grid-major");
     if (on == null || off == null) continue;
     sheet.box(x(on), rem, x(off) - x(on), height - rem, `heart-${heart}`, 0.12);
     sheet.text(name, x((on + off) / 2), rem / 2, "muted", { align: "center", size: 0.7 });

@@ -1,10 +1,10 @@
-// A canvas as the drawing code wants it: cleared, in CSS pixels, with the theme's colours.
+// Drawing primitives on a cleared canvas, in CSS pixels, with the theme's colours.
 
 export function surface(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
-  const [across, down] = [width, height].map((length) => Math.round(length * devicePixelRatio));
-  if (canvas.width !== across || canvas.height !== down)
-    Object.assign(canvas, { width: across, height: down });
+  const [pixelWidth, pixelHeight] = [width, height].map((length) => Math.round(length * devicePixelRatio));
+  if (canvas.width !== pixelWidth || canvas.height !== pixelHeight)
+    Object.assign(canvas, { width: pixelWidth, height: pixelHeight });
   const style = getComputedStyle(document.documentElement);
   const rem = parseFloat(style.fontSize);
   const pen = canvas.getContext("2d");
@@ -24,11 +24,11 @@ export function surface(canvas) {
     /** Joins [x, y] points. One whose y is not a number breaks the line, so a gap stays a gap. */
     line(points, name, thickness = 1) {
       pen.beginPath();
-      let down = false;
+      let drawing = false;
       for (const [x, y] of points) {
-        if (Number.isFinite(y) && !down) pen.moveTo(x - 0.5, y);
-        down = Number.isFinite(y);
-        if (down) pen.lineTo(x, y);
+        if (Number.isFinite(y) && !drawing) pen.moveTo(x - 0.5, y);
+        drawing = Number.isFinite(y);
+        if (drawing) pen.lineTo(x, y);
       }
       Object.assign(pen, { strokeStyle: colour(name), lineWidth: thickness });
       pen.stroke();
@@ -40,7 +40,7 @@ export function surface(canvas) {
       pen.globalAlpha = 1;
     },
 
-    across(y, left, right, name) {
+    horizontalLine(y, left, right, name) {
       this.line(
         [
           [left, crisp(y)],
@@ -50,7 +50,7 @@ export function surface(canvas) {
       );
     },
 
-    upright(x, top, bottom, name) {
+    verticalLine(x, top, bottom, name) {
       this.line(
         [
           [crisp(x), top],
@@ -60,12 +60,12 @@ export function surface(canvas) {
       );
     },
 
-    /** Writes with a halo that keeps it legible over a grid, cut to `room`. Returns its width. */
-    text(text, x, y, name, { align = "left", size = 0.8, bold = false, room = Infinity } = {}) {
+    /** Writes with a halo that keeps it legible over a grid, cut to `maxWidth`. Returns its width. */
+    text(text, x, y, name, { align = "left", size = 0.8, bold = false, maxWidth = Infinity } = {}) {
       pen.font = `${bold ? 700 : 400} ${size * rem}px ${style.fontFamily}`;
       const letters = [...text];
       let fitted = text;
-      while (fitted && pen.measureText(fitted).width > room) {
+      while (fitted && pen.measureText(fitted).width > maxWidth) {
         letters.length = Math.floor(letters.length * 0.85);
         fitted = letters.length ? `${letters.join("")}…` : "";
       }

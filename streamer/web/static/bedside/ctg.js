@@ -3,7 +3,7 @@
 import { byId, html, rebuild, setAttribute } from "../shared/dom.js";
 import { displayOrder, labelOf } from "../shared/hearts.js";
 import { nowS } from "../shared/link.js";
-import { recall, remember } from "../shared/screen.js";
+import { loadPreference, savePreference } from "../shared/screen.js";
 import { drawPaper, OFFSETS_BPM, PAPERS } from "./paper.js";
 
 const REVIEW_S = 120; // paper that was scrolled back and forgotten returns to the present
@@ -18,16 +18,16 @@ const KEY_SPANS = {
 
 export class Ctg {
   #state;
-  #offset = recall("offset") === "true";
+  #offset = loadPreference("offset") === "true";
   #endS; // undefined while the paper follows the present
   #touchedS = 0;
   #scale = { spanS: 0, pxPerS: 1 };
 
   constructor(state) {
     this.#state = state;
-    const kind = recall("paper") in PAPERS ? recall("paper") : state.bed.paper;
+    const kind = loadPreference("paper") in PAPERS ? loadPreference("paper") : state.bed.paper;
     byId("paper-kind").value = kind;
-    byId("paper-speed").value = recall("speed") ?? PAPERS[kind].cmPerMin;
+    byId("paper-speed").value = loadPreference("speed") ?? PAPERS[kind].cmPerMin;
     byId("offset").hidden = state.fetuses.length < 2;
     this.#bindChoices();
     this.#bindScrolling();
@@ -83,16 +83,16 @@ export class Ctg {
   #bindChoices() {
     const [kind, speed] = [byId("paper-kind"), byId("paper-speed")];
     kind.onchange = () => {
-      remember("paper", kind.value);
+      savePreference("paper", kind.value);
       speed.value = PAPERS[kind.value].cmPerMin;
       speed.onchange();
     };
     speed.onchange = () => {
-      remember("speed", speed.value);
+      savePreference("speed", speed.value);
       this.render();
     };
     byId("offset").onclick = () => {
-      remember("offset", (this.#offset = !this.#offset));
+      savePreference("offset", (this.#offset = !this.#offset));
       this.render();
     };
   }

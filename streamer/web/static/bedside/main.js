@@ -75,7 +75,7 @@ const acknowledge = (alarms) =>
     alarms.map(({ id }) => ({ id })),
   );
 const banner = new Banner(acknowledge);
-const link = new Link({ receive, render, wish: () => bed?.sweeps.lead });
+const link = new Link({ receive, render, rawLead: () => bed?.sweeps.lead });
 setInterval(render, TICK_MS);
 document.addEventListener("visibilitychange", render);
 requestAnimationFrame(animate);

@@ -96,13 +96,14 @@ function drawGrid(sheet, frame, strip) {
   const minorS = frame.cm / frame.pxPerS > 25 ? 30 : 10; // half a centimetre at 1 and 3 cm/min
   const minor = strip.minor * (strip.y(0) - strip.y(strip.minor) < MIN_LINE_GAP_PX ? 2 : 1);
   for (let value = strip.low; value <= strip.high; value += minor) {
-    sheet.across(strip.y(value), left, right, "grid-minor");
+    sheet.horizontalLine(strip.y(value), left, right, "grid-minor");
   }
-  for (const [timeS] of ticks(frame, minorS)) sheet.upright(x(timeS), strip.top, strip.bottom, "grid-minor");
-  for (const [timeS] of ticks(frame, 60)) sheet.upright(x(timeS), strip.top, strip.bottom, "grid-major");
-  for (const y of [strip.top, strip.bottom]) sheet.across(y, left, right, "grid-major");
+  for (const [timeS] of ticks(frame, minorS))
+    sheet.verticalLine(x(timeS), strip.top, strip.bottom, "grid-minor");
+  for (const [timeS] of ticks(frame, 60)) sheet.verticalLine(x(timeS), strip.top, strip.bottom, "grid-major");
+  for (const y of [strip.top, strip.bottom]) sheet.horizontalLine(y, left, right, "grid-major");
   for (let value = strip.labelFrom; value <= strip.high; value += strip.major) {
-    sheet.across(strip.y(value), left, right, "grid-major");
+    sheet.horizontalLine(strip.y(value), left, right, "grid-major");
     sheet.text(String(value), left - 5, strip.y(value), "muted", { align: "right" });
     sheet.text(String(value), right + 5, strip.y(value), "muted");
   }
@@ -207,9 +208,9 @@ function drawMarks(sheet, frame, marks) {
     const line = freeUpTo.findLastIndex((edge) => x < edge);
     if (line < 0) continue;
     const y = (line + 0.5) * LINE_REM * sheet.rem;
-    const room = Math.min(x - frame.left, 14 * sheet.rem) - flag;
+    const maxWidth = Math.min(x - frame.left, 14 * sheet.rem) - flag;
     sheet.box(x - 0.5, y - flag / 2, 1, flag, colourOf(mark));
     freeUpTo[line] =
-      x - sheet.rem - sheet.text(describe(mark), x - flag / 2, y, "text", { align: "right", room });
+      x - sheet.rem - sheet.text(describe(mark), x - flag / 2, y, "text", { align: "right", maxWidth });
   }
 }

@@ -93,7 +93,7 @@ export class BedState {
   }
 
   /** Whether the labels still mean what they did at a time. */
-  labelsHoldSince(timeS) {
+  labelsUnchangedSince(timeS) {
     return timeS >= this.#swappedS;
   }
 
@@ -101,7 +101,7 @@ export class BedState {
   latest(type, subject, maxAgeS) {
     const message = this.#latest.get(`${type}/${subject}`);
     const current = this.live && message && this.nowS - message.time_s <= maxAgeS;
-    return current && this.labelsHoldSince(message.time_s) ? message : undefined;
+    return current && this.labelsUnchangedSince(message.time_s) ? message : undefined;
   }
 
   /** The time of day, or where there is none, the time since the start. */

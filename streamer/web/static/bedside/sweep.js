@@ -8,7 +8,7 @@ import { unpack } from "./state.js";
 const SWEEP_S = 4;
 const KEPT_S = 3 * SWEEP_S;
 const ERASED_S = 0.15;
-const FOLLOW_S = 0.4; // samples come in chunks; the pen follows them this far behind, at an even pace
+const CURSOR_LAG_S = 0.4; // samples come in chunks; the cursor follows them this far behind, at an even pace
 const RESCALE_S = 1;
 const FRAME_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? 500 : 40;
 
@@ -18,7 +18,7 @@ class Lane {
   #ring = new Float32Array(0);
   #fs = 0;
   #end = 0; // one past the latest sample
-  #pen = 0;
+  #cursor = 0;
   #range;
 
   constructor(heart, label) {
@@ -45,9 +45,9 @@ class Lane {
   draw(elapsedS, unit) {
     const sheet = surface(this.#canvas);
     const sweep = Math.round(SWEEP_S * this.#fs);
-    this.#pen = Math.max(this.#pen, this.#end - sweep);
-    this.#pen += (this.#end - this.#pen) * Math.min(elapsedS / FOLLOW_S, 1);
-    const last = Math.min(Math.floor(this.#pen), this.#end);
+    this.#cursor = Math.max(this.#cursor, this.#end - sweep);
+    this.#cursor += (this.#end - this.#cursor) * Math.min(elapsedS / CURSOR_LAG_S, 1);
+    const last = Math.min(Math.floor(this.#cursor), this.#end);
     const columns = this.#columns(
       Math.max(last - sweep + Math.round(ERASED_S * this.#fs), 0),
       last,
@@ -86,7 +86,7 @@ class Lane {
     return points;
   }
 
-  /** The scale widens at once and narrows slowly, so the trace is never clipped and does not twitch. */
+  /** The scale widens at once and narrows slowly, so the trace is never clipped and its scale is steady. */
   #fit(low, high, elapsedS) {
     const [shownLow, shownHigh] = this.#range ?? [low, high];
     const loose = high - low < 0.7 * (shownHigh - shownLow);

@@ -33,9 +33,9 @@ function draw(sheet, state, pair, m) {
   const [left, top, bottom] = [rem, rem / 2, height - 1.1 * rem];
   const x = (timeS) => width - ((state.nowS - timeS) / SYNCHROGRAM_S) * (width - left);
   const y = (cycles) => bottom - (cycles / m) * (bottom - top);
-  const shown = (timeS) => x(timeS) >= left && state.labelsHoldSince(timeS);
+  const shown = (timeS) => x(timeS) >= left && state.labelsUnchangedSince(timeS);
   for (let cycle = 0; cycle <= m; cycle++) {
-    sheet.across(y(cycle), left, width, "edge");
+    sheet.horizontalLine(y(cycle), left, width, "edge");
     sheet.text(String(cycle), 0, y(cycle), "muted", { size: 0.7 });
   }
   sheet.text(`${SYNCHROGRAM_S / 60} min ago`, left, height - rem / 2, "muted", { size: 0.7 });

@@ -31,7 +31,7 @@ export class Banner {
     return Boolean(this.#outage);
   }
 
-  /** `outage` is `{ kind, message }` while the page cannot know how things stand. */
+  /** `outage` is `{ kind, message }` while the page has no current data. */
   show(alarms, outage) {
     this.#starting &&= Boolean(outage) && nowS() - this.#openedS < FIRST_DATA_S;
     this.#outage = this.#starting ? undefined : outage;
@@ -44,9 +44,9 @@ export class Banner {
     const sounding = (this.#outage && !outage.reachable ? own : this.#alarms).find(isRaised);
     this.#sounder.update(sounding?.priority);
     byId("acknowledge").hidden = !sounding || !(sounding.id || own.includes(sounding));
-    const calm = this.#starting ? "Connecting…" : "No alarms";
-    rebuild(byId("alarms"), [this.#alarms, calm], ([shown]) =>
-      shown.length ? shown.map(item) : [html("li", {}, html("strong", {}, calm))],
+    const idleText = this.#starting ? "Connecting…" : "No alarms";
+    rebuild(byId("alarms"), [this.#alarms, idleText], ([shown]) =>
+      shown.length ? shown.map(item) : [html("li", {}, html("strong", {}, idleText))],
     );
   }
 }

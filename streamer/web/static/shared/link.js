@@ -3,7 +3,7 @@
 import { byId } from "./dom.js";
 
 const STALE_S = 2.75; // with the page's own tick, numbers are gone within 3 s
-const ANSWER_S = 8; // a socket can look open long after the network has gone
+const RESPONSE_TIMEOUT_S = 8; // a socket can look open long after the network has gone
 const RETRY_S = 1;
 const FAILURE_SHOWN_S = 8;
 
@@ -14,10 +14,10 @@ export class Link {
   #socket;
   #timer;
   #askedS = 0;
-  #serverLeadS = 0;
-  #heardS = -Infinity;
+  #serverClockOffsetS = 0;
+  #lastFrameS = -Infinity;
 
-  /** `listener` has receive(message) and render(), and may have wish(). Each connection starts afresh. */
+  /** `listener` has receive(message) and render(), and may have rawLead(). Each connection starts afresh. */
   constructor(listener) {
     this.#listener = listener;
     this.#connect();
@@ -25,12 +25,12 @@ export class Link {
 
   /** Whether the server is there, and the page has caught up with it. */
   get alive() {
-    return nowS() - this.#heardS < STALE_S;
+    return nowS() - this.#lastFrameS < STALE_S;
   }
 
   /** Whether something stamped on the server's monotonic clock may still be shown as current. */
   isFresh(serverS) {
-    return this.alive && nowS() + this.#serverLeadS - serverS < STALE_S;
+    return this.alive && nowS() + this.#serverClockOffsetS - serverS < STALE_S;
   }
 
   #connect() {
@@ -43,8 +43,8 @@ export class Link {
 
   #take(frame) {
     // A frame is taken to be as old as the request for it, as it may have waited on the way.
-    this.#serverLeadS = frame.now_s - this.#askedS;
-    if (frame.complete) this.#heardS = this.#askedS;
+    this.#serverClockOffsetS = frame.now_s - this.#askedS;
+    if (frame.complete) this.#lastFrameS = this.#askedS;
     frame.messages.forEach((message) => this.#listener.receive(message));
     this.#ask();
     this.#listener.render();
@@ -52,20 +52,20 @@ export class Link {
 
   #ask() {
     this.#askedS = nowS();
-    this.#socket.send(this.#listener.wish?.() ?? "");
+    this.#socket.send(this.#listener.rawLead?.() ?? "");
     this.#expectAnswer();
   }
 
   #expectAnswer() {
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.#retry(), ANSWER_S * 1000);
+    this.#timer = setTimeout(() => this.#retry(), RESPONSE_TIMEOUT_S * 1000);
   }
 
   #retry() {
     clearTimeout(this.#timer);
     this.#socket.onopen = this.#socket.onclose = this.#socket.onmessage = null;
     this.#socket.close();
-    this.#heardS = -Infinity;
+    this.#lastFrameS = -Infinity;
     this.#timer = setTimeout(() => this.#connect(), RETRY_S * 1000);
     this.#listener.render();
   }
@@ -77,7 +77,7 @@ export async function post(action, body) {
     method: "POST",
     headers: { "Content-Type": "application/json" },
     body: JSON.stringify(body),
-    signal: AbortSignal.timeout(ANSWER_S * 1000),
+    signal: AbortSignal.timeout(RESPONSE_TIMEOUT_S * 1000),
   };
   const response = await fetch(`/api/${action}`, request).catch(() => {
     throw new Error("the service does not answer");

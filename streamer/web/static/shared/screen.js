@@ -2,7 +2,7 @@
 
 import { byId, shortcut } from "./dom.js";
 
-export function recall(key) {
+export function loadPreference(key) {
   try {
     return localStorage.getItem(`fetalstream.${key}`);
   } catch {
@@ -10,7 +10,7 @@ export function recall(key) {
   }
 }
 
-export function remember(key, value) {
+export function savePreference(key, value) {
   try {
     localStorage.setItem(`fetalstream.${key}`, value);
   } catch {
@@ -28,10 +28,10 @@ export function setUpScreen() {
   };
   const toggle = () => {
     apply(root.dataset.theme === "dark" ? "light" : "dark");
-    remember("theme", root.dataset.theme);
+    savePreference("theme", root.dataset.theme);
   };
-  apply(recall("theme"));
-  system.onchange = () => apply(recall("theme"));
+  apply(loadPreference("theme"));
+  system.onchange = () => apply(loadPreference("theme"));
   byId("theme").onclick = toggle;
   shortcut("t", toggle);
 

@@ -22,8 +22,8 @@ const trend = new Map(); // every bed's rates, by step
 const pending = { order: false, trends: false };
 let ward;
 let rates;
-let ratesOnShow;
-let headlines = [];
+let shownRates;
+let bannerAlarms = [];
 
 const byBed = (bpm) => new Map(Object.entries(bpm));
 
@@ -78,14 +78,14 @@ function arrange() {
     dead && `${dead} offline`,
   ];
   setText(byId("census"), counts.filter(Boolean).join(" · "));
-  headlines = headlinesOf(sorted);
+  bannerAlarms = bannerAlarmsOf(sorted);
 }
 
 /**
- * The most urgent alarms that nobody has answered, one from each bed, so that no bed hides another.
- * They have no id: each bed is answered on its tile.
+ * The most urgent alarms that nobody has acknowledged, one from each bed, so that no bed hides another.
+ * They have no id: each bed is acknowledged on its tile.
  */
-function headlinesOf(sorted) {
+function bannerAlarmsOf(sorted) {
   const all = sorted.flatMap((tile) => tile.alarms.map((alarm) => ({ ...alarm, bed: tile.name })));
   const waiting = all.some(isRaised) ? all.filter(isRaised) : all.filter((alarm) => !alarm.lastKnown);
   const named = new Set();
@@ -107,10 +107,10 @@ function render() {
   const outage = outageOf();
   const current = outage ? undefined : rates;
   if (pending.order) arrange();
-  if (pending.order || current !== ratesOnShow) {
+  if (pending.order || current !== shownRates) {
     const rows = byBed(current?.bpm ?? {});
     for (const tile of tiles.values()) tile.showRates(rows.get(tile.name));
-    ratesOnShow = current;
+    shownRates = current;
   }
   if (pending.trends && link.alive) {
     const first = Math.max(...trend.keys()) - ward.trend_points + 1;
@@ -119,21 +119,21 @@ function render() {
     pending.trends = false;
   }
   pending.order = false;
-  banner.show(headlines, outage);
+  banner.show(bannerAlarms, outage);
   byId("full").hidden = !rates?.full;
   byId("empty").hidden = tiles.size > 0 || !current;
   setText(byId("empty"), `No beds yet. Each appears here when it publishes on ${ward?.broker}.`);
 }
 
-/** An answered tile sinks and another takes its place, which a double tap must not answer unseen. */
-function holdTaps({ target, currentTarget: list }) {
+/** An acknowledged tile moves down, and a double tap must not acknowledge the one that replaces it. */
+function ignoreDoubleTap({ target, currentTarget: list }) {
   if (!target.matches("button")) return;
   list.classList.add("settling");
   setTimeout(() => list.classList.remove("settling"), SETTLE_MS);
 }
 
 setUpScreen();
-byId("beds").addEventListener("click", holdTaps);
+byId("beds").addEventListener("click", ignoreDoubleTap);
 const banner = new Banner(() => {});
 const link = new Link({ receive, render });
 setInterval(render, TICK_MS);

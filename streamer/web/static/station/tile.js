@@ -6,7 +6,7 @@ import { postEach } from "../shared/link.js";
 
 const TREND_BPM = { low: 50, high: 210 };
 const NORMAL_BPM = { low: 110, high: 160 };
-const DEATHS = { offline: "bed_offline", silent: "bed_not_answering" };
+const OFFLINE_KINDS = { offline: "bed_offline", silent: "bed_not_answering" };
 
 export class Tile {
   #ward;
@@ -37,12 +37,12 @@ export class Tile {
 
   update(bed) {
     this.#bed = bed;
-    this.alarms = mostUrgentFirst(this.dead ? alarmsOfDead(bed) : bed.alarms);
+    this.alarms = mostUrgentFirst(this.dead ? alarmsOfOfflineBed(bed) : bed.alarms);
     this.urgency = urgencyOf(this.alarms[0]);
     setAttribute(this.element, "data-state", bed.state);
     setAttribute(this.element, "data-priority", this.alarms[0]?.priority);
     this.#acknowledge.hidden = !this.alarms.some(isRaised);
-    this.#remove.hidden = !(this.dead && bed.death_acknowledged);
+    this.#remove.hidden = !(this.dead && bed.offline_acknowledged);
     rebuild(this.#rates, [bed.hearts, bed.names, bed.uncertain], () => this.#buildRates(bed));
     this.#messages.replaceChildren(
       ...this.alarms.map(alarmItem),
@@ -90,13 +90,13 @@ export class Tile {
   }
 }
 
-/** Its death is the alarm. What it last reported stays on show, but cannot be answered, so is silent. */
-function alarmsOfDead({ state, death_acknowledged: acknowledged, alarms }) {
+/** Being offline is the alarm. Its last known alarms are shown but silent: they cannot be acknowledged. */
+function alarmsOfOfflineBed({ state, offline_acknowledged: acknowledged, alarms }) {
   const standing = acknowledged
     ? { priority: "low", state: "acknowledged" }
     : { priority: "high", state: "raised" };
   const lastKnown = alarms.map((alarm) => ({ ...alarm, state: "acknowledged", lastKnown: true }));
-  return [{ heart: "system", kind: DEATHS[state], ...standing }, ...lastKnown];
+  return [{ heart: "system", kind: OFFLINE_KINDS[state], ...standing }, ...lastKnown];
 }
 
 function alarmItem(alarm) {
