@@ -1,24 +1,28 @@
 """Signal processing and alarm logic. The names exported here are the public interface."""
 
 from processors.alarm_settings import AlarmSettings, FetalLimits, MaternalLimits
-from processors.analysis_events import Ctg, Episode, EpochCount, Minute, Phases, Synchrony, SynchronyEpoch
+from processors.ctg.events import Ctg
 from processors.events import (
     Acknowledge,
     Advisory,
     AlarmChange,
     Beat,
     Command,
+    Episode,
     Event,
     Fault,
     Identity,
+    Minute,
     Name,
     Rates,
     Sensors,
     Swap,
 )
 from processors.monitor import Monitor
-from processors.morphology.events import AverageBeat, BeatIntervals, FieldMap, Traces, UterineActivity
+from processors.morphology.events import AverageBeat, BeatIntervals, FieldMap, Traces
 from processors.settings import Settings
+from processors.synchrony.events import EpochCount, Phases, Synchrony, SynchronyEpoch
+from processors.uterine.events import UterineActivity
 
 __all__ = [
     "Acknowledge",

@@ -4,23 +4,22 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 
-from processors.analysis_events import Episode
 from processors.ctg.reading import CtgReader
 from processors.dsp.hop import HOP_S
-from processors.events import MOTHER, Beat, Event, Rates, Swap
+from processors.events import MOTHER, Beat, Episode, Event, Rates, Swap
 from processors.labels import after_swap
 from processors.rhythm.episodes import Finding, Interval, Rhythm
 from processors.rhythm.minutes import Minutes
 from processors.settings import Settings
-from processors.synchrony.pair import KEEP_S, Pair
+from processors.synchrony.pair import HISTORY_S, PairSynchrony
 from processors.synchrony.phase import BeatTrain
 
 
-class _Heart:
+class _HeartAnalysis:
     """One heart's analysis. The mother has no CTG, and her odd beats are left out but not reported."""
 
     def __init__(self, label: str, settings: Settings, start_s: float) -> None:
-        self.train = BeatTrain(label, KEEP_S)
+        self.train = BeatTrain(label, HISTORY_S)
         self.minutes = Minutes(start_s)
         self._rhythm = Rhythm()
         self._ctg = None if label == MOTHER else CtgReader(settings, start_s)
@@ -84,8 +83,8 @@ class Analysis:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._hearts: dict[str, _Heart] = {}
-        self._pairs: list[Pair] = []
+        self._hearts: dict[str, _HeartAnalysis] = {}
+        self._pairs: list[PairSynchrony] = []
 
     def update(self, now_s: float, events: Sequence[Event]) -> list[Event]:
         """Take the events of the hop that ends at `now_s`."""
@@ -109,16 +108,18 @@ class Analysis:
         """Each heart takes its history to its new label."""
         self._hearts = {label: self._hearts[after_swap(label, swap)] for label in self._hearts}
         for label, heart in self._hearts.items():
-            heart.train.heart = label
+            heart.train.relabel(label)
         return []
 
     def finish(self, now_s: float) -> list[Event]:
         """Close what is open at the end of a record, and give the last figures."""
-        parts: list[_Heart | Pair] = [*self._hearts.values(), *self._pairs]
+        parts: list[_HeartAnalysis | PairSynchrony] = [*self._hearts.values(), *self._pairs]
         return [event for part in parts for event in part.finish(now_s)]
 
     def _start(self, start_s: float) -> None:
         """Begin at the first hop, which after a restart is not the first of the record."""
-        self._hearts = {label: _Heart(label, self._settings, start_s) for label in self._settings.hearts}
+        self._hearts = {
+            label: _HeartAnalysis(label, self._settings, start_s) for label in self._settings.hearts
+        }
         trains = combinations([heart.train for heart in self._hearts.values()], 2)
-        self._pairs = [Pair(first, second, start_s) for first, second in trains]
+        self._pairs = [PairSynchrony(first, second, start_s) for first, second in trains]

@@ -1,4 +1,4 @@
-"""What the monitor reports about beats, rates, sensors and alarms, and what it can be told.
+"""The events that several stages share, and the commands. A stage's own are in its `events` module.
 
 Times are seconds from the first sample. Hearts are ``mother``, ``A``, ``B`` and ``C``; a pair is
 written ``mother-A``. A value that is not known is None.
@@ -14,9 +14,11 @@ __all__ = [
     "AlarmChange",
     "Beat",
     "Command",
+    "Episode",
     "Event",
     "Fault",
     "Identity",
+    "Minute",
     "Name",
     "Rates",
     "Sensors",
@@ -29,6 +31,16 @@ FETUSES = ("A", "B", "C")
 SensorState = Literal["ok", "missing", "flat", "noisy", "jumping"]
 Priority = Literal["low", "medium", "high"]
 FaultKind = Literal["device_stalled", "processing_fault", "recording_fault"]
+EpisodeKind = Literal[
+    "acceleration",
+    "deceleration",
+    "prolonged_deceleration",
+    "ectopic_beat",
+    "pause",
+    "abrupt_tachycardia",
+    "movement",
+    "contraction",
+]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,6 +69,33 @@ class Rates(Event):
     quality: Mapping[str, float]  # 0 (nothing found) to 1
     coincidence_percent: Mapping[str, float | None]  # fetal QRS complexes hidden by the mother's (Kupka)
     coincident: tuple[str, ...] = ()  # pairs that beat together, and so may be one heart
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Minute(Event):
+    """One heart over the minute that ends at `time_s`. Every minute is reported, 3 s after its end."""
+
+    heart: str
+    fhr_bpm: float | None
+    rr_ms: float | None
+    sdnn_ms: float | None  # this and RMSSD leave out interpolated and ectopic beats
+    rmssd_ms: float | None
+    signal_loss_percent: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Episode(Event):
+    """Something that happened between `start_s` and `end_s`.
+
+    It is reported once it is over, but for an abrupt tachycardia, which spans only the onset.
+    """
+
+    heart: str
+    kind: EpisodeKind
+    start_s: float
+    end_s: float
+    peak_bpm: float | None = None  # the rate furthest from the baseline
+    estimate: bool = False  # inferred, not measured: movements and contractions
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

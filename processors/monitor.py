@@ -13,7 +13,7 @@ from processors.dsp.units import scale_to_standard
 from processors.events import Acknowledge, Command, Event, Fault, Name, Swap
 from processors.hearts import Hearts
 from processors.morphology.stage import Morphology
-from processors.quality.stage import SensorGuard
+from processors.quality.stage import ChannelQuality
 from processors.settings import Settings
 
 __all__ = ["Monitor"]
@@ -46,7 +46,7 @@ class Monitor:
         self.restart()
 
     def _step(self, first: int, end_s: float, samples: Floats) -> list[Event]:
-        hop, events = self._sensors.update(first, end_s, samples * self._scale)
+        hop, events = self._quality.update(first, end_s, samples * self._scale)
         events += self._hearts.update(hop)
         events += self._morphology.update(hop, events)
         events += self._analysis.update(end_s, events)
@@ -99,7 +99,7 @@ class Monitor:
 
     def restart(self) -> None:
         """Forget the signal so far, as after a stage has failed. Time, names and alarms go on."""
-        self._sensors = SensorGuard(self._layout)
+        self._quality = ChannelQuality(self._layout)
         self._hearts.restart()
         self._morphology = Morphology(self._layout, self._settings)
         self._analysis = Analysis(self._settings)

@@ -41,7 +41,7 @@ class Alarm:
         """Follow the cause. A cleared alarm need not be told that its cause is still gone."""
         step_s, self._updated_s = now_s - self._updated_s, now_s
         if cause is Cause.PRESENT:
-            return self._press(now_s, step_s)
+            return self._while_present(now_s, step_s)
         if cause is Cause.DOUBTFUL or self.state == "cleared":
             return ()
         if self.state == "raised" and self.priority == "high":
@@ -60,7 +60,7 @@ class Alarm:
         self.state, self._silent_until_s = "acknowledged", now_s + self._silence_s
         return ("acknowledged",)
 
-    def _press(self, now_s: float, step_s: float) -> tuple[State, ...]:
+    def _while_present(self, now_s: float, step_s: float) -> tuple[State, ...]:
         if self.state == "cleared":
             self.priority, self.since_s = self._first_priority, now_s
         elif self.state == "acknowledged":

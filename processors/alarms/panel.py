@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import get_args
 
 from processors.alarms.machine import Alarm, Cause, State
-from processors.alarms.rules import KINDS, SYSTEM, TWINS, Observed, build_rules
-from processors.alarms.timer import Reading, Timer
+from processors.alarms.rules import KINDS, SYSTEM, TWINS, Observations, build_rules
+from processors.alarms.timer import DelayTimer, LimitReading
 from processors.events import Acknowledge, AlarmChange, Event, Fault, FaultKind, Swap
 from processors.labels import after_swap
 from processors.settings import Settings
@@ -23,7 +23,7 @@ class _Slot:
     """What one alarm remembers. In a swap this goes with the heart, and the limits stay with the label."""
 
     alarm: Alarm
-    timer: Timer = field(default_factory=Timer)
+    timer: DelayTimer = field(default_factory=DelayTimer)
     cause: Cause = Cause.GONE
     message: str = ""
 
@@ -39,20 +39,20 @@ class AlarmPanel:
         self._slots = {
             key: self._new_slot(key[1]) for key in (*self._rules, _TWIN_TACHYCARDIA, *self._faults)
         }
-        self._seen = Observed()
+        self._observed = Observations()
         self._serial = 0
 
     def update(self, now_s: float, events: Sequence[Event]) -> list[Event]:
         """Take the events of the hop that ends at `now_s`."""
-        seen, changes = self._seen, []
-        seen.take(events)
+        observed, changes = self._observed, []
+        observed.take(events)
         for key, rule in self._rules.items():
-            slot, reading = self._slots[key], rule.read(seen)
-            if slot.timer.idle and reading is not Reading.PAST:
+            slot, reading = self._slots[key], rule.read(observed)
+            if slot.timer.idle and reading is not LimitReading.PAST:
                 continue
             slot.cause = slot.timer.update(reading, rule.delay_s, rule.recovery_s)
             if slot.cause is Cause.PRESENT:
-                slot.message = rule.describe(seen)
+                slot.message = rule.describe(observed)
             changes += self._follow(now_s, key)
         if len(self._fetuses) > 1:
             changes += self._follow_twins(now_s)
@@ -76,14 +76,14 @@ class AlarmPanel:
         if command.active:
             slot.message = command.message or command.kind.replace("_", " ").capitalize()
         if command.kind == "device_stalled":
-            self._seen.device_stalled = command.active
+            self._observed.device_stalled = command.active
         return self._follow(now_s, key)
 
     def swap(self, now_s: float, swap: Swap) -> list[Event]:
         """Announce each standing alarm under its heart's new label, then clear the labels left behind."""
         before = self._slots
         self._slots = {(heart, kind): before[after_swap(heart, swap), kind] for heart, kind in before}
-        self._seen.ctg = {after_swap(heart, swap): ctg for heart, ctg in self._seen.ctg.items()}
+        self._observed.ctg = {after_swap(heart, swap): ctg for heart, ctg in self._observed.ctg.items()}
         arrived, left = [], []
         for key, slot in self._slots.items():
             if slot is not before[key] and slot.alarm.state != "cleared":

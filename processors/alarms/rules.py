@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from processors.alarm_settings import FetalLimits, MaternalLimits
-from processors.alarms.timer import Reading, read_excess
-from processors.analysis_events import Ctg
+from processors.alarms.timer import LimitReading, read_excess
+from processors.ctg.events import Ctg
 from processors.ctg.guidelines import PROLONGED_DECELERATION_S
 from processors.events import MOTHER, Event, Priority, Rates, Sensors
 from processors.labels import pairs_of
@@ -39,11 +39,11 @@ RATE_RECOVERY_S = 10.0  # longer than a trough of ordinary variability
 SIGNAL_RECOVERY_S = 5.0  # a flicker of signal is not a recovery
 VARIABILITY_RECOVERY_S = 120.0
 VARIABILITY_HYSTERESIS_BPM = 1.0
-_LEADS_NAMED = 8
+MAX_CHANNELS_NAMED = 8
 
 
 @dataclass(slots=True)
-class Observed:
+class Observations:
     """The latest of everything that the rules read."""
 
     bpm: dict[str, float] = field(default_factory=dict)  # confirmed hearts only
@@ -75,10 +75,10 @@ class Rule:
 
     heart: str
     kind: str
-    read: Callable[[Observed], Reading]
+    read: Callable[[Observations], LimitReading]
     delay_s: float
     recovery_s: float
-    describe: Callable[[Observed], str]
+    describe: Callable[[Observations], str]
 
 
 def build_rules(settings: Settings) -> Iterator[Rule]:
@@ -114,9 +114,9 @@ def _rate_rules(heart: str, limits: FetalLimits | MaternalLimits, hysteresis_bpm
 def _rate_limit(heart: str, kind: str, limit_bpm: float, delay_s: float, hysteresis_bpm: float) -> Rule:
     sign, side = (1, "above") if kind.endswith("tachycardia") else (-1, "below")
 
-    def read(seen: Observed) -> Reading:
-        bpm = seen.bpm.get(heart)
-        return Reading.UNKNOWN if bpm is None else read_excess(sign * (bpm - limit_bpm), hysteresis_bpm)
+    def read(observed: Observations) -> LimitReading:
+        bpm = observed.bpm.get(heart)
+        return LimitReading.UNKNOWN if bpm is None else read_excess(sign * (bpm - limit_bpm), hysteresis_bpm)
 
     message = f"Rate {side} {limit_bpm:g} bpm for {_duration(delay_s)}"
     return Rule(heart, kind, read, delay_s, RATE_RECOVERY_S, lambda _: message)
@@ -129,10 +129,10 @@ def _prolonged_deceleration(fetus: str, limits: FetalLimits, settings: Settings)
     mid_normal_bpm = (limits.bradycardia_bpm + limits.tachycardia_bpm) / 2
     hysteresis_bpm = min(settings.alarms.hysteresis_bpm, limits.deceleration_depth_bpm / 2)
 
-    def read(seen: Observed) -> Reading:
-        bpm, ctg = seen.bpm.get(fetus), seen.ctg.get(fetus)
+    def read(observed: Observations) -> LimitReading:
+        bpm, ctg = observed.bpm.get(fetus), observed.ctg.get(fetus)
         if bpm is None or ctg is None or ctg.baseline_bpm is None:
-            return Reading.UNKNOWN
+            return LimitReading.UNKNOWN
         # A return from a tachycardia to the normal range is no deceleration.
         from_bpm = mid_normal_bpm if ctg.baseline_bpm > limits.tachycardia_bpm else ctg.baseline_bpm
         return read_excess(from_bpm - limits.deceleration_depth_bpm - bpm, hysteresis_bpm)
@@ -144,10 +144,10 @@ def _prolonged_deceleration(fetus: str, limits: FetalLimits, settings: Settings)
 def _reduced_variability(fetus: str, limits: FetalLimits) -> Rule:
     limit_bpm, delay_s = limits.reduced_variability_bpm, limits.reduced_variability_delay_s
 
-    def read(seen: Observed) -> Reading:
-        ctg = seen.ctg.get(fetus)
-        if ctg is None or ctg.variability_bpm is None or fetus not in seen.bpm:
-            return Reading.UNKNOWN
+    def read(observed: Observations) -> LimitReading:
+        ctg = observed.ctg.get(fetus)
+        if ctg is None or ctg.variability_bpm is None or fetus not in observed.bpm:
+            return LimitReading.UNKNOWN
         return read_excess(limit_bpm - ctg.variability_bpm, VARIABILITY_HYSTERESIS_BPM)
 
     message = f"Variability under {limit_bpm:g} bpm for {_duration(delay_s)}"
@@ -155,30 +155,30 @@ def _reduced_variability(fetus: str, limits: FetalLimits) -> Rule:
 
 
 def _signal_loss(heart: str, delay_s: float) -> Rule:
-    def read(seen: Observed) -> Reading:
-        return Reading.CLEAR if heart in seen.bpm else Reading.PAST
+    def read(observed: Observations) -> LimitReading:
+        return LimitReading.CLEAR if heart in observed.bpm else LimitReading.PAST
 
     message = f"No confirmed rate for {_duration(delay_s)}"
     return Rule(heart, "signal_loss", read, delay_s, SIGNAL_RECOVERY_S, lambda _: message)
 
 
 def _coincidence(pair: str, delay_s: float) -> Rule:
-    def read(seen: Observed) -> Reading:
-        return Reading.PAST if pair in seen.coincident else Reading.CLEAR
+    def read(observed: Observations) -> LimitReading:
+        return LimitReading.PAST if pair in observed.coincident else LimitReading.CLEAR
 
     message = "The two traces may be the same heart"
     return Rule(pair, "coincidence", read, delay_s, RATE_RECOVERY_S, lambda _: message)
 
 
-def _read_leads(seen: Observed) -> Reading:
-    if seen.device_stalled:
-        return Reading.UNKNOWN
-    return Reading.PAST if seen.leads_off else Reading.CLEAR
+def _read_leads(observed: Observations) -> LimitReading:
+    if observed.device_stalled:
+        return LimitReading.UNKNOWN
+    return LimitReading.PAST if observed.leads_off else LimitReading.CLEAR
 
 
-def _describe_leads(seen: Observed) -> str:
-    off = seen.leads_off
-    if len(off) > _LEADS_NAMED:
+def _describe_leads(observed: Observations) -> str:
+    off = observed.leads_off
+    if len(off) > MAX_CHANNELS_NAMED:
         return f"No signal on {len(off)} channels"
     return f"No signal on channel{'s' * (len(off) > 1)} {', '.join(map(str, off))}"
 

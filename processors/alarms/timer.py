@@ -7,15 +7,15 @@ from processors.dsp.hop import HOP_S
 
 # Time spent just inside the limit runs the count back slowly: a rate that hovers at the limit
 # alarms in the end, and one that only touches it now and then never does.
-NEAR_DRAIN = 0.25
+NEAR_COUNTDOWN_RATE = 0.25
 # A dropout counts towards the delay if the limit is passed on both sides of it, and it is no
 # longer than this share of the delay.
-BRIDGED_SHARE = 1 / 3
+MAX_BRIDGED_SHARE = 1 / 3
 # A longer dropout only stops the count. After this long (or the delay, if longer) the count is stale.
-FORGET_S = 60.0
+STALE_AFTER_S = 60.0
 
 
-class Reading(Enum):
+class LimitReading(Enum):
     """Where a value lies against its limit."""
 
     PAST = auto()
@@ -24,15 +24,15 @@ class Reading(Enum):
     UNKNOWN = auto()
 
 
-def read_excess(excess: float, hysteresis: float) -> Reading:
+def read_excess(excess: float, hysteresis: float) -> LimitReading:
     """The reading for a value that lies `excess` beyond its limit."""
     if excess > 0:
-        return Reading.PAST
-    return Reading.NEAR if excess > -hysteresis else Reading.CLEAR
+        return LimitReading.PAST
+    return LimitReading.NEAR if excess > -hysteresis else LimitReading.CLEAR
 
 
-class Timer:
-    """Trips after `delay_s` past the limit, and lets go after `recovery_s` seen to be clear of it."""
+class DelayTimer:
+    """Trips after `delay_s` past the limit, and resets after `recovery_s` seen to be clear of it."""
 
     def __init__(self) -> None:
         self.idle = True  # nothing is counted, so only a reading past the limit can change anything
@@ -40,28 +40,28 @@ class Timer:
         self._past_s = 0.0
         self._clear_s = 0.0
         self._unknown_s = 0.0
-        self._last_known = Reading.CLEAR
+        self._last_known = LimitReading.CLEAR
 
-    def update(self, reading: Reading, delay_s: float, recovery_s: float) -> Cause:
-        if reading is Reading.UNKNOWN:
+    def update(self, reading: LimitReading, delay_s: float, recovery_s: float) -> Cause:
+        if reading is LimitReading.UNKNOWN:
             self._unknown_s += HOP_S
-            if self._unknown_s > max(FORGET_S, delay_s):
+            if self._unknown_s > max(STALE_AFTER_S, delay_s):
                 self._past_s = 0.0
         else:
             self._count(reading, delay_s, recovery_s)
         self.idle = not self._tripped and self._past_s == 0
         if not self._tripped:
             return Cause.GONE
-        return Cause.PRESENT if reading is Reading.PAST else Cause.DOUBTFUL
+        return Cause.PRESENT if reading is LimitReading.PAST else Cause.DOUBTFUL
 
-    def _count(self, reading: Reading, delay_s: float, recovery_s: float) -> None:
-        if reading is Reading.PAST:
-            bridged = self._last_known is Reading.PAST and self._unknown_s <= BRIDGED_SHARE * delay_s
+    def _count(self, reading: LimitReading, delay_s: float, recovery_s: float) -> None:
+        if reading is LimitReading.PAST:
+            bridged = self._last_known is LimitReading.PAST and self._unknown_s <= MAX_BRIDGED_SHARE * delay_s
             self._past_s += HOP_S + bridged * self._unknown_s
             self._clear_s = 0.0
             self._tripped |= self._past_s >= delay_s
-        elif reading is Reading.NEAR:
-            self._past_s = max(0.0, self._past_s - NEAR_DRAIN * HOP_S)
+        elif reading is LimitReading.NEAR:
+            self._past_s = max(0.0, self._past_s - NEAR_COUNTDOWN_RATE * HOP_S)
             self._clear_s = 0.0
         else:
             self._past_s = max(0.0, self._past_s - HOP_S)

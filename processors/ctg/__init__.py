@@ -1,1 +1,1 @@
-"""Rate, rhythm, CTG and synchrony, from beat times."""
+"""Reads the fetal heart rate as a CTG: baseline, variability, accelerations and decelerations."""

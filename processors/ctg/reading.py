@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.analysis_events import Ctg, EpisodeKind
 from processors.ctg import guidelines
+from processors.ctg.events import Ctg
 from processors.ctg.trace import BIN_S, WINDOW_BINS, Trace
 from processors.dsp.arrays import Floats
+from processors.events import EpisodeKind
 from processors.rhythm.episodes import Finding, Interval
 from processors.settings import Settings
 

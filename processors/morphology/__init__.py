@@ -1,1 +1,1 @@
-"""The wide-band path: traces, wave limits, field maps, movement and contractions."""
+"""The wide-band path: each heart's trace, its wave limits and intervals, field maps and fetal movement."""

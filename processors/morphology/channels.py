@@ -3,44 +3,52 @@
 import numpy as np
 
 from processors.dsp.arrays import Bools
-from processors.morphology.band import REACH, STEP_HOPS, STEP_S
+from processors.morphology.timebase import HOPS_PER_BLOCK, blocks
+from processors.morphology.wide_band import NOTCH_HALF_LENGTH_HOPS
 
-ABSENT_STEPS = round(4.0 / STEP_S)  # after this long, what was learnt of a channel is out of date
-PROBATION_STEPS = round(10.0 / STEP_S)  # how long it then takes to learn it again
+STALE_AFTER_S = 4.0  # a channel absent for this long may have been moved, so its templates are out of date
+RELEARN_S = 10.0  # how long its templates then take to converge
 
 
-class Channels:
-    """Follows the usable channels of each hop, and judges them for the step that ended `delay` hops ago."""
+class ChannelAvailability:
+    """Follows each hop's usable channels, and judges them for the block that ended `delay_hops` ago.
 
-    def __init__(self, channels: int, delay: int) -> None:
-        self._delay = delay
-        self._recent = np.ones((delay + REACH + STEP_HOPS, channels), dtype=bool)  # the newest first
-        self._absence = np.zeros(channels, dtype=int)
-        self._probation = np.zeros(channels, dtype=int)
-        self._calm = True
-        self.present = self.known = self.usable = self._recent[0].copy()
-        self.changed = False  # `usable` is not what it was a step ago
-        self.returned: Bools | None = None  # those just back from a long absence, if any
+    Its results are (channels,) masks: `present` has samples in that block, `learnt` has valid templates,
+    and `usable` may enter the spatial filters.
+    """
+
+    def __init__(self, channels: int, delay_hops: int) -> None:
+        self.present: Bools = np.ones(channels, dtype=bool)
+        self.learnt = np.ones(channels, dtype=bool)
+        self.usable = np.ones(channels, dtype=bool)
+        self.changed = False  # `usable` differs from the block before
+        self.returned: Bools | None = None  # the channels just back from a long absence, if any
+        self._delay_hops = delay_hops
+        kept_hops = delay_hops + NOTCH_HALF_LENGTH_HOPS + HOPS_PER_BLOCK
+        self._recent = np.ones((kept_hops, channels), dtype=bool)  # the newest first
+        self._absent_blocks = np.zeros(channels, dtype=int)
+        self._relearning_blocks = np.zeros(channels, dtype=int)
+        self._all_well = True
 
     def update(self, usable: Bools) -> None:
-        """Take the (STEP_HOPS, channels) of the last step.
-
-        Sets `present` (has samples), `known` (what was learnt of it holds) and `usable` (to separate).
-        """
-        self.changed, self.returned = False, None
-        if self._calm and usable.all():
+        """Take the (hops, channels) mask of the newest block."""
+        self.changed = False
+        self.returned = None
+        if self._all_well and usable.all():
             return
-        self._recent = np.concatenate([usable[::-1], self._recent[:-STEP_HOPS]])
-        self.present = self._recent[self._delay - 1 : self._delay + STEP_HOPS].all(axis=0)
+        delay, stale = self._delay_hops, blocks(STALE_AFTER_S)
+        self._recent = np.concatenate([usable[::-1], self._recent[:-HOPS_PER_BLOCK]])
+        self.present = self._recent[delay - 1 : delay + HOPS_PER_BLOCK].all(axis=0)
         if self.present.any():  # a gap on every channel says nothing against any one of them
-            back = self.present & (self._absence >= ABSENT_STEPS)
-            self._absence = np.where(self.present, 0, self._absence + 1)
-            self._probation = np.where(back, PROBATION_STEPS, np.maximum(self._probation - 1, 0))
-            self.returned = back if back.any() else None
-        self.known = (self._absence < ABSENT_STEPS) & (self._probation == 0)
-        # The drift filter spreads a dropout to both sides. Do without such a channel if enough are left.
-        clean = self._recent[self._delay - REACH :].all(axis=0) & self.known
+            returned = self.present & (self._absent_blocks >= stale)
+            self._absent_blocks = np.where(self.present, 0, self._absent_blocks + 1)
+            remaining = np.maximum(self._relearning_blocks - 1, 0)
+            self._relearning_blocks = np.where(returned, blocks(RELEARN_S), remaining)
+            self.returned = returned if returned.any() else None
+        self.learnt = (self._absent_blocks < stale) & (self._relearning_blocks == 0)
+        # The drift filter spreads a dropout to both sides. Do without such a channel if most are left.
+        clean = self._recent[delay - NOTCH_HALF_LENGTH_HOPS :].all(axis=0) & self.learnt
         chosen = clean if 2 * clean.sum() > self.present.sum() else self.present
         self.changed = not np.array_equal(chosen, self.usable)
         self.usable = chosen
-        self._calm = bool(self._recent.all() and self.known.all())
+        self._all_well = bool(self._recent.all() and self.learnt.all())

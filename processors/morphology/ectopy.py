@@ -1,4 +1,4 @@
-"""Finds a premature beat of another shape, such as a ventricular one, which the tracker passes over.
+"""Finds a premature beat of another shape, such as a ventricular one, that the tracker passed over.
 
 Such a beat leaves the sinus rhythm in step, so the tracker shows only one missing or interpolated beat.
 """
@@ -6,32 +6,40 @@ Such a beat leaves the sinus rhythm in step, so the tracker shows only one missi
 import numpy as np
 
 from processors.dsp.arrays import Floats
-from processors.morphology.band import samples
-from processors.morphology.limits import Limits
-from processors.morphology.template import detrended
+from processors.morphology.delineation import WaveLimits
+from processors.morphology.detrending import detrended
+from processors.morphology.timebase import samples
 
-ABSENT = 0.45  # of its usual size: what is left where a QRS did not come
-SURE = 8.0  # a whole QRS must be this many times the median error of that size
-EARLY = 0.55, 0.12  # the shares of a cycle between which the beat is sought, before the missing one
-TALL = 0.6  # of the usual QRS
-UNUSUAL, USUAL_SHARE = 2.0, 0.85  # times what this share of the other beats stay under there
-WIDTH = samples(0.06)  # within which a complex rises or falls by that much, as a wander does not
+MAX_ABSENT_AMPLITUDE = 0.45  # of the mean QRS: what noise may leave where a QRS did not come
+MIN_QRS_TO_ERROR = 8.0  # the mean QRS over the median error of a single beat's fitted amplitude
+SEARCH_CYCLE_SHARES = 0.55, 0.12  # the complex is sought from and to so long before the missing beat
+MIN_HEIGHT_SHARE = 0.6  # of the mean QRS
+MIN_HEIGHT_OVER_NOISE = 2.0  # times the NOISE_QUANTILE of the other beats' heights there
+NOISE_QUANTILE = 0.85
+HEIGHT_WINDOW_S = 0.06  # a complex reaches its height within this, and baseline wander does not
 
 
 def find_premature(
-    beat: Floats, average: Floats, deviations: Floats, limits: Limits, cycle: float
+    beat: Floats, average: Floats, deviations: Floats, limits: WaveLimits, cycle_samples: float
 ) -> int | None:
-    """Where a complex came instead of the QRS of `beat`. `deviations` are other beats less the `average`."""
+    """The sample of the (samples,) `beat` at which a complex came instead of its QRS, if one did.
+
+    `deviations` (beats, samples) are other beats less the `average`.
+    """
     qrs = slice(int(limits.qrs[0]), int(limits.qrs[1]) + 2)
-    usual = detrended(average[qrs])
-    probe = usual / (usual @ usual)
-    if beat[qrs] @ probe > ABSENT or SURE * np.median(np.abs(deviations[:, qrs] @ probe)) > 1:
+    mean_qrs = detrended(average[qrs])
+    amplitude_estimator = mean_qrs / (mean_qrs @ mean_qrs)
+    if beat[qrs] @ amplitude_estimator > MAX_ABSENT_AMPLITUDE:
         return None
-    first, last = (max(round(limits.r - share * cycle), 0) for share in EARLY)
-    if last - first < WIDTH:
+    if MIN_QRS_TO_ERROR * np.median(np.abs(deviations[:, qrs] @ amplitude_estimator)) > 1:
+        return None
+    first, last = (max(round(limits.r - share * cycle_samples), 0) for share in SEARCH_CYCLE_SHARES)
+    width = samples(HEIGHT_WINDOW_S)
+    if last - first < width:
         return None
     early = np.vstack([beat - average, deviations])[:, first:last]
-    heights = np.ptp(np.lib.stride_tricks.sliding_window_view(early, WIDTH, axis=1), axis=2).max(axis=1)
-    if heights[0] < max(TALL * np.ptp(usual), UNUSUAL * np.quantile(heights[1:], USUAL_SHARE)):
+    heights = np.ptp(np.lib.stride_tricks.sliding_window_view(early, width, axis=1), axis=2).max(axis=1)
+    noise = np.quantile(heights[1:], NOISE_QUANTILE)
+    if heights[0] < max(MIN_HEIGHT_SHARE * np.ptp(mean_qrs), MIN_HEIGHT_OVER_NOISE * noise):
         return None
     return first + int(np.abs(early[0] - np.median(early[0])).argmax())

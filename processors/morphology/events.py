@@ -52,10 +52,3 @@ class AverageBeat(Event):
     waveform: tuple[float, ...]
     limits_ms: Mapping[str, float | None]  # p_on, p_off, qrs_on, qrs_off, t_on, t_off, from the R peak
     intervals_ms: Mapping[str, float | None]  # as in BeatIntervals
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class UterineActivity(Event):
-    """An estimate of uterine activity from abdominal leads: its timing, not its strength."""
-
-    level: float | None  # 0 to 100; None where the amplifier's band does not allow it

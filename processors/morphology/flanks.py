@@ -1,4 +1,7 @@
-"""Finds the feet of a slow wave, by fitting each flank with a family of shapes from sharp to rounded."""
+"""Finds the onset and end of a P or T wave, by fitting each flank with shapes from sharp to rounded.
+
+Each limit is a posterior mean over the shapes, the position of the peak and the position of the limit.
+"""
 
 from functools import cache
 
@@ -6,55 +9,61 @@ import numpy as np
 
 from processors.dsp.arrays import Floats
 
-POWERS = np.linspace(1, 2, 5)  # of a cosine, from an arch to a bell; a straight flank comes last
-OTHER_SHAPE = 0.02  # the odds that a wave's two flanks are quite unlike
+COSINE_EXPONENTS = np.linspace(1, 2, 5)  # from an arch to a bell; a straight flank is added as the last shape
+EXPONENT_SPREAD = 0.2  # the standard deviation between the exponents of one wave's two flanks
+UNLIKE_FLANKS_ODDS = 0.02  # the prior odds that the two flanks have unrelated shapes
 
-# Distances from the top are in units of that from the top to half the height.
-_PLACES = np.linspace(0, 3.2, 64)
-_TOPS = np.linspace(-0.24, 0.24, 7)  # noise moves the highest point
-_FEET = np.arange(1.2, 2.7, 0.05)
-_OVER = 1.8  # by here any wave is all but over
+# Distances from the peak, in units of that from the peak to half its height.
+_GRID = np.linspace(0, 3.2, 64)
+_PEAK_OFFSETS = np.linspace(-0.24, 0.24, 7)  # noise moves the highest point
+_LIMITS = np.arange(1.2, 2.7, 0.05)
+_BASELINE_FROM = 1.8  # by here any wave is all but over
 
 
-def find_feet(wave: Floats, smooth: Floats, early: int, late: int) -> tuple[float, float] | None:
-    """Where a wave leaves the zero baseline before its `early` top, and is back after its `late` one.
+def find_wave_limits(
+    wave: Floats, smoothed: Floats, first_peak: int, last_peak: int
+) -> tuple[float, float] | None:
+    """The fractional samples at which a (samples,) wave leaves the zero baseline and is back on it.
 
-    None if it does not come down on both sides.
+    A monophasic wave has one peak, given twice. None if it does not come down on both sides.
     """
-    rise, fall = _fit(wave[early::-1], smooth[early::-1]), _fit(wave[late:], smooth[late:])
+    rise = _fit_flank(wave[first_peak::-1], smoothed[first_peak::-1])
+    fall = _fit_flank(wave[last_peak:], smoothed[last_peak:])
     if rise is None or fall is None:
         return None
-    odds = _alike() * np.outer(rise[0], fall[0])
-    odds /= odds.sum()
-    return early - float(odds.sum(axis=1) @ rise[1]), late + float(odds.sum(axis=0) @ fall[1])
+    posterior = _shape_prior() * np.outer(rise[0], fall[0])
+    posterior /= posterior.sum()
+    onset = first_peak - float(posterior.sum(axis=1) @ rise[1])
+    return onset, last_peak + float(posterior.sum(axis=0) @ fall[1])
 
 
-def _fit(flank: Floats, smooth: Floats) -> tuple[Floats, Floats] | None:
-    """For each shape, its odds and how far from the top, `flank[0]`, it puts the foot."""
-    shape = smooth / smooth[0]
-    below = int((shape < 0.5).argmax())
+def _fit_flank(flank: Floats, smoothed: Floats) -> tuple[Floats, Floats] | None:
+    """For each shape, its likelihood and the limit's distance in samples from the peak, `flank[0]`."""
+    relative = smoothed / smoothed[0]
+    below = int((relative < 0.5).argmax())
     if not below:
         return None
-    half = below - float((0.5 - shape[below]) / (shape[below - 1] - shape[below]))
-    # Where the next wave begins, the baseline is taken to go on: as it was seen there, if it was.
-    beyond = flank[round(_OVER * half) :]
-    level = float(beyond.sum()) / (len(beyond) + 1)
-    values = np.interp(half * _PLACES, np.arange(len(flank)), flank, right=level) / smooth[0]
+    half_width = below - float((0.5 - relative[below]) / (relative[below - 1] - relative[below]))
+    # Past the end of the flank the baseline is continued at its mean, shrunk to zero if little was seen.
+    beyond = flank[round(_BASELINE_FROM * half_width) :]
+    baseline = float(beyond.sum()) / (len(beyond) + 1)
+    values = np.interp(half_width * _GRID, np.arange(len(flank)), flank, right=baseline) / smoothed[0]
     values -= values.mean()
-    misfits = np.maximum(values @ values - np.maximum(_family() @ values, 0) ** 2, 1e-9)
-    independent = min(half * _PLACES[-1], len(_PLACES)) / 2  # samples, at about half the band
-    odds = ((misfits.min() / misfits) ** (independent / 2)).reshape(-1, len(_TOPS), len(_FEET)).sum(axis=1)
-    totals = odds.sum(axis=1) + 1e-300
-    return totals, half * (odds @ _FEET) / totals
+    squared_errors = np.maximum(values @ values - np.maximum(_shapes() @ values, 0) ** 2, 1e-9)
+    independent_samples = min(half_width * _GRID[-1], len(_GRID)) / 2  # the noise fills about half the band
+    likelihoods = (squared_errors.min() / squared_errors) ** (independent_samples / 2)
+    by_limit = likelihoods.reshape(-1, len(_PEAK_OFFSETS), len(_LIMITS)).sum(axis=1)
+    by_shape = by_limit.sum(axis=1) + 1e-300
+    return by_shape, half_width * (by_limit @ _LIMITS) / by_shape
 
 
 @cache
-def _family() -> Floats:
-    """A row for every shape, top and foot, each of zero mean and unit length."""
-    tops, feet = _TOPS[:, None, None], _FEET[:, None]
-    way_down = np.minimum(np.abs(_PLACES - tops) / (feet - tops), 1).reshape(-1, len(_PLACES))
+def _shapes() -> Floats:
+    """A row for every shape, peak offset and limit, each of zero mean and unit norm."""
+    peaks = _PEAK_OFFSETS[:, None, None]
+    descent = np.minimum(np.abs(_GRID - peaks) / (_LIMITS[:, None] - peaks), 1).reshape(-1, len(_GRID))
     rows: Floats = np.concatenate(
-        [*(np.cos(np.pi / 2 * way_down) ** power for power in POWERS), 1 - way_down]
+        [*(np.cos(np.pi / 2 * descent) ** exponent for exponent in COSINE_EXPONENTS), 1 - descent]
     )
     rows -= rows.mean(axis=1, keepdims=True)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
@@ -62,8 +71,9 @@ def _family() -> Floats:
 
 
 @cache
-def _alike() -> Floats:
-    """The odds of each pair of shapes for the two flanks of one wave."""
-    odds = np.eye(len(POWERS) + 1)
-    odds[:-1, :-1] = np.exp(-0.5 * (np.subtract.outer(POWERS, POWERS) / 0.2) ** 2)
-    return odds + OTHER_SHAPE
+def _shape_prior() -> Floats:
+    """The prior odds of each pair of shapes for the two flanks of one wave."""
+    odds = np.eye(len(COSINE_EXPONENTS) + 1)
+    differences = np.subtract.outer(COSINE_EXPONENTS, COSINE_EXPONENTS)
+    odds[:-1, :-1] = np.exp(-0.5 * (differences / EXPONENT_SPREAD) ** 2)
+    return odds + UNLIKE_FLANKS_ODDS

@@ -5,64 +5,78 @@ import numpy as np
 from processors.dsp.arrays import Bools, Floats
 from processors.dsp.hop import HOP_S, Hop, Layout
 from processors.events import Event, Sensors, SensorState
-from processors.quality.repair import LARGEST, Repair
+from processors.quality.repair import MAX_MAGNITUDE, ChannelRepair
 
-STATES: tuple[SensorState, ...] = ("ok", "jumping", "noisy", "flat", "missing")  # the last that holds wins
-REPORTED_FOR_S = np.array([[0.0], [10.0], [2.0], [1.0], [1.0]])  # after its cause, so that none flickers
-RAILED_SHARE = 0.5  # of a hop's samples at its very top or bottom
-NOISY_RATIO = 6.0  # over the channel's own quiet level, and beyond what the other channels show
-NOISY_ARRAY_RATIO = 4.0  # over the other sensors, which on an array are all alike
-QUIET_RISE = 1.002  # per hop: the quiet level follows a lasting rise within minutes
+# How long each state is still reported after its cause, so that none flickers. The last that holds wins.
+STATE_HOLD_S: dict[SensorState, float] = {
+    "ok": 0.0,
+    "jumping": 10.0,
+    "noisy": 2.0,
+    "flat": 1.0,
+    "missing": 1.0,
+}
+SATURATED_SHARE = 0.5  # of a hop's samples at its very top or bottom
+NOISY_RATIO = 6.0  # over the channel's own noise floor, and over the rise that the other channels show
+NOISY_ARRAY_RATIO = 4.0  # over the upper quartile of the sensors, which on an array are all alike
+NOISE_FLOOR_RISE = 1.002  # per hop: the floor follows a lasting rise within minutes
+
+_STATES = tuple(STATE_HOLD_S)
+_HOLD_S = np.array(list(STATE_HOLD_S.values()))[:, None]
 
 
-class SensorGuard:
-    """Repairs what can be repaired, and leaves out the rest until it recovers."""
+class ChannelQuality:
+    """Repairs what can be repaired, and leaves out the other channels until they recover."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._repair = Repair(layout)
-        self._quiet = np.full(layout.channels, np.nan)
-        self._seen_s = np.full((len(STATES), layout.channels), -np.inf)
-        self._none = np.zeros(layout.channels, dtype=bool)
-        self._states = np.full(layout.channels, -1)
+        self._repair = ChannelRepair(layout)
+        self._noise_floor = np.full(layout.channels, np.nan)  # of the mean absolute difference
+        self._last_seen_s = np.full((len(_STATES), layout.channels), -np.inf)
+        self._no_channel = np.zeros(layout.channels, dtype=bool)
+        self._states = np.full(layout.channels, -1)  # indices into _STATES, as last reported
 
     def update(self, first: int, end_s: float, samples: Floats) -> tuple[Hop, list[Event]]:
-        present = abs(samples) < LARGEST
-        steps, jumped = self._repair.steps(samples, present)
-        missing = self._none if present.all() else 2 * present.sum(axis=0) < len(samples)
-        flat = (
-            _flat(samples, steps) if np.count_nonzero(steps == 0) > RAILED_SHARE * len(steps) else self._none
-        )
-        alive = ~(missing | flat)
-        noisy = self._noisy(np.full(len(steps), 1 / len(steps)) @ abs(steps), alive)
-        usable = alive & ~noisy
-        gap_s = self._gap(first, end_s, present, usable)
-        hop = Hop(first, end_s, self._repair.signal(steps, usable), usable, gap_s)
-        if not (self._states | ~usable | jumped).any():  # all is well, as it was
+        """Take one hop's (samples, channels) in µV or pT, with NaN for what is missing."""
+        present = abs(samples) < MAX_MAGNITUDE
+        differences, jumped = self._repair.differentiate(samples, present)
+        missing = self._no_channel if present.all() else 2 * present.sum(axis=0) < len(samples)
+        flat = self._no_channel
+        if np.count_nonzero(differences == 0) > SATURATED_SHARE * len(differences):
+            flat = _find_flat(samples, differences)
+        live = ~(missing | flat)
+        noisy = self._find_noisy(np.full(len(differences), 1 / len(differences)) @ abs(differences), live)
+        usable = live & ~noisy
+        gap_s = self._gap_s(first, end_s, present, usable)
+        hop = Hop(first, end_s, self._repair.integrate(differences, usable), usable, gap_s)
+        if not (self._states | ~usable | jumped).any():  # every channel was ok, and still is
             return hop, []
+        return hop, self._report(end_s, np.array([usable, jumped, noisy, flat & ~missing, missing]))
 
-        self._seen_s[np.array([usable, jumped, noisy, flat & ~missing, missing])] = end_s
-        holds = self._seen_s + REPORTED_FOR_S >= end_s
-        states = len(STATES) - 1 - holds[::-1].argmax(axis=0)
+    def _report(self, end_s: float, causes: Bools) -> list[Event]:
+        """`causes` (states, channels) marks what was seen in this hop."""
+        self._last_seen_s[causes] = end_s
+        holds = self._last_seen_s + _HOLD_S >= end_s
+        states = len(_STATES) - 1 - holds[::-1].argmax(axis=0)
         if np.array_equal(states, self._states):
-            return hop, []
+            return []
         self._states = states
-        return hop, [Sensors(time_s=end_s, states=tuple(STATES[state] for state in states))]
+        return [Sensors(time_s=end_s, states=tuple(_STATES[state] for state in states))]
 
-    def _noisy(self, roughness: Floats, alive: Bools) -> Bools:
-        if not alive.any():
-            return alive
-        self._quiet = np.where(alive, np.fmin(self._quiet * QUIET_RISE, roughness), self._quiet)
-        rise = roughness / self._quiet
-        noisy: Bools = alive & (rise > NOISY_RATIO)
+    def _find_noisy(self, mean_slopes: Floats, live: Bools) -> Bools:
+        if not live.any():
+            return live
+        floor = np.fmin(self._noise_floor * NOISE_FLOOR_RISE, mean_slopes)
+        self._noise_floor = np.where(live, floor, self._noise_floor)
+        rise = mean_slopes / self._noise_floor
+        noisy: Bools = live & (rise > NOISY_RATIO)
         if noisy.any():
-            noisy &= rise > NOISY_RATIO * np.median(rise[alive])
-        if self._layout.magnetic:  # a sensor that was noisy from the start has no quiet level to go by
-            levels = np.sort(roughness[alive])
-            noisy |= alive & (roughness > NOISY_ARRAY_RATIO * levels[3 * len(levels) // 4])
+            noisy &= rise > NOISY_RATIO * np.median(rise[live])
+        if self._layout.magnetic:  # a sensor that was noisy from the start has no floor to go by
+            ranked = np.sort(mean_slopes[live])
+            noisy |= live & (mean_slopes > NOISY_ARRAY_RATIO * ranked[3 * len(ranked) // 4])
         return noisy
 
-    def _gap(self, first: int, end_s: float, present: Bools, usable: Bools) -> tuple[float, float] | None:
+    def _gap_s(self, first: int, end_s: float, present: Bools, usable: Bools) -> tuple[float, float] | None:
         if not usable.any():
             return end_s - HOP_S, end_s
         if present.all() or not len(absent := np.flatnonzero(~present.any(axis=1))):
@@ -70,11 +84,11 @@ class SensorGuard:
         return (first + int(absent[0])) / self._layout.fs, (first + int(absent[-1]) + 1) / self._layout.fs
 
 
-def _flat(samples: Floats, steps: Floats) -> Bools:
-    """Constant, or held at the amplifier's rail."""
-    flat: Bools = (steps == 0).sum(axis=0) > RAILED_SHARE * len(steps)
+def _find_flat(samples: Floats, differences: Floats) -> Bools:
+    """The channels that are constant, or saturated at the amplifier's rail."""
+    flat: Bools = (differences == 0).sum(axis=0) > SATURATED_SHARE * len(differences)
     for channel in np.flatnonzero(flat):  # a quiet, coarsely quantised lead also repeats its values
         lead = samples[:, channel]
-        railed = (lead == lead.max()) | (lead == lead.min())
-        flat[channel] = railed.mean() > RAILED_SHARE or not steps[:, channel].any()
+        saturated = (lead == lead.max()) | (lead == lead.min())
+        flat[channel] = saturated.mean() > SATURATED_SHARE or not differences[:, channel].any()
     return flat

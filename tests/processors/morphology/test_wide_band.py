@@ -4,21 +4,25 @@ import numpy as np
 import pytest
 
 from processors.dsp.hop import Framer, Hop, Layout
-from processors.morphology.band import LAG, STEP_HOPS, WideBand
 from processors.morphology.events import TRACE_FS
+from processors.morphology.timebase import HOPS_PER_BLOCK
+from processors.morphology.wide_band import DELAY_SAMPLES, WideBandFilter
 
 
 def filtered(fs, wave, channels=1, seconds=10):
     """The times and values of what comes out, once the filters have settled."""
     layout = Layout(fs, channels, False)
-    band, signal = WideBand(layout), np.tile(wave(np.arange(math.ceil(seconds * fs)) / fs)[:, None], channels)
-    steps = []
+    band, signal = (
+        WideBandFilter(layout),
+        np.tile(wave(np.arange(math.ceil(seconds * fs)) / fs)[:, None], channels),
+    )
+    blocks = []
     for number, cut in enumerate(Framer(layout).cut(signal), 1):
         band.add(Hop(*cut, np.ones(channels, dtype=bool)))
-        if number % STEP_HOPS == 0:
-            steps.append(band.filter()[0])
-    output = np.concatenate(steps)[3 * LAG :, -1]
-    return (2 * LAG + np.arange(len(output))) / TRACE_FS, output
+        if number % HOPS_PER_BLOCK == 0:
+            blocks.append(band.filter()[0])
+    output = np.concatenate(blocks)[3 * DELAY_SAMPLES :, -1]
+    return (2 * DELAY_SAMPLES + np.arange(len(output))) / TRACE_FS, output
 
 
 @pytest.mark.parametrize("channels", [1, 20])

@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 
 from processors import Sensors
 from processors.dsp.hop import Framer, Layout
-from processors.quality.stage import SensorGuard
+from processors.quality.stage import ChannelQuality
 from tests.processors.whole import only, simulated
 
 
 def guarded(samples, fs, magnetic=False):
     layout = Layout(fs, samples.shape[1], magnetic)
-    guard = SensorGuard(layout)
-    hops, events = zip(*(guard.update(*hop) for hop in Framer(layout).cut(samples)), strict=True)
+    quality = ChannelQuality(layout)
+    hops, events = zip(*(quality.update(*hop) for hop in Framer(layout).cut(samples)), strict=True)
     return np.concatenate([hop.samples for hop in hops]), [event for some in events for event in some]
 
 

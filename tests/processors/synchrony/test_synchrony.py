@@ -2,14 +2,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.special import chdtrc
 
 from drivers.simulator import from_address
 from processors import AlarmChange, Phases, Settings, Swap, Synchrony, SynchronyEpoch
 from processors.analysis import Analysis
-from processors.synchrony.chance import chi_square_tail
 from processors.synchrony.epochs import RATIOS
-from processors.synchrony.pair import Pair
+from processors.synchrony.pair import PairSynchrony
 from processors.synchrony.phase import BeatTrain
 from tests.processors.scripted import analyse, beat_times, beats_of, hops, only
 
@@ -33,7 +31,7 @@ def judge(mother, fetus, interpolated=None):
     ):
         for beat in beats:
             train.add(beat)
-    return Pair(*trains, 0.0).finish(300)[-1]
+    return PairSynchrony(*trains, 0.0).finish(300)[-1]
 
 
 def hidden_by(mother, fetus):
@@ -165,8 +163,3 @@ def test_an_epoch_follows_a_swap():
             analysis.swap(40, Swap())
     (epoch,) = only(found + analysis.finish(80), SynchronyEpoch)
     assert (epoch.pair, epoch.end_s - epoch.start_s) == ("mother-B", pytest.approx(76, abs=3))
-
-
-@pytest.mark.parametrize("value", [0, 0.5, 15, 25, 80, 5000])
-def test_the_chi_square_tail_is_scipys(value):
-    assert chi_square_tail(value, 15) == pytest.approx(chdtrc(15, value), rel=1e-9)

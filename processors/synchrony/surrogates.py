@@ -1,27 +1,31 @@
-"""Sets epochs and the phase histogram beside those of surrogates."""
+"""Ranks the epochs and the phase histogram among those of surrogate pairs.
 
-import math
+Van Leeuwen et al. pair each fetus with another mother. A bed has only one, so here a surrogate is the same
+pair with one heart's beats shifted circularly in time.
+"""
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import chdtrc
 
-from processors.analysis_events import EpochCount
 from processors.dsp.arrays import Bools, Floats
 from processors.synchrony.epochs import RATIOS, Ratio, find_epochs
+from processors.synchrony.events import EpochCount
 
-ROWS = 200  # the truth, then 199 surrogates: p goes down to 0.005
-BINS = 16
-MIN_BEATS = 5 * BINS  # what a chi-square test needs; with fewer, nothing is judged
+REALISATIONS = 200  # the observed pair, then 199 surrogates: p goes down to 0.005
+HISTOGRAM_BINS = 16
+MIN_BEATS = 5 * HISTOGRAM_BINS  # what a chi-square test needs; with fewer, nothing is judged
 
 
 @dataclass(slots=True)
-class Tally:
-    """Sums over beats. Row 0 is the truth, and every other row is a surrogate."""
+class SurrogateStatistics:
+    """Sums over beats. Row 0 is the observed pair, and every other row is a surrogate."""
 
-    epochs: Floats = field(default_factory=lambda: np.zeros((ROWS, len(RATIOS))))
-    seconds: Floats = field(default_factory=lambda: np.zeros((ROWS, len(RATIOS))))
-    histogram: Floats = field(default_factory=lambda: np.zeros((ROWS, BINS)))
+    epochs: Floats = field(default_factory=lambda: np.zeros((REALISATIONS, len(RATIOS))))
+    seconds: Floats = field(default_factory=lambda: np.zeros((REALISATIONS, len(RATIOS))))
+    histogram: Floats = field(default_factory=lambda: np.zeros((REALISATIONS, HISTOGRAM_BINS)))
     interpolated: int = 0
 
     def add_epochs(
@@ -36,9 +40,11 @@ class Tally:
 
     def add_phases(self, rows: slice, phases: Floats, measured: Bools) -> None:
         """Add `phases` (rows, beats) to the histograms."""
-        known, offsets = np.isfinite(phases), BINS * np.arange(len(phases))[:, None]
-        bins = (np.where(known, phases, 0.0) * BINS).astype(np.intp) % BINS + offsets
-        self.histogram[rows] += np.bincount(bins[known], minlength=len(phases) * BINS).reshape(-1, BINS)
+        known, offsets = np.isfinite(phases), HISTOGRAM_BINS * np.arange(len(phases))[:, None]
+        bins = (np.where(known, phases, 0.0) * HISTOGRAM_BINS).astype(np.intp) % HISTOGRAM_BINS + offsets
+        self.histogram[rows] += np.bincount(bins[known], minlength=len(phases) * HISTOGRAM_BINS).reshape(
+            -1, HISTOGRAM_BINS
+        )
         if rows.start == 0:
             self.interpolated += int((~measured).sum())
 
@@ -52,45 +58,36 @@ class Tally:
         return EpochCount(
             observed=int(epochs[0]),
             expected=float(epochs[1:].mean()),
-            p_value=_rank(seconds),
+            p_value=_rank_p_value(seconds),
             seconds=float(seconds[0]),
             expected_seconds=float(seconds[1:].mean()),
-            count_p_value=_rank(epochs + seconds / (1 + seconds.max())),  # time settles equal counts
+            count_p_value=_rank_p_value(epochs + seconds / (1 + seconds.max())),  # time settles equal counts
         )
 
     def uniformity_p(self) -> tuple[float | None, float | None]:
         """The histogram's p-value by the surrogates, and by the chi-square distribution."""
         if not self._enough:
             return None, None
-        counts = np.vstack([_level(self.histogram[0], self.interpolated), self.histogram[1:]])
+        counts = np.vstack([_fill_lowest_bins(self.histogram[0], self.interpolated), self.histogram[1:]])
         expected = np.maximum(counts.mean(axis=1), 1.0)
-        chi_square = counts.var(axis=1) * BINS / expected
-        return _rank(chi_square.round(9)), chi_square_tail(float(chi_square[0]), BINS - 1)
+        chi_square = counts.var(axis=1) * HISTOGRAM_BINS / expected
+        return _rank_p_value(chi_square.round(9)), float(chdtrc(HISTOGRAM_BINS - 1, chi_square[0]))
 
     @property
     def _enough(self) -> bool:
         return bool(self.histogram[0].sum() >= MIN_BEATS)
 
 
-def _rank(values: Floats) -> float:
-    """The share of all rows that reach the truth."""
+def _rank_p_value(values: Floats) -> float:
+    """The share of all rows that reach the observed value."""
     return float((values >= values[0]).mean())
 
 
-def _level(histogram: Floats, beats: int) -> Floats:
-    """Pour beats of unknown phase into the lowest bins.
+def _fill_lowest_bins(histogram: Floats, beats: int) -> Floats:
+    """Add beats of unknown phase to the lowest bins.
 
-    The mother's QRS hides fetal beats at one phase. Leaving them out digs a hole there, and taking
-    their interpolated times may pile them up. Placed like this they cannot speak for synchrony.
+    The mother's QRS hides fetal beats at one phase. Leaving them out makes a dip there, and taking
+    their interpolated times may make a peak. Placed like this they cannot speak for synchrony.
     """
-    levels = (np.sort(histogram).cumsum() + beats) / np.arange(1, BINS + 1)
+    levels = (np.sort(histogram).cumsum() + beats) / np.arange(1, HISTOGRAM_BINS + 1)
     return histogram.clip(min=float(levels.min()))
-
-
-def chi_square_tail(value: float, degrees: int) -> float:
-    """The upper tail for odd `degrees`, in closed form: SciPy's is slow to import."""
-    tail, term = math.erfc(math.sqrt(value / 2)), math.sqrt(2 * value / math.pi) * math.exp(-value / 2)
-    for odd in range(3, degrees + 1, 2):
-        tail += term
-        term *= value / odd
-    return min(1.0, tail)
