@@ -8,7 +8,7 @@ from processors.ctg.reading import CtgReader
 from processors.dsp.hop import HOP_S
 from processors.events import MOTHER, Beat, Episode, Event, Rates, Swap
 from processors.labels import after_swap
-from processors.rhythm.episodes import Finding, Interval, Rhythm
+from processors.rhythm.episodes import Finding, Interval, IntervalClassifier
 from processors.rhythm.minutes import Minutes
 from processors.settings import Settings
 from processors.synchrony.pair import HISTORY_S, PairSynchrony
@@ -21,7 +21,7 @@ class _HeartAnalysis:
     def __init__(self, label: str, settings: Settings, start_s: float) -> None:
         self.train = BeatTrain(label, HISTORY_S)
         self.minutes = Minutes(start_s)
-        self._rhythm = Rhythm()
+        self._rhythm = IntervalClassifier()
         self._ctg = None if label == MOTHER else CtgReader(settings, start_s)
         self._previous: Beat | None = None
 

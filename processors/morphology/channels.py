@@ -38,7 +38,7 @@ class ChannelAvailability:
             return
         delay, stale = self._delay_hops, blocks(STALE_AFTER_S)
         self._recent = np.concatenate([usable[::-1], self._recent[:-HOPS_PER_BLOCK]])
-        self.present = self._recent[delay - 1 : delay + HOPS_PER_BLOCK].all(axis=0)
+        self.present = np.all(self._recent[delay - 1 : delay + HOPS_PER_BLOCK], axis=0)
         if self.present.any():  # a gap on every channel says nothing against any one of them
             returned = self.present & (self._absent_blocks >= stale)
             self._absent_blocks = np.where(self.present, 0, self._absent_blocks + 1)
