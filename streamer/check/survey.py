@@ -12,8 +12,8 @@ from streamer.check.channels import GOOD, UNUSABLE, Channel, ChannelMeter
 from streamer.errors import InputError, RunError
 from streamer.timing import STALL_S
 
-READ_TIMEOUT_S = 0.2
-SILENCE_S = 5.0
+READ_TIMEOUT_S = 0.2  # short, so that the check ends on time
+SILENCE_S = 5.0  # a source that sends nothing for this long has failed
 RATE_TOLERANCE = 0.01  # heart rates are off by as much as the sampling rate is
 
 
@@ -87,7 +87,7 @@ def _listen(driver: Driver, info: StreamInfo, monitor: Monitor, seconds: float) 
 
 def _blocks(driver: Driver, info: StreamInfo, seconds: float) -> Iterator[tuple[Block, float]]:
     """So many seconds of a record, or of the wall clock for a device, with each block's time of arrival."""
-    started_s = heard_s = time.monotonic()
+    started_s = last_block_s = time.monotonic()
     end = round(seconds * info.fs)
     while not info.live or time.monotonic() - started_s < seconds:
         try:
@@ -97,10 +97,10 @@ def _blocks(driver: Driver, info: StreamInfo, seconds: float) -> Iterator[tuple[
         except SourceError as error:
             raise (RunError if info.live else InputError)(str(error)) from error
         if block is None:
-            if time.monotonic() - heard_s > SILENCE_S:
+            if time.monotonic() - last_block_s > SILENCE_S:
                 raise RunError(f"the source has sent nothing for {SILENCE_S:g} s")
         elif not info.live and block.first >= end:
             return
         else:
-            heard_s = time.monotonic()
-            yield block if info.live else Block(block.samples[: end - block.first], block.first), heard_s
+            last_block_s = time.monotonic()
+            yield block if info.live else Block(block.samples[: end - block.first], block.first), last_block_s

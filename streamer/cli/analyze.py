@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     from streamer.offline.staging import destination
 
     out, workers = destination(args.out), batch.workers(args.jobs)
-    batch.unwind_on_terminate()
+    batch.exit_cleanly_on_sigterm()
     found = records.find_records(args.records)
     requests = [request_for(record, _options.user_settings(args)) for record in found]
     # The layout of a folder's results does not depend on how many files it happens to hold.

@@ -11,7 +11,8 @@ from streamer.errors import InputError, RunError
 if TYPE_CHECKING:
     from streamer.config import Config
 
-SECONDS = (2.0, 3600.0)
+MIN_SECONDS = 2.0  # the noise is measured in whole seconds
+MAX_SECONDS = 3600.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,8 +38,8 @@ def run(args: argparse.Namespace) -> int:
     from streamer.check import text
     from streamer.check.survey import survey
 
-    if not SECONDS[0] <= args.seconds <= SECONDS[1]:
-        raise InputError(f"--seconds must be from {SECONDS[0]:g} to {SECONDS[1]:g}, not {args.seconds:g}")
+    if not MIN_SECONDS <= args.seconds <= MAX_SECONDS:
+        raise InputError(f"--seconds must be from {MIN_SECONDS:g} to {MAX_SECONDS:g}, not {args.seconds:g}")
     config = _options.configuration(args)
     source = args.source or config.source
     if not (source or args.config):

@@ -31,9 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser, output: str) -> None:
 def conversion(args: argparse.Namespace, suffixes: Sequence[str]) -> Iterator[tuple[Playback, Path]]:
     """Gives the open record and a path to write, which becomes the output if all goes well."""
     from drivers.channels import printable
-    from streamer.offline.batch import unwind_on_terminate
+    from streamer.offline.batch import exit_cleanly_on_sigterm
     from streamer.offline.playback import open_playback
-    from streamer.offline.progress import tell
+    from streamer.offline.progress import warn
     from streamer.offline.records import find_one, folder_names
     from streamer.offline.request import request_for
     from streamer.offline.staging import (
@@ -44,7 +44,7 @@ def conversion(args: argparse.Namespace, suffixes: Sequence[str]) -> Iterator[tu
         staged_file,
     )
 
-    unwind_on_terminate()
+    exit_cleanly_on_sigterm()
     record = find_one(args.records)
     out = destination(args.out)
     if names_a_folder(args.out):
@@ -60,5 +60,5 @@ def conversion(args: argparse.Namespace, suffixes: Sequence[str]) -> Iterator[tu
                 path.touch(0o600)  # as private as the recording itself
             yield playback, path
     for note in playback.info.notes:
-        tell(f"{record}: {note}")
+        warn(f"{record}: {note}")
     print(printable(f"{record} -> {out}"))

@@ -15,6 +15,8 @@ from streamer.errors import InputError
 if TYPE_CHECKING:
     from streamer.evaluation.job import Job, Result
 
+MAX_TOLERANCE_MS = 500  # about one fetal RR interval: beyond it any beat would match
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -52,14 +54,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from streamer.evaluation import table
     from streamer.offline import batch
-    from streamer.offline.progress import tell
+    from streamer.offline.progress import warn
 
     workers, target, jobs = batch.workers(args.jobs), _json_file(args.json), _jobs(args)
-    batch.unwind_on_terminate()
+    batch.exit_cleanly_on_sigterm()
     results, errors = _evaluate_all(jobs, workers)
-    failures = {source: batch.complaint(source, error) for source, error in errors.items()}
+    failures = {source: batch.failure_message(source, error) for source, error in errors.items()}
     for line in (*(f"{r.source}: {note}" for r in results for note in r.notes), *failures.values()):
-        tell(line)
+        warn(line)
     if results and args.json != "-":
         print(table.as_text(results))
     if results and args.json:
@@ -84,8 +86,10 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
     from streamer.evaluation.job import Job, find_sources
     from streamer.evaluation.scoring import Rules
 
-    if not 0 < args.tolerance_ms <= 500:
-        raise InputError(f"--tolerance-ms must be above 0 and at most 500, not {args.tolerance_ms:g}")
+    if not 0 < args.tolerance_ms <= MAX_TOLERANCE_MS:
+        raise InputError(
+            f"--tolerance-ms must be above 0 and at most {MAX_TOLERANCE_MS}, not {args.tolerance_ms:g}"
+        )
     if not 0 <= args.warm_up < math.inf:
         raise InputError(f"--warm-up must be 0 or more seconds, not {args.warm_up:g}")
     _options.configuration(args)  # a bad setting is reported once, and not for each record

@@ -12,11 +12,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from streamer.offline.edf.export import Export
     from streamer.offline.edf.header import BDF, EDF
-    from streamer.offline.progress import tell
+    from streamer.offline.progress import warn
 
     with _conversion.conversion(args, (".edf", ".bdf")) as (playback, path):
         export = Export(playback, BDF if path.suffix.lower() == ".bdf" else EDF)
         export.write(path)
     for warning in export.warnings():
-        tell(warning)
+        warn(warning)
     return 0

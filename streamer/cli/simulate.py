@@ -13,14 +13,18 @@ from streamer.cli import options as _options
 from streamer.errors import InputError
 
 SCHEME = "sim:"
-RECORD_S = 300.0
+DEFAULT_RECORD_S = 300.0
 LONGEST_RECORD_S = 24 * 3600.0  # its truth is one JSON document, held in memory
 WORD = r"[A-Za-z0-9_-]+"
 # Flags that stand for options of the address: the flag, its placeholder, and its help.
 SHORTHANDS = {
     "sensor": ("--sensor", "KIND", "abdominal or array (default: the scenario's own)"),
     "seed": ("--seed", "N", "another seed gives another pregnancy (default: 0)"),
-    "seconds": ("--seconds", "S", f"the length (default: {RECORD_S:g} to write, and no end to serve)"),
+    "seconds": (
+        "--seconds",
+        "S",
+        f"the length (default: {DEFAULT_RECORD_S:g} to write, and no end to serve)",
+    ),
     "channels": ("--channel-count", "N", "how many sensors (default: 4 leads or 55 magnetometers)"),
 }
 
@@ -89,7 +93,7 @@ def _write(args: argparse.Namespace) -> None:
     from drivers.simulator import from_address
     from drivers.simulator.wfdb_record import write_wfdb
     from streamer.evaluation.truth_file import SUFFIX, write_truth
-    from streamer.offline.batch import unwind_on_terminate
+    from streamer.offline.batch import exit_cleanly_on_sigterm
     from streamer.offline.staging import is_taken, staged_folder
 
     config = _options.configuration(args)
@@ -99,7 +103,7 @@ def _write(args: argparse.Namespace) -> None:
         raise InputError("--speed, --burst and --clock-ppm are for a device: give --serve too")
     address = _address(args, config.fs)
     simulation = from_address(address)
-    seconds = simulation.scenario.seconds or RECORD_S
+    seconds = simulation.scenario.seconds or DEFAULT_RECORD_S
     if seconds > LONGEST_RECORD_S:
         raise InputError(
             f"a written record lasts at most {LONGEST_RECORD_S:g} s; sim: as a source has no end"
@@ -110,7 +114,7 @@ def _write(args: argparse.Namespace) -> None:
         if is_taken(folder / file) and not args.overwrite:
             raise InputError(f"{folder / file} exists; give another --out, or --overwrite")
 
-    unwind_on_terminate()
+    exit_cleanly_on_sigterm()
     with staged_folder(folder) as staging:
         write_wfdb(simulation, seconds, staging / header, f"Simulated by fetalstream as {SCHEME}{address}")
         write_truth(staging / truth, simulation, seconds, header, SCHEME + address)

@@ -12,7 +12,7 @@ from drivers.files.record import sibling
 from processors.events import FETUSES
 from streamer.errors import InputError
 from streamer.evaluation import edf_marks, text_marks, truth_file, wfdb_marks
-from streamer.evaluation.marks import Marks, fits_record, in_order, like_a_heart, read_bounded
+from streamer.evaluation.marks import Marks, fits_record, has_plausible_rr, in_order, read_bounded
 from streamer.evaluation.reference import Reference, Times
 
 # Tried in this order, beside the record.
@@ -69,8 +69,8 @@ def read(paths: Sequence[Path], reading: Reading, fs: float, seconds: float) -> 
             fetuses += [_checked(marks, label, seconds) for label in labels]
         except (ValueError, SourceError) as error:
             raise InputError(f"{path}: {error}") from error
-        hers = (marks[label] for label in marks if _MATERNAL.search(label) and label not in labels)
-        mother = next(filter(like_a_heart, hers), mother)
+        maternal = (marks[label] for label in marks if _MATERNAL.search(label) and label not in labels)
+        mother = next(filter(has_plausible_rr, maternal), mother)
     if len(fetuses) > len(FETUSES):
         raise InputError(f"there are marks of {len(fetuses)} fetuses; the most is {len(FETUSES)}")
     return Reference(fetuses, mother).without_unmarked(seconds)
@@ -101,7 +101,7 @@ def _fetal_labels(marks: Marks) -> list[str]:
     if list(marks) == [""]:
         return [""]
     others = {label: times for label, times in marks.items() if not _MATERNAL.search(label)}
-    likely = sorted(label for label, times in others.items() if like_a_heart(times))
+    likely = sorted(label for label, times in others.items() if has_plausible_rr(times))
     if not likely:
         raise ValueError(f"it has no marks of fetal beats{f' (only {listed(list(marks))})' if marks else ''}")
     if len(likely) > 1 and not all(map(_NUMBERED.search, likely)):
@@ -116,7 +116,7 @@ def _checked(marks: Marks, label: str, seconds: float) -> Times:
         )
     if len(times) < 2:
         raise ValueError("it has fewer than two marks of beats")
-    if not like_a_heart(times):
+    if not has_plausible_rr(times):
         raise ValueError("its marks are too close, or too far apart, to be the beats of one heart")
     if not fits_record(times, seconds):
         raise ValueError(

@@ -15,7 +15,7 @@ from streamer.evaluation.reference import Reference
 from streamer.evaluation.scoring import Rules, Score, score
 from streamer.evaluation.truth_file import read_truth
 from streamer.offline.playback import Playback, Request, open_playback
-from streamer.offline.progress import followed
+from streamer.offline.progress import with_progress
 from streamer.offline.records import find_records, is_folder, recording_header
 
 SIMULATED = "sim:"
@@ -61,7 +61,7 @@ def evaluate(job: Job) -> Result:
     with open_playback(Request(record, None, config.channels, config.fs)) as playback:
         reference = _reference(playback, files, job.reading)
         playback.settings = job.settings.over({"fetuses": len(reference.fetuses) or 1} | defaults).monitor
-        events = followed(playback.events(), playback.info, job.show_progress)
+        events = with_progress(playback.events(), playback.info, job.show_progress)
         result = score(events, reference, playback.duration_s, job.rules)
     if not result.scored_s:
         raise InputError(

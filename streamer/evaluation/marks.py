@@ -10,8 +10,10 @@ from streamer.evaluation.reference import Times
 
 Marks = dict[str, Times]  # by label, which is empty where the file gives none
 
-MAX_BYTES = 256 * 2**20  # thrice the truth of a simulated day of triplets
-SHORTEST_S, LONGEST_S = 0.15, 1.6  # between one heart's beats: 400 down to 38 bpm
+MAX_BYTES = 256 * 2**20  # three times the truth of a simulated day of triplets
+MIN_RR_S = 0.15  # 400 bpm
+MAX_RR_S = 1.6  # 38 bpm
+SHORT_RR_PERCENTILE = 10  # low enough to show two hearts in one list, and above a few doubled marks
 OVERRUN_S = 1.0  # a mark may lie just outside the samples
 
 
@@ -35,12 +37,12 @@ def in_order(times: Iterable[float]) -> Times:
     return np.unique(np.fromiter(times, dtype=np.float64))
 
 
-def like_a_heart(times: Times) -> bool:
+def has_plausible_rr(times: Times) -> bool:
     """Two hearts in one list have a plausible median interval, but many that are too short."""
     if len(times) < 2:
         return False
-    short_s, usual_s = np.percentile(np.diff(times), (10, 50))
-    return bool(short_s >= SHORTEST_S and usual_s <= LONGEST_S)
+    short_s, usual_s = np.percentile(np.diff(times), (SHORT_RR_PERCENTILE, 50))
+    return bool(short_s >= MIN_RR_S and usual_s <= MAX_RR_S)
 
 
 def fits_record(times: Times, seconds: float) -> bool:

@@ -1,4 +1,4 @@
-"""Judges the monitor's beats and rates as a live display: what comes late or is blank does not count."""
+"""Scores the monitor's beats and rates as a live display: what comes late or is blank does not count."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -16,8 +16,8 @@ from streamer.evaluation.reference import Reference, Times
 
 Mask = NDArray[np.bool_]
 
-RATE_STEP_S = 0.25
-RATE_TOLERANCE = 0.1
+RATE_STEP_S = 0.25  # the monitor reports its rates this often
+RATE_TOLERANCE = 0.1  # a shown rate agrees if it is within this fraction of the true one
 RATE_LAG_S = 3.0  # a shown rate may be as old as this
 SAME_HEART_F1 = 80.0  # far above what two hearts share by chance
 # Each figure, and how a record's comes from those of its fetuses.
@@ -67,23 +67,26 @@ class Score:
     @property
     def figures(self) -> dict[str, float | None]:
         """For the record as a whole: the worst fetus's beats and delay, and the fetuses' mean for rates."""
-        return {name: _over(way, [getattr(f, name) for f in self.fetuses]) for name, way in FIGURES.items()}
+        return {
+            name: _aggregate(combine, [getattr(f, name) for f in self.fetuses])
+            for name, combine in FIGURES.items()
+        }
 
 
 def mean_figures(scores: Iterable[Score]) -> dict[str, float | None]:
     """Each figure's mean over the records for which it is defined."""
     each = [score.figures for score in scores]
-    return {name: _over(fmean, [figures[name] for figures in each]) for name in FIGURES}
+    return {name: _aggregate(fmean, [figures[name] for figures in each]) for name in FIGURES}
 
 
-def _over(way: Callable[[list[float]], float], values: list[float | None]) -> float | None:
+def _aggregate(combine: Callable[[list[float]], float], values: list[float | None]) -> float | None:
     defined = [value for value in values if value is not None]
-    return way(defined) if defined else None
+    return combine(defined) if defined else None
 
 
 @dataclass(slots=True)
 class _Reported:
-    """What the monitor said of one heart."""
+    """What the monitor reported for one heart."""
 
     beats: list[tuple[float, float]] = field(default_factory=list)  # time and delay
     bpm: dict[int, float] = field(default_factory=dict)  # by step
@@ -95,31 +98,31 @@ def score(events: Iterable[Event], reference: Reference, seconds: float, rules: 
     Labels are paired with the reference's fetuses once, in the way that scores best, so that a swap
     costs every later beat.
     """
-    reported, judge = _gather(events), _Judge(reference, seconds, rules or Rules())
-    hers = reported.pop(MOTHER, _Reported())
-    fetuses = _best_pairing(judge, reported, reference.fetuses)
-    as_mother = (judge.heart(MOTHER, None, hers, truth).f1 or 0 for truth in reference.fetuses)
+    reported, scorer = _by_heart(events), _Scorer(reference, seconds, rules or Rules())
+    maternal = reported.pop(MOTHER, _Reported())
+    fetuses = _best_pairing(scorer, reported, reference.fetuses)
+    as_mother = (scorer.heart(MOTHER, None, maternal, truth).f1 or 0 for truth in reference.fetuses)
     return Score(
         fetuses=fetuses,
-        mother=None if reference.mother is None else judge.heart(MOTHER, None, hers, reference.mother),
-        scored_s=len(judge.moments) * RATE_STEP_S,
+        mother=None if reference.mother is None else scorer.heart(MOTHER, None, maternal, reference.mother),
+        scored_s=len(scorer.rate_times_s) * RATE_STEP_S,
         marks_fit_mother=max(as_mother, default=0) > SAME_HEART_F1,
     )
 
 
 def _best_pairing(
-    judge: "_Judge", reported: Mapping[str, _Reported], truths: Sequence[Times]
+    scorer: "_Scorer", reported: Mapping[str, _Reported], truths: Sequence[Times]
 ) -> tuple[HeartScore, ...]:
     """A label left over is judged against no beats, and a fetus left over on no reports."""
     size = max(len(reported), len(truths))
-    said = [*sorted(reported.items()), *[(None, _Reported())] * (size - len(reported))]
+    labelled = [*sorted(reported.items()), *[(None, _Reported())] * (size - len(reported))]
     true = [*enumerate(truths), *[(None, np.empty(0))] * (size - len(truths))]
-    table = [[judge.heart(label, index, of, truth) for index, truth in true] for label, of in said]
+    table = [[scorer.heart(label, index, of, truth) for index, truth in true] for label, of in labelled]
     pairings = (tuple(map(getitem, table, order)) for order in permutations(range(size)))
     return max(pairings, key=lambda pairing: sum(heart.f1 or 0 for heart in pairing))
 
 
-def _gather(events: Iterable[Event]) -> dict[str, _Reported]:
+def _by_heart(events: Iterable[Event]) -> dict[str, _Reported]:
     reported: defaultdict[str, _Reported] = defaultdict(_Reported)
     for event in events:
         if isinstance(event, Beat):
@@ -130,23 +133,23 @@ def _gather(events: Iterable[Event]) -> dict[str, _Reported]:
     return reported
 
 
-class _Judge:
+class _Scorer:
     def __init__(self, reference: Reference, seconds: float, rules: Rules) -> None:
         self._unscored, self._seconds, self._rules = reference.unscored, seconds, rules
-        moments = np.arange(0, seconds + RATE_STEP_S, RATE_STEP_S, dtype=np.float64)
-        self.moments = moments[self._counts(moments)]
+        rate_times_s = np.arange(0, seconds + RATE_STEP_S, RATE_STEP_S, dtype=np.float64)
+        self.rate_times_s = rate_times_s[self._is_scored(rate_times_s)]
 
     def heart(self, label: str | None, index: int | None, reported: _Reported, truth: Times) -> HeartScore:
         times, delays = np.array(sorted(reported.beats)).reshape(-1, 2).T
         found = times[delays <= self._rules.deadline_s]
         errors, used = _match(truth, found, self._rules.tolerance_s)
-        wanted = self._counts(truth)
+        wanted = self._is_scored(truth)
         errors[~wanted] = np.nan
         matched = int(np.isfinite(errors).sum())
-        missed, false = int(wanted.sum()) - matched, int((self._counts(found) & ~used).sum())
+        missed, false = int(wanted.sum()) - matched, int((self._is_scored(found) & ~used).sum())
 
-        shown = np.array([reported.bpm.get(step, np.nan) for step in map(_step, self.moments.tolist())])
-        right, beating = _right_rates(truth, self.moments, shown)
+        shown = np.array([reported.bpm.get(step, np.nan) for step in map(_step, self.rate_times_s.tolist())])
+        right, beating = _right_rates(truth, self.rate_times_s, shown)
         return HeartScore(
             heart=label,
             reference=index,
@@ -162,7 +165,7 @@ class _Judge:
             delay_s=_median(delays[times >= self._rules.warm_up_s]),
         )
 
-    def _counts(self, times: Times) -> Mask:
+    def _is_scored(self, times: Times) -> Mask:
         counts = (times >= self._rules.warm_up_s) & (times <= self._seconds - self._rules.deadline_s)
         for start_s, end_s in self._unscored:
             counts[times.searchsorted(start_s) : times.searchsorted(end_s, "right")] = False

@@ -11,8 +11,9 @@ from drivers.files.table import CLOCK
 from drivers.files.text import cells as text_cells
 from drivers.files.text import lines as text_lines
 from drivers.files.text.layout import layout_of
-from streamer.evaluation.marks import Marks, fits_record, in_order, like_a_heart
+from streamer.evaluation.marks import Marks, fits_record, has_plausible_rr, in_order
 
+MIN_RISING_FRACTION = 0.9  # of the steps down a column of times; a few rows may be out of order
 _UNITS = {"ms": "ms|msec|milliseconds?", "samples": "samples?", "s": f"s|secs?|seconds?|{CLOCK}"}
 _TIME = "|".join(["t|times?|onsets?", *_UNITS.values()])
 _NOT_TIME = "rr|intervals?|emitted|durations?|bpm|amplitudes?"
@@ -25,7 +26,7 @@ class _Column:
     unit: str
     cells: dict[int, str]  # by line, where not empty
 
-    def says(self, words: str) -> bool:
+    def is_headed(self, words: str) -> bool:
         return bool(re.search(rf"(?<![a-z])({words})(?![a-z])", f"{self.name} {self.unit}", re.IGNORECASE))
 
     @property
@@ -67,7 +68,7 @@ def read(text: str, unit: str | None, fs: float, seconds: float) -> Marks:
             values[column.name if len(timed) > 1 else labels.get(line, "")].append(value)
     marks = {name: in_order(times) for name, times in values.items()}
     per_second = {"s": 1.0, "ms": 1000.0, "samples": fs}
-    stated = (name for name, words in _UNITS.items() if timed[0].says(words))
+    stated = (name for name, words in _UNITS.items() if timed[0].is_headed(words))
     unit = unit or next(stated, None) or _only_unit(marks, per_second, seconds)
     return {name: times / per_second[unit] for name, times in marks.items()}
 
@@ -84,9 +85,9 @@ def _columns(lines: list[str]) -> list[_Column]:
 
 
 def _time_columns(columns: list[_Column]) -> list[_Column]:
-    numeric = [column for column in columns if column.numeric and not column.says(_NOT_TIME)]
+    numeric = [column for column in columns if column.numeric and not column.is_headed(_NOT_TIME)]
     if len(numeric) > 1:
-        numeric = [c for c in numeric if c.says(_TIME)] or list(filter(_rises_unevenly, numeric))
+        numeric = [c for c in numeric if c.is_headed(_TIME)] or list(filter(_rises_unevenly, numeric))
     if not numeric:
         raise ValueError("it has no column of times; head one with time_s, time_ms or sample")
     if len(numeric) > 1 and not all(column.name for column in numeric):
@@ -99,12 +100,12 @@ def _time_columns(columns: list[_Column]) -> list[_Column]:
 def _rises_unevenly(column: _Column) -> bool:
     """True of times, and not of row numbers or amplitudes."""
     steps = np.diff(list(column.values().values()))
-    return bool((steps != 1).any() and (steps > 0).mean() > 0.9)
+    return bool((steps != 1).any() and (steps > 0).mean() > MIN_RISING_FRACTION)
 
 
 def _labels(others: list[_Column]) -> dict[int, str]:
     """Whose beat each line is, where a column says so."""
-    named = [column for column in others if column.says(_LABEL) and not column.says("rate|bpm")]
+    named = [column for column in others if column.is_headed(_LABEL) and not column.is_headed("rate|bpm")]
     unnamed = [column for column in others if column.cells and not column.name and not column.numeric]
     return next((column.cells for column in named + unnamed), {})
 
@@ -114,7 +115,7 @@ def _only_unit(marks: Marks, per_second: dict[str, float], seconds: float) -> st
     fitting = {
         scale: unit
         for unit, scale in per_second.items()
-        if like_a_heart(longest / scale) and fits_record(longest / scale, seconds)
+        if has_plausible_rr(longest / scale) and fits_record(longest / scale, seconds)
     }
     if len(fitting) > 1:
         raise ValueError(f"its times could be in {' or '.join(fitting.values())}: say which with --unit")

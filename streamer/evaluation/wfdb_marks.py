@@ -1,4 +1,7 @@
-"""WFDB annotation files, in the MIT format: 16-bit words of a 6-bit code and a 10-bit step in time."""
+"""WFDB annotation files, in the MIT format: 16-bit words of a 6-bit code and a 10-bit step in time.
+
+The wfdb package reads them too, but would make pandas a required dependency.
+"""
 
 import re
 from collections.abc import Iterator

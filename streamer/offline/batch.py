@@ -28,10 +28,10 @@ def workers(asked: int | None) -> int:
     return min(asked or usable or 1, MAX_WORKERS)
 
 
-def complaint(source: str, error: Exception) -> str:
+def failure_message(source: str, error: Exception) -> str:
     """One line that names the record and the cause."""
-    foreseen = isinstance(error, SourceError | InputError | RunError)
-    cause = str(error) if foreseen else f"the analysis failed: {error!r}"
+    expected = isinstance(error, SourceError | InputError | RunError)
+    cause = str(error) if expected else f"the analysis failed: {error!r}"
     return cause if cause.startswith((f"{source}:", f"{source} ")) else f"{source}: {cause}"
 
 
@@ -42,13 +42,13 @@ def exit_status(errors: Collection[Exception]) -> int:
     return 2 if all(isinstance(error, SourceError | InputError) for error in errors) else 1
 
 
-def unwind_on_terminate() -> None:
+def exit_cleanly_on_sigterm() -> None:
     """Make SIGTERM pass through `finally` blocks, as Ctrl-C does, so that nothing unfinished is left."""
 
-    def leave(number: int, _frame: FrameType | None) -> NoReturn:
+    def handler(number: int, _frame: FrameType | None) -> NoReturn:
         sys.exit(128 + number)
 
-    signal.signal(signal.SIGTERM, leave)
+    signal.signal(signal.SIGTERM, handler)
 
 
 def outcomes(
@@ -60,14 +60,14 @@ def outcomes(
         return
     # A process that dies, as when memory runs out, takes the pool's other jobs with it. Those are
     # run again one at a time, which shows the one at fault.
-    orphans = []
+    interrupted_jobs = []
     for job, outcome in _pooled(work, jobs, workers):
         if isinstance(outcome, BrokenProcessPool):
-            orphans.append(job)
+            interrupted_jobs.append(job)
         else:
             yield job, outcome
-    for orphan in orphans:
-        for job, outcome in _pooled(work, [orphan], 1):
+    for interrupted in interrupted_jobs:
+        for job, outcome in _pooled(work, [interrupted], 1):
             died = isinstance(outcome, BrokenProcessPool)
             yield job, RunError("the process that analysed it died") if died else outcome
 
@@ -95,7 +95,7 @@ def _pooled(
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its workers
-    unwind_on_terminate()
+    exit_cleanly_on_sigterm()
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

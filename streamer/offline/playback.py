@@ -16,7 +16,7 @@ from streamer.offline.feed import Feed
 from streamer.recording.reader import Recording
 from streamer.recording.runs import naming, read_header
 
-READ_TIMEOUT_S = 1.0
+READ_TIMEOUT_S = 1.0  # a file answers at once; a slower driver is simply asked again
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +84,7 @@ def open_playback(request: Request) -> Iterator[Playback]:
             raise InputError(f"{request.source} is a live source: record it with 'fetalstream run --record'")
         if info.length is None and request.source.lower().startswith("sim:"):
             raise InputError(f"{request.source} has no end: give it one, as in sim:twins?seconds=120")
-        yield Playback(request.source, info, request.settings or Settings(), _Rereader(driver))
+        yield Playback(request.source, info, request.settings or Settings(), _ReopeningReader(driver))
 
 
 def _of_recording(request: Request, recording: Recording) -> Playback:
@@ -104,7 +104,7 @@ def _of_recording(request: Request, recording: Recording) -> Playback:
 
 
 @dataclass(slots=True)
-class _Rereader:
+class _ReopeningReader:
     """Reads an open driver to its end, and opens it anew to read it again."""
 
     driver: Driver

@@ -11,11 +11,11 @@ from drivers import StreamInfo
 from drivers.channels import printable
 from processors import Event
 
-tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a stopped worker would leave behind
+tqdm.set_lock(threading.RLock())  # tqdm's default lock is a semaphore, which a killed worker leaks
 
 
-def tell(message: str) -> None:
-    """One line, in which a file's or a user's text cannot steer the terminal."""
+def warn(message: str) -> None:
+    """Print one line on standard error, without the control characters of a file's or a user's text."""
     print("fetalstream:", printable(message), file=sys.stderr)
 
 
@@ -23,7 +23,7 @@ def record_bar(records: int) -> "tqdm[NoReturn]":
     return tqdm(total=records, unit=" records", leave=False, disable=None)
 
 
-def followed(events: Iterable[Event], info: StreamInfo, wanted: bool = True) -> Iterator[Event]:
+def with_progress(events: Iterable[Event], info: StreamInfo, wanted: bool = True) -> Iterator[Event]:
     """The same events, with a bar that shows how far through the signal they have come."""
     total_s = info.length and round(info.length / info.fs)
     with tqdm(total=total_s, unit=" s", leave=False, disable=None if wanted else True) as bar:

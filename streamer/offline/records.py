@@ -86,11 +86,11 @@ def _expand(source: str) -> Iterator[str]:
         return
     folder = Path(source)
     try:
-        ours = FILE_NAMES if (folder / SUMMARY_NAME).exists() else ()
+        result_files = FILE_NAMES if (folder / SUMMARY_NAME).exists() else ()
         visible = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
     except OSError as error:
         raise InputError(f"cannot read the folder {source}: {error.strerror}") from error
-    if not (records := [path for path in visible if path.name not in ours and is_record(path)]):
+    if not (records := [path for path in visible if path.name not in result_files and is_record(path)]):
         raise InputError(f"there is no record in the folder {source}")
     yield from map(str, records)
 

@@ -10,9 +10,9 @@ from typing import Any
 from drivers import SourceError
 from drivers.channels import printable
 from streamer.errors import InputError, RunError
-from streamer.offline.batch import complaint, exit_status, outcomes
+from streamer.offline.batch import exit_status, failure_message, outcomes
 from streamer.offline.playback import Playback, Request, open_playback
-from streamer.offline.progress import followed, record_bar, tell
+from streamer.offline.progress import record_bar, warn, with_progress
 from streamer.offline.records import record_name
 from streamer.offline.staging import refuse_overwriting, staged_folder
 from streamer.offline.summary import Summary
@@ -44,7 +44,7 @@ def analyze_one(job: Job) -> None:
     except (SourceError, InputError, RunError):
         raise
     except Exception as error:
-        raise RunError(complaint(job.request.source, error)) from error
+        raise RunError(failure_message(job.request.source, error)) from error
     _announce(job, outcome)
 
 
@@ -56,7 +56,7 @@ def analyze_many(jobs: Sequence[Job], workers: int) -> int:
             with bar.external_write_mode():
                 if isinstance(outcome, Exception):
                     errors.append(outcome)
-                    tell(complaint(job.request.source, outcome))
+                    warn(failure_message(job.request.source, outcome))
                 else:
                     _announce(job, outcome)
             bar.update()
@@ -70,18 +70,18 @@ def analyze(job: Job) -> Outcome:
     with open_playback(job.request) as playback, staged_folder(job.out) as folder:
         summary = Summary(playback.settings)
         with Tables(folder, playback.settings.hearts, playback.info.channels) as tables:
-            for event in followed(playback.events(), playback.info, job.show_progress):
+            for event in with_progress(playback.events(), playback.info, job.show_progress):
                 tables.add(event)
                 summary.add(event)
         with (folder / SUMMARY_NAME).open("w", encoding="utf-8") as file:
             json.dump(_about(playback) | summary.as_json(), file, indent=1, allow_nan=False)
             file.write("\n")
-    return Outcome(_headline(summary, playback.duration_s), playback.info.notes)
+    return Outcome(_one_line_summary(summary, playback.duration_s), playback.info.notes)
 
 
 def _announce(job: Job, outcome: Outcome) -> None:
     for note in outcome.notes:
-        tell(f"{job.request.source}: {note}")
+        warn(f"{job.request.source}: {note}")
     print(printable(f"{job.request.source}: {outcome.headline} -> {job.out}"), flush=True)
 
 
@@ -104,7 +104,7 @@ def _about(playback: Playback) -> dict[str, Any]:
     }
 
 
-def _headline(summary: Summary, duration_s: float) -> str:
+def _one_line_summary(summary: Summary, duration_s: float) -> str:
     parts = [f"{duration_s:.0f} s"]
     for heart, figures in summary.hearts.items():
         if (bpm := figures.bpm.value) is None:

@@ -52,8 +52,8 @@ class HeartFigures:
 
     beats: Counter[str] = field(default_factory=Counter)  # by origin
     episodes: Counter[str] = field(default_factory=Counter)  # by kind
-    moments: int = 0
-    blank_moments: int = 0
+    rate_updates: int = 0
+    blank_rate_updates: int = 0
     bpm: Median = field(default_factory=Median)
     coincidence_percent: Median = field(default_factory=Median)
     snr_db: Median = field(default_factory=Median)
@@ -63,7 +63,7 @@ class HeartFigures:
 
     @property
     def signal_loss_percent(self) -> float:
-        return 100 * self.blank_moments / self.moments if self.moments else 100.0
+        return 100 * self.blank_rate_updates / self.rate_updates if self.rate_updates else 100.0
 
 
 class Summary:
@@ -82,7 +82,7 @@ class Summary:
                 _add_to_heart(self.hearts[event.heart], event)
             case Rates() | Traces():
                 for heart, figures in self.hearts.items():
-                    _add_moment(figures, heart, event)
+                    _add_update(figures, heart, event)
             case Minute():
                 self.minutes[event.heart].append(event)
             case Synchrony():
@@ -150,12 +150,12 @@ def _add_to_heart(figures: HeartFigures, event: Event) -> None:
                 figures.intervals_ms[name].add(interval_ms)
 
 
-def _add_moment(figures: HeartFigures, heart: str, event: Rates | Traces) -> None:
+def _add_update(figures: HeartFigures, heart: str, event: Rates | Traces) -> None:
     if isinstance(event, Traces):
         figures.snr_db.add(event.snr_db.get(heart))
         return
-    figures.moments += 1
-    figures.blank_moments += event.bpm.get(heart) is None
+    figures.rate_updates += 1
+    figures.blank_rate_updates += event.bpm.get(heart) is None
     figures.bpm.add(event.bpm.get(heart))
     figures.coincidence_percent.add(event.coincidence_percent.get(heart))
 

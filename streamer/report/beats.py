@@ -12,7 +12,7 @@ from processors import AverageBeat
 from processors.dsp.units import scale_to_standard
 from streamer.offline.tables import INTERVALS
 from streamer.report.findings import Findings, elapsed
-from streamer.report.flow import Column, Row, Strip, figure, heading, paragraph, table
+from streamer.report.layout import Column, Element, Row, formatted, heading, paragraph, table
 from streamer.report.page import FAINT, PENS, SHADE, WIDTH_MM, Page
 
 PLOT_MM = 40.0
@@ -20,22 +20,24 @@ AXIS_MM = 10.0  # room for the amplitude's figures
 WIDEST_MM = 125.0
 
 
-def section(findings: Findings) -> Iterator[Strip]:
+def section(findings: Findings) -> Iterator[Element]:
     fetuses = {heart: figures for heart, figures in findings.summary.hearts.items() if heart != "mother"}
     yield heading("Averaged beats and intervals")
     if not any(figures.average_beat for figures in fetuses.values()):
         yield from paragraph("No fetal heart was followed for long enough to average its beats.")
         return
-    yield Strip(PLOT_MM + 15, partial(_draw_all, findings))
+    yield Element(PLOT_MM + 15, partial(_draw_all, findings))
     names = [name.upper().replace("QTC", "QTc") for name in INTERVALS]
     columns = [Column("Intervals in ms", 56), Column("", 42), *(Column(name, 19, True) for name in names)]
     rows = []
     for heart, figures in fetuses.items():
         latest = figures.average_beat.intervals_ms if figures.average_beat else {}
-        medians = [figure(figures.intervals_ms[name].value) for name in INTERVALS]
+        medians = [formatted(figures.intervals_ms[name].value) for name in INTERVALS]
         color = PENS[heart].color
-        rows.append(Row([findings.who(heart, named=True), "median of the record", *medians], color, 1))
-        rows.append(Row(["", "the beat shown", *(figure(latest.get(name)) for name in INTERVALS)], color))
+        rows.append(
+            Row([findings.display_name(heart, named=True), "median of the record", *medians], color, 1)
+        )
+        rows.append(Row(["", "the beat shown", *(formatted(latest.get(name)) for name in INTERVALS)], color))
     yield from table(None, columns, rows)
     yield from paragraph("PQ and ST are the segments between waves. A dash marks a wave under the noise.")
 
@@ -47,7 +49,9 @@ def _draw_all(findings: Findings, page: Page, top: float) -> None:
         left = number * width
         beat = findings.summary.hearts[heart].average_beat
         about = f"{beat.beats} beats, until {elapsed(beat.time_s)}" if beat else "no averaged beat"
-        page.text(left + AXIS_MM, top + 2, f"{findings.who(heart)}: {about}", color=PENS[heart].color)
+        page.text(
+            left + AXIS_MM, top + 2, f"{findings.display_name(heart)}: {about}", color=PENS[heart].color
+        )
         page.text(
             left + AXIS_MM - 1, top + 2, _unit(findings) if beat else "", size=7, color=FAINT, align="right"
         )

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from streamer.report import lanes, lettering
+from streamer.report import fonts, lanes
 from streamer.report.findings import Findings, elapsed
-from streamer.report.flow import Strip, heading
+from streamer.report.layout import Element, heading
 from streamer.report.page import FAINT, INK, PENS, WIDTH_MM, Page, Pen
 from streamer.report.paper import HEAVY_GRID, Paper, Sheet
 
@@ -18,14 +18,14 @@ LETTER_EVERY_MM, LETTER_OFFSET_MM = 60, 2.2
 FIGURES_EVERY_MM = 25  # for a rate that is off the paper
 
 
-def sheets(findings: Findings, paper: Paper, room_mm: float) -> Iterator[Strip]:
+def sheets(findings: Findings, paper: Paper, room_mm: float) -> Iterator[Element]:
     """A full page for each stretch of the trace."""
     scale = f"{paper.name} paper: {paper.cm_per_min} cm/min, {paper.bpm_per_cm} bpm/cm. Print at actual size."
     for number in range(count := max(math.ceil(findings.duration_s / paper.sheet_s), 1)):
         title = heading("Cardiotocogram" + (f", sheet {number + 1} of {count}" if count > 1 else ""), scale)
         yield title
         height_mm = room_mm - title.height_mm
-        yield Strip(height_mm, partial(_draw, findings, paper, number * paper.sheet_s, height_mm))
+        yield Element(height_mm, partial(_draw, findings, paper, number * paper.sheet_s, height_mm))
 
 
 def _draw(findings: Findings, paper: Paper, start_s: int, height_mm: float, page: Page, top: float) -> None:
@@ -47,8 +47,8 @@ def _legend(page: Page, findings: Findings, y: float) -> None:
     x = 0.0
     for heart in findings.rates:
         page.line([x, x + 7], [y, y], PENS[heart])
-        page.text(x + 8, y, label := findings.who(heart, named=True), color=PENS[heart].color)
-        x += 12 + lettering.width_mm(label)
+        page.text(x + 8, y, label := findings.display_name(heart, named=True), color=PENS[heart].color)
+        x += 12 + fonts.width_mm(label)
     ticks = [((WIDTH_MM - 10 * cm, y - 1), (WIDTH_MM - 10 * cm, y + 1)) for cm in range(3)]
     page.rules([((WIDTH_MM - 20, y), (WIDTH_MM, y)), *ticks], INK, 0.6)
     page.text(WIDTH_MM - 21.5, y, "2 cm", color=FAINT, align="right")
@@ -140,7 +140,7 @@ def _marks(sheet: Sheet, findings: Findings) -> None:
             sheet.page.line([x, x], [sheet.top, sheet.bottom], Pen(INK, 0.5, "dashed"))
         if (left := max(x - 0.8, free_from)) < x + 6:  # of a dense run, the log has the rest
             sheet.page.text(left, sheet.top - 3.4, str(number), size=7, bold=True)
-            free_from = left + lettering.width_mm(str(number), 7) + 1.2
+            free_from = left + fonts.width_mm(str(number), 7) + 1.2
 
 
 def _time_axis(sheet: Sheet, findings: Findings) -> None:

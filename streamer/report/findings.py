@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from processors import AlarmChange, Episode, Event, Rates, UterineActivity
 from streamer.offline.playback import Playback
-from streamer.offline.progress import followed
+from streamer.offline.progress import with_progress
 from streamer.offline.remarks import Remark, Remarks
 from streamer.offline.summary import Summary
-from streamer.report import lettering
+from streamer.report import fonts
 
+MAX_RATE_STEP_S = 0.6  # rates come every 0.25 s; a longer step is drawn as a gap
+MAX_UTERINE_STEP_S = 3.0  # likewise for uterine activity, which comes every second
 NAME_MM = 32  # the room for a fetus's name in a heading; the log has it in full
 
 
@@ -50,15 +52,15 @@ class Findings:
     def __init__(self, playback: Playback) -> None:
         self.playback = playback
         self.summary = Summary(playback.settings)
-        self.rates = {heart: Series(gap_s=0.6) for heart in playback.settings.hearts}
-        self.uterine = Series(gap_s=3.0)
+        self.rates = {heart: Series(MAX_RATE_STEP_S) for heart in playback.settings.hearts}
+        self.uterine = Series(MAX_UTERINE_STEP_S)
         self.episodes: list[Episode] = []
         self.alarms: list[Alarm] = []
         self.changes: list[tuple[AlarmChange, str]] = []  # each with its word in the log
         self.remarks: list[Remark] = []
         self._standing: dict[tuple[str, str], Alarm] = {}
         remarks = Remarks(playback.info.channels)
-        for event in followed(playback.events_as_shown(), playback.info):
+        for event in with_progress(playback.events_as_shown(), playback.info):
             self.summary.add(event)
             self._add(event)
             # A lead that fails has its own alarm, and the array's many short repairs would fill pages.
@@ -66,12 +68,12 @@ class Findings:
         self.remarks.sort(key=lambda remark: remark.time_s)
         self.duration_s = playback.duration_s
 
-    def who(self, heart: str, *, named: bool = False) -> str:
+    def display_name(self, heart: str, *, named: bool = False) -> str:
         """A heart, a pair or the system, as a reader would call it."""
         if heart not in self.playback.settings.hearts[1:]:
             return heart[:1].upper() + heart[1:].replace("-", " and ")
         name = self.summary.names.get(heart) if named else None
-        return f"Fetus {heart} ({lettering.shortened(name, NAME_MM)})" if name else f"Fetus {heart}"
+        return f"Fetus {heart} ({fonts.shortened(name, NAME_MM)})" if name else f"Fetus {heart}"
 
     def clock(self, time_s: float, form: str = "%H:%M:%S") -> str:
         """The time of day at the bed; empty if the record does not say when it began."""

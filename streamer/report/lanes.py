@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamer.report import lettering
+from streamer.report import fonts
 from streamer.report.findings import Findings, words
 from streamer.report.page import FAINT, INK, PENS, PRIORITY_COLOURS, SHADE, Pen
 from streamer.report.paper import Sheet
@@ -24,7 +24,7 @@ MARKERS = {
 
 
 def uterine(sheet: Sheet, findings: Findings, top: float) -> float:
-    """Draws below `top`, and returns the height that it has come to."""
+    """Draws below `top`, and returns the y of its lower edge."""
     page, bottom = sheet.page, top + UTERINE_MM
     times_s, levels = findings.uterine.between(sheet.start_s, sheet.end_s)
     if np.isnan(levels).all():
@@ -42,7 +42,7 @@ def uterine(sheet: Sheet, findings: Findings, top: float) -> float:
 
 
 def episodes(sheet: Sheet, findings: Findings, top: float) -> float:
-    """A lane for each fetus that has any, and a key. Returns the height that it has come to."""
+    """A lane for each fetus that has any, and a key. Returns the y of its lower edge."""
     page, y = sheet.page, top
     seen: dict[str, str] = {}
     for heart in findings.playback.settings.hearts[1:]:
@@ -61,7 +61,7 @@ def episodes(sheet: Sheet, findings: Findings, top: float) -> float:
     for kind, label in seen.items():
         page.dots([x + 1], [y + 2], FAINT, MARKERS[kind], 5)
         page.text(x + 3, y + 2, label, size=7, color=FAINT)
-        x += 7 + lettering.width_mm(label, 7)
+        x += 7 + fonts.width_mm(label, 7)
     return y + (5 if seen else 0)
 
 
@@ -75,8 +75,8 @@ def alarms(sheet: Sheet, findings: Findings, top: float, bottom: float) -> None:
         if not (bars := [(step.priority, *span) for step, span in steps if span]):
             continue
         priorities = ", then ".join(priority for priority, *_ in bars)
-        label = f"{findings.who(alarm.steps[0].heart)}: {words(alarm.steps[0].kind)} ({priorities})"
-        width = lettering.width_mm(label, 7)
+        label = f"{findings.display_name(alarm.steps[0].heart)}: {words(alarm.steps[0].kind)} ({priorities})"
+        width = fonts.width_mm(label, 7)
         left = min(bars[0][1], sheet.right - width)
         if (lane := next((n for n, free in enumerate(free_from) if free <= left), None)) is None:
             unshown += 1

@@ -11,8 +11,8 @@ from matplotlib.patches import Rectangle
 from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
 
-from streamer.report import lettering
-from streamer.report.lettering import MM_PER_INCH, TEXT_PT
+from streamer.report import fonts
+from streamer.report.fonts import MM_PER_INCH, TEXT_PT
 
 WIDTH_MM = 250.0  # fits both A4 and US Letter, turned sideways
 INK, FAINT, RULE, SHADE = "#1a1f24", "#59636e", "#c4cad1", "#f1f3f5"
@@ -63,10 +63,10 @@ class Page:
         """One line, with its middle at `y`. It is never read as mathematics, whatever it holds."""
         if not text:
             return
-        shown, families = lettering.typeset(text)
+        shown, families = fonts.typeset(text)
         self.figure.text(
             x,
-            y + 0.36 * size * lettering.MM_PER_PT,  # half the height of a capital
+            y + 0.36 * size * fonts.MM_PER_PT,  # half the height of a capital
             shown,
             transform=self._mm,
             family=families,

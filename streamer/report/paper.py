@@ -20,9 +20,9 @@ class Paper:
     bottom_bpm: int
     top_bpm: int
     bpm_per_cm: int
-    line_bpm: int  # between level grid lines
+    line_bpm: int  # between horizontal grid lines
     cm_per_min: int
-    line_s: int  # between upright grid lines
+    line_s: int  # between vertical grid lines
     label_s: int
     sheet_s: int
 
@@ -87,7 +87,7 @@ class Sheet:
         return self.x(max(start_s, self.start_s)), self.x(min(end_s, self.end_s))
 
     def grid(self, fine: list[float], heavy: list[float]) -> None:
-        """Level lines at these heights, and upright ones across them, heavy at each minute."""
+        """Horizontal lines at these heights, and vertical ones across them, heavy at each minute."""
         top, bottom = min(fine), max(fine)
         for ys, every_s, color, width in (fine, self.paper.line_s, GRID, 0.25), (heavy, 60, HEAVY_GRID, 0.35):
             xs = [self.x(time_s) for time_s in range(self.start_s, self.end_s + 1, every_s)]

@@ -5,10 +5,10 @@ from functools import partial
 
 from processors import Synchrony
 from streamer.report.findings import Findings
-from streamer.report.flow import NOTHING, Column, Row, Strip, figure, heading, paragraph, table
+from streamer.report.layout import DASH, Column, Element, Row, formatted, heading, paragraph, table
 from streamer.report.page import FAINT, INK, RULE, WIDTH_MM, Page
 
-SIGNIFICANT = 0.05
+SIGNIFICANCE_LEVEL = 0.05
 CHARTS_ACROSS = 3
 BARS_MM = 16.0
 EXPLANATION = (
@@ -18,7 +18,7 @@ EXPLANATION = (
 )
 
 
-def section(findings: Findings) -> Iterator[Strip]:
+def section(findings: Findings) -> Iterator[Element]:
     pairs = list(findings.summary.synchrony.values())
     yield heading("Synchrony")
     if not any(sum(pair.histogram) for pair in pairs):
@@ -39,21 +39,23 @@ def section(findings: Findings) -> Iterator[Strip]:
     yield from paragraph(EXPLANATION)
     if charted := [pair for pair in pairs if any(count.observed for count in pair.by_ratio.values())]:
         for first in range(0, len(charted), CHARTS_ACROSS):
-            yield Strip(BARS_MM + 16, partial(_draw_charts, findings, charted[first : first + CHARTS_ACROSS]))
+            yield Element(
+                BARS_MM + 16, partial(_draw_charts, findings, charted[first : first + CHARTS_ACROSS])
+            )
 
 
 def _row(findings: Findings, pair: Synchrony, pairs: int) -> Row:
     epochs = pair.epochs
     cells = [
-        findings.who(pair.pair),
+        findings.display_name(pair.pair),
         str(epochs.observed),
-        figure(epochs.expected, 1),
-        figure(epochs.seconds),
-        figure(epochs.expected_seconds),
-        "< 0.001" if epochs.p_value is not None and epochs.p_value < 0.001 else figure(epochs.p_value, 3),
+        formatted(epochs.expected, 1),
+        formatted(epochs.seconds),
+        formatted(epochs.expected_seconds),
+        "< 0.001" if epochs.p_value is not None and epochs.p_value < 0.001 else formatted(epochs.p_value, 3),
         _reading(epochs.p_value, pairs),
-        figure(pair.locking_index, 2),
-        pair.locking_ratio or NOTHING,
+        formatted(pair.locking_index, 2),
+        pair.locking_ratio or DASH,
     ]
     return Row(cells, bold_cells=1)
 
@@ -61,16 +63,20 @@ def _row(findings: Findings, pair: Synchrony, pairs: int) -> Row:
 def _reading(p_value: float | None, pairs: int) -> str:
     if p_value is None:
         return "too little signal to judge"
-    if p_value >= SIGNIFICANT:
+    if p_value >= SIGNIFICANCE_LEVEL:
         return "no more than chance"
-    return "more than chance" if p_value * pairs < SIGNIFICANT else f"borderline, as {pairs} pairs are tested"
+    return (
+        "more than chance"
+        if p_value * pairs < SIGNIFICANCE_LEVEL
+        else f"borderline, as {pairs} pairs are tested"
+    )
 
 
 def _draw_charts(findings: Findings, pairs: Sequence[Synchrony], page: Page, top: float) -> None:
     width, base = WIDTH_MM / CHARTS_ACROSS - 6, top + 10 + BARS_MM
     for number, pair in enumerate(pairs):
         left = number * WIDTH_MM / CHARTS_ACROSS
-        page.text(left, top + 4.5, f"{findings.who(pair.pair)}: epochs by ratio", size=7)
+        page.text(left, top + 4.5, f"{findings.display_name(pair.pair)}: epochs by ratio", size=7)
         for x, color, label in (left + width - 29, INK, "found"), (left + width - 16, RULE, "by chance"):
             page.box(x, top + 3.5, 2, 2, color)
             page.text(x + 2.8, top + 4.5, label, size=7, color=FAINT)

@@ -13,7 +13,7 @@ from processors import AlarmChange, Beat, Episode, Event, SynchronyEpoch
 from streamer.offline.remarks import Remarks
 
 TEXT_BYTES = 500  # EDFlib, on which many viewers stand, cuts what is longer than 512
-KEEPER_BYTES = 24  # the time of a data record, which leads its annotations
+TIMEKEEPING_BYTES = 24  # for the time-keeping annotation that starts each data record
 
 
 class Annotation(NamedTuple):
@@ -43,7 +43,7 @@ def about_events(events: Iterable[Event], channels: Sequence[str]) -> Iterator[A
                     yield Annotation(time_s, f"{kind}: {text}")
 
 
-class Stretches:
+class FlaggedSpans:
     """Joins flagged samples into one annotation for each stretch; a column of flags goes with each text."""
 
     def __init__(self, texts: Sequence[str], fs: float) -> None:
@@ -51,7 +51,7 @@ class Stretches:
         self._open: dict[int, tuple[int, int]] = {}
 
     def add(self, first: int, flags: NDArray[np.bool_]) -> Iterator[Annotation]:
-        """Stretches less than a second apart are one, so that a flickering lead does not flood the file."""
+        """Spans less than a second apart are one, so that a flickering lead does not flood the file."""
         for column in map(int, np.flatnonzero(flags.any(axis=0))):
             flagged = first + np.flatnonzero(flags[:, column])
             if column in self._open and flagged[0] - self._open[column][1] >= self._fs:
@@ -82,8 +82,8 @@ class Spool:
         self._bytes = file.tell()
 
     def slot_bytes(self, records: int) -> int:
-        """A whole number of samples in both formats."""
-        return 6 * math.ceil((KEEPER_BYTES + self._longest + self._bytes / records) / 6)
+        """Annotation bytes per data record: a multiple of 6, so whole samples in both EDF and BDF."""
+        return 6 * math.ceil((TIMEKEEPING_BYTES + self._longest + self._bytes / records) / 6)
 
     def slots(self, records: int, duration_s: Decimal) -> Iterator[bytes]:
         size = self.slot_bytes(records)

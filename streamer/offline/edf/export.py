@@ -12,12 +12,12 @@ from drivers import Block
 from drivers.channels import listed
 from streamer.errors import InputError
 from streamer.offline.edf import header
-from streamer.offline.edf.annotations import Annotation, Spool, Stretches, about_events
-from streamer.offline.edf.scaling import STEPS_PER_SWING, Floats, choose_ranges
+from streamer.offline.edf.annotations import Annotation, FlaggedSpans, Spool, about_events
+from streamer.offline.edf.scaling import STEPS_PER_PEAK_TO_PEAK, Floats, choose_ranges
 from streamer.offline.playback import Playback
-from streamer.offline.progress import followed
+from streamer.offline.progress import with_progress
 
-COARSE = 4  # steps this many times larger than wished for are worth a warning
+COARSE_STEP_RATIO = 4  # warn when the quantisation step is this many times the one aimed for
 
 
 class Export:
@@ -30,16 +30,16 @@ class Export:
         if not self._length:
             raise InputError(f"{playback.name}: it holds no samples")
         self._ranges = [header.storable(span) for span in ranges]
-        self._low, self._high, self._swing = np.array(self._ranges).T
+        self._low, self._high, self._peak_to_peak = np.array(self._ranges).T
         self._step = (self._high - self._low) / (2 * kind.top + 1)
         self._clipped = np.zeros(len(self._labels), dtype=bool)
 
     def write(self, path: Path) -> None:
         info, framing = self._info, self._framing
         records = math.ceil(self._length / framing.samples)
-        events = followed(self._playback.events_as_shown(), info)
+        events = with_progress(self._playback.events_as_shown(), info)
         with tempfile.TemporaryFile(dir=path.parent) as scratch, path.open("wb") as file:
-            spool = Spool(scratch, chain(about_events(events, info.channels), self._flaws()))
+            spool = Spool(scratch, chain(about_events(events, info.channels), self._defects()))
             signals = list(zip(self._labels, info.units, self._ranges, strict=True))
             file.write(
                 header.header(self._kind, info.started, framing, records, signals, spool.slot_bytes(records))
@@ -51,7 +51,9 @@ class Export:
     def warnings(self) -> Iterator[str]:
         """Where the written file is less than the record."""
         advice = "; a .bdf file has 256 times the range" if self._kind is header.EDF else ""
-        coarse = (self._swing > 0) & (self._step > COARSE * self._swing / STEPS_PER_SWING)
+        coarse = (self._peak_to_peak > 0) & (
+            self._step > COARSE_STEP_RATIO * self._peak_to_peak / STEPS_PER_PEAK_TO_PEAK
+        )
         for channels, what in (
             (self._clipped, "off-scale stretches were clipped, and are annotated"),
             (coarse, "the level drifts so far that small waves lose detail"),
@@ -83,11 +85,11 @@ class Export:
                 yield Block(piece, first)
                 first += len(piece)
 
-    def _flaws(self) -> Iterator[Annotation]:
+    def _defects(self) -> Iterator[Annotation]:
         """MNE leaves out whatever is annotated BAD_, on every channel, so only whole gaps are."""
         fs, size = self._info.fs, self._framing.samples
-        per_channel = [f"{flaw} {label}" for flaw in ("missing", "clipped") for label in self._labels]
-        stretches = Stretches(["BAD_gap", *per_channel], fs)
+        per_channel = [f"{defect} {label}" for defect in ("missing", "clipped") for label in self._labels]
+        stretches = FlaggedSpans(["BAD_gap", *per_channel], fs)
         for number, record in enumerate(self._records()):
             record = record[: self._length - number * size]
             missing, clipped = np.isnan(record), (record < self._low) | (record > self._high)

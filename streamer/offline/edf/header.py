@@ -1,6 +1,7 @@
 """The header of a continuous EDF+ or BDF+ file (https://www.edfplus.info/specs/edfplus.html).
 
-The libraries that write EDF hold the whole signal in memory, so the export writes its own.
+edfio writes only a signal that is whole in memory, which is 400 MB for each hour of 55 channels at
+1 kHz. So the export writes its own header, and streams the data records after it.
 """
 
 import re

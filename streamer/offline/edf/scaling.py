@@ -1,4 +1,4 @@
-"""Chooses each channel's range, which is all that decides how much of the signal 16 bits keep."""
+"""Chooses each channel's physical range, which sets its quantisation step."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -8,15 +8,17 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-STEPS_PER_SWING = 1024  # with the mother at 300 µV, a step of 0.3 µV beside a fetus of 15 µV
+STEPS_PER_PEAK_TO_PEAK = 1024  # with the mother at 300 µV, a step of 0.3 µV beside a fetus of 15 µV
 KEPT_RECORDS = 4096  # a longer signal is judged by an even sample of its data records
 LARGEST = 1e30  # nothing beyond this is a measurement
+MAX_TYPICAL_FRACTION = 0.25  # of the usable span: a data record with a larger peak to peak is an artefact
+LEVEL_QUANTILES = (0.1, 0.9)  # the extent of a drifting level, without its outliers
 
 
 class Range(NamedTuple):
     low: float
     high: float
-    swing: float  # the usual peak to peak of one data record; 0 for a flat channel
+    peak_to_peak: float  # the usual peak to peak of one data record; 0 for a flat channel
 
 
 def choose_ranges(records: Iterable[Floats], channels: int, steps: int) -> list[Range]:
@@ -37,7 +39,7 @@ def choose_ranges(records: Iterable[Floats], channels: int, steps: int) -> list[
 
 
 def _range(lowest: float, highest: float, lows: Floats, highs: Floats, steps: int) -> Range:
-    """The whole extent where that leaves enough steps, and otherwise that of the ordinary signal."""
+    """The whole extent where that leaves enough steps, and otherwise that of the typical signal."""
     if not highest > lowest:
         level = float(np.nan_to_num(lowest))
         margin = abs(level) or 1.0
@@ -46,21 +48,21 @@ def _range(lowest: float, highest: float, lows: Floats, highs: Floats, steps: in
     if not moving.any():
         return Range(float(lowest), float(highest), 0.0)
     lows, highs = lows[moving], highs[moving]
-    swing = float(np.quantile(highs - lows, 0.5, method="lower"))
-    room = swing * steps / STEPS_PER_SWING
-    if highest - lowest > room:
-        ordinary = _ordinary(lows, highs, room)
-        lowest = max(lowest, lows[ordinary].min() - swing)
-        highest = min(highest, highs[ordinary].max() + swing)
-    return Range(float(lowest), float(highest), swing)
+    peak_to_peak = float(np.quantile(highs - lows, 0.5, method="lower"))
+    max_span = peak_to_peak * steps / STEPS_PER_PEAK_TO_PEAK
+    if highest - lowest > max_span:
+        typical = _typical_records(lows, highs, max_span)
+        lowest = max(lowest, lows[typical].min() - peak_to_peak)
+        highest = min(highest, highs[typical].max() + peak_to_peak)
+    return Range(float(lowest), float(highest), peak_to_peak)
 
 
-def _ordinary(lows: Floats, highs: Floats, room: float) -> NDArray[np.bool_]:
-    """The records of usual size around the usual level. A level that drifts widely is followed."""
-    calm = highs - lows <= room / 4
-    levels = np.sort((lows + highs)[calm] / 2)
-    groups = np.split(levels, np.flatnonzero(np.diff(levels) > room / 2) + 1)
-    bottom, top = np.quantile(max(groups, key=len), (0.1, 0.9), method="nearest")
-    reach = max(room, top - bottom) / 2
-    ordinary: NDArray[np.bool_] = calm & (lows >= bottom - reach) & (highs <= top + reach)
-    return ordinary
+def _typical_records(lows: Floats, highs: Floats, max_span: float) -> NDArray[np.bool_]:
+    """The records of usual size around the usual level. The span widens with a drifting level."""
+    low_amplitude = highs - lows <= MAX_TYPICAL_FRACTION * max_span
+    levels = np.sort((lows + highs)[low_amplitude] / 2)
+    groups = np.split(levels, np.flatnonzero(np.diff(levels) > max_span / 2) + 1)
+    bottom, top = np.quantile(max(groups, key=len), LEVEL_QUANTILES, method="nearest")
+    reach = max(max_span, top - bottom) / 2
+    typical: NDArray[np.bool_] = low_amplitude & (lows >= bottom - reach) & (highs <= top + reach)
+    return typical

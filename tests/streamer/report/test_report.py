@@ -12,7 +12,7 @@ from pypdf import PdfReader
 from processors import AlarmChange, EpochCount, Identity, Minute, Rates, Settings, Synchrony
 from streamer.bed import Note
 from streamer.cli.main import main
-from streamer.report import lettering
+from streamer.report import fonts
 from streamer.report.page import PENS
 from tests.support import installed
 from tests.support.recordings import record
@@ -145,8 +145,8 @@ def test_users_text_stays_text_and_is_all_there(tmp_path):
 
 def test_wrapped_text_fits_and_loses_nothing():
     text = "W" * 100 + " short words 双胞胎 " * 9
-    lines = list(lettering.wrapped(text, 40))
-    assert all(lettering.width_mm(line) <= 40 for line in lines)
+    lines = list(fonts.wrapped(text, 40))
+    assert all(fonts.width_mm(line) <= 40 for line in lines)
     assert "".join(lines).replace(" ", "") == text.replace(" ", "")
 
 

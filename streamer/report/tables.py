@@ -8,7 +8,7 @@ from dataclasses import replace
 from processors import Minute
 from streamer.offline.summary import HeartFigures
 from streamer.report.findings import Findings, elapsed, words
-from streamer.report.flow import NOTHING, Column, Row, Strip, figure, heading, paragraph, table
+from streamer.report.layout import DASH, Column, Element, Row, formatted, heading, paragraph, table
 from streamer.report.page import INK, PENS, PRIORITY_COLOURS, WIDTH_MM
 
 _COUNTED = {
@@ -18,7 +18,7 @@ _COUNTED = {
 }
 
 
-def overview(findings: Findings) -> Iterator[Strip]:
+def overview(findings: Findings) -> Iterator[Element]:
     playback = findings.playback
     info, settings = playback.info, playback.settings
     weeks = settings.gestational_weeks
@@ -37,7 +37,7 @@ def overview(findings: Findings) -> Iterator[Strip]:
     yield from paragraph(f"{', '.join(facts)}. {origin}", INK)
     for note in info.notes:
         yield from paragraph(f"{note[:1].upper()}{note[1:]}.")
-    yield Strip(2, lambda *_: None)
+    yield Element(2, lambda *_: None)
     columns = [
         Column("", 55),
         Column("Median bpm", 22, True, "Whole record"),
@@ -53,28 +53,32 @@ def overview(findings: Findings) -> Iterator[Strip]:
 
 
 def _overview_row(findings: Findings, heart: str, figures: HeartFigures) -> Row:
-    cells = [findings.who(heart, named=True), figure(figures.bpm.value), figure(figures.signal_loss_percent)]
+    cells = [
+        findings.display_name(heart, named=True),
+        formatted(figures.bpm.value),
+        formatted(figures.signal_loss_percent),
+    ]
     # Where nothing was seen, a count of 0 would reassure.
     for title, kinds in _COUNTED.items():
         count = sum(figures.episodes[kind] for kind in kinds)
         judged = figures.bpm.value if title == "Ectopic" else figures.ctg
-        cells.append(str(count) if count or judged else NOTHING)
+        cells.append(str(count) if count or judged else DASH)
     if ctg := figures.ctg:
-        variability = figure(ctg.variability_bpm) + (
+        variability = formatted(ctg.variability_bpm) + (
             f" ({words(ctg.variability)})" if ctg.variability else ""
         )
-        cells += [elapsed(ctg.time_s), figure(ctg.baseline_bpm), variability, figure(ctg.stv_ms, 1)]
+        cells += [elapsed(ctg.time_s), formatted(ctg.baseline_bpm), variability, formatted(ctg.stv_ms, 1)]
     else:
-        cells += [NOTHING] * 4
+        cells += [DASH] * 4
     if heart == "mother":
         cells[3:] = [""] * len(cells[3:])
     return Row(cells, PENS[heart].color, bold_cells=1)
 
 
-def log(findings: Findings) -> Iterator[Strip]:
+def log(findings: Findings) -> Iterator[Element]:
     standing = sum(alarm.end_s == math.inf for alarm in findings.alarms)
-    tally = f"{len(findings.alarms)} raised, {standing} still standing at the end" if findings.alarms else ""
-    title = heading("Alarm log and notes", tally or "No alarm was raised")
+    counts = f"{len(findings.alarms)} raised, {standing} still standing at the end" if findings.alarms else ""
+    title = heading("Alarm log and notes", counts or "No alarm was raised")
     if not findings.changes and not findings.remarks:
         yield heading("Alarm log and notes")
         yield from paragraph("No alarm was raised, and no note was made.", INK)
@@ -99,7 +103,7 @@ def log(findings: Findings) -> Iterator[Strip]:
 def _alarm_rows(findings: Findings) -> Iterator[tuple[float, Row]]:
     for change, what in findings.changes:
         raised = change.state == "raised"
-        cells = [findings.who(change.heart), words(change.kind), what, change.priority]
+        cells = [findings.display_name(change.heart), words(change.kind), what, change.priority]
         color = PRIORITY_COLOURS[change.priority] if raised else INK
         yield change.time_s, Row([*cells, change.message if raised else ""], color)
 
@@ -109,7 +113,7 @@ def _remark_rows(findings: Findings) -> Iterator[tuple[float, Row]]:
         yield time_s, Row([f"Mark {number}", kind, "", "", text])
 
 
-def minutes(findings: Findings) -> Iterator[Strip]:
+def minutes(findings: Findings) -> Iterator[Element]:
     title = heading("Minute by minute", "Rate in bpm; RR, SDNN and RMSSD in ms; signal lost in %")
     by_end: dict[float, dict[str, Minute]] = {}
     for heart, own in findings.summary.minutes.items():
@@ -123,7 +127,7 @@ def minutes(findings: Findings) -> Iterator[Strip]:
     columns = _time_columns(findings, "Until")
     unit = min((WIDTH_MM - sum(column.width_mm for column in columns)) / (len(hearts) * 53.5), 1.4)
     for heart in hearts:
-        columns.append(Column("Rate", 10.5 * unit, True, findings.who(heart, named=len(hearts) < 4)))
+        columns.append(Column("Rate", 10.5 * unit, True, findings.display_name(heart, named=len(hearts) < 4)))
         rest = {"RR": 10, "SDNN": 11.5, "RMSSD": 12.5, "Lost": 9}
         columns += [Column(name, width * unit, True) for name, width in rest.items()]
     rows = (
@@ -135,9 +139,14 @@ def minutes(findings: Findings) -> Iterator[Strip]:
 
 def _minute_cells(minute: Minute | None) -> list[str]:
     if minute is None:
-        return [NOTHING] * 5
-    variability = figure(minute.sdnn_ms, 1), figure(minute.rmssd_ms, 1)
-    return [figure(minute.fhr_bpm), figure(minute.rr_ms), *variability, figure(minute.signal_loss_percent)]
+        return [DASH] * 5
+    variability = formatted(minute.sdnn_ms, 1), formatted(minute.rmssd_ms, 1)
+    return [
+        formatted(minute.fhr_bpm),
+        formatted(minute.rr_ms),
+        *variability,
+        formatted(minute.signal_loss_percent),
+    ]
 
 
 def _time_columns(findings: Findings, title: str = "Elapsed") -> list[Column]:

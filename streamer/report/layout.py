@@ -1,24 +1,24 @@
-"""Strips of content, stacked down the pages: headings, paragraphs and tables."""
+"""Page layout: headings, paragraphs and tables as full-width elements, stacked down the pages."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, zip_longest
 
-from streamer.report import lettering
+from streamer.report import fonts
 from streamer.report.page import FAINT, INK, SHADE, WIDTH_MM, Page
 
 LINE_MM = 4.4
 PAD_MM = 1.5
-NOTHING = "–"
+DASH = "–"
 
 
 @dataclass(frozen=True, slots=True)
-class Strip:
+class Element:
     height_mm: float
     draw: Callable[[Page, float], None]  # given the height of its top edge
     stays_with_next: bool = False
-    head: "Sequence[Strip]" = ()  # repeated above it, should it come first on a page
+    head: "Sequence[Element]" = ()  # repeated above it, should it come first on a page
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +30,7 @@ class Column:
 
     def lines(self, cell: str) -> Iterable[str]:
         """A figure is never broken: it would read as two."""
-        return [cell] if self.numeric else lettering.wrapped(cell, self.width_mm - 2 * PAD_MM)
+        return [cell] if self.numeric else fonts.wrapped(cell, self.width_mm - 2 * PAD_MM)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,12 +40,12 @@ class Row:
     bold_cells: int = 0  # so many from the left
 
 
-def paginate(strips: Iterable[Strip], room_mm: float) -> list[list[Strip]]:
-    pages: list[list[Strip]] = [[]]
-    waiting: list[Strip] = []
-    for strip in strips:
-        waiting.append(strip)
-        if strip.stays_with_next:
+def paginate(elements: Iterable[Element], room_mm: float) -> list[list[Element]]:
+    pages: list[list[Element]] = [[]]
+    waiting: list[Element] = []
+    for element in elements:
+        waiting.append(element)
+        if element.stays_with_next:
             continue
         if pages[-1] and height_mm(pages[-1] + waiting) > room_mm:
             pages.append(list(waiting[0].head))
@@ -54,44 +54,44 @@ def paginate(strips: Iterable[Strip], room_mm: float) -> list[list[Strip]]:
     return pages
 
 
-def together(strips: Iterable[Strip]) -> list[Strip]:
-    """The same strips, kept on one page."""
-    *rest, last = strips
-    return [*(replace(strip, stays_with_next=True) for strip in rest), last]
+def together(elements: Iterable[Element]) -> list[Element]:
+    """The same elements, kept on one page."""
+    *rest, last = elements
+    return [*(replace(element, stays_with_next=True) for element in rest), last]
 
 
-def height_mm(strips: Iterable[Strip]) -> float:
-    return sum(strip.height_mm for strip in strips)
+def height_mm(elements: Iterable[Element]) -> float:
+    return sum(element.height_mm for element in elements)
 
 
-def heading(title: str, remark: str = "") -> Strip:
+def heading(title: str, remark: str = "") -> Element:
     def draw(page: Page, top: float) -> None:
         page.text(0, top + 6.5, title, size=11, bold=True)
         page.text(WIDTH_MM, top + 6.8, remark, color=FAINT, align="right")
 
-    return Strip(10.5, draw, stays_with_next=True)
+    return Element(10.5, draw, stays_with_next=True)
 
 
-def paragraph(text: str, color: str = FAINT) -> Iterator[Strip]:
-    for line in lettering.wrapped(text, WIDTH_MM):
-        yield Strip(LINE_MM, partial(_draw_line, line, color))
+def paragraph(text: str, color: str = FAINT) -> Iterator[Element]:
+    for line in fonts.wrapped(text, WIDTH_MM):
+        yield Element(LINE_MM, partial(_draw_line, line, color))
 
 
-def table(title: Strip | None, columns: Sequence[Column], rows: Iterable[Row]) -> Iterator[Strip]:
+def table(title: Element | None, columns: Sequence[Column], rows: Iterable[Row]) -> Iterator[Element]:
     """Its title and column heads are repeated on each page, and long text wraps."""
     grouped = any(column.group for column in columns)
-    heads = Strip((2 if grouped else 1) * LINE_MM + 1, partial(_draw_heads, columns, grouped), True)
+    heads = Element((2 if grouped else 1) * LINE_MM + 1, partial(_draw_heads, columns, grouped), True)
     head = [title, heads] if title else [heads]
     yield from head
     for number, row in enumerate(rows):
         cells = zip(row.cells, columns, strict=True)
         wrapped = (column.lines(cell) for cell, column in cells)
         for line in zip_longest(*wrapped, fillvalue=""):
-            yield Strip(LINE_MM, partial(_draw_row, columns, replace(row, cells=line), number), head=head)
+            yield Element(LINE_MM, partial(_draw_row, columns, replace(row, cells=line), number), head=head)
 
 
-def figure(value: float | None, decimals: int = 0) -> str:
-    return NOTHING if value is None else f"{value:.{decimals}f}"
+def formatted(value: float | None, decimals: int = 0) -> str:
+    return DASH if value is None else f"{value:.{decimals}f}"
 
 
 def _draw_line(line: str, color: str, page: Page, top: float) -> None:
