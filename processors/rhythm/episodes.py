@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from river import stats
 
-from processors.analysis_events import EpisodeKind
+from processors.events import EpisodeKind
 
 # A sinus interval differs from its neighbours by less than this share, or by less than
 # TOLERANCE_PER_JITTER times the heart's own mean change from beat to beat, where that is more.
@@ -144,6 +144,3 @@ class IntervalClassifier:
         if not compensatory and abnormal.rr_s >= PAUSE_RATIO * max(usual_s, min(later_s)):
             return [Finding("pause", abnormal.start_s, abnormal.end_s, 60 / abnormal.rr_s)]
         return []
-
-
-Rhythm = IntervalClassifier

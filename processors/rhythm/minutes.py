@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from river import stats
 
-from processors.analysis_events import Minute
 from processors.dsp.hop import HOP_S
+from processors.events import Minute
 from processors.rhythm.episodes import Interval
 
 MINUTE_S = 60.0
