@@ -19,18 +19,18 @@ from benchmarks._live import Row, report
 from benchmarks._signals import Floats
 from drivers.simulator import from_address
 from processors.dsp.conditioning import HIGH_PASS_HZ, LOW_PASS_HZ
-from processors.dsp.working_rate import RATE, STEP
+from processors.dsp.working_rate import WORKING_FS, HOP_SAMPLES
 from processors.separation.ica import IncrementalIca
 from processors.separation.subspace import Subspace
 
-WARM_UP = 10 * RATE
+WARM_UP = 10 * WORKING_FS
 
 
 def parts(address: str, seconds: float) -> Floats:
     """(3, samples, channels): the mixture, then each twin's share of it, at the monitor's rate and band."""
-    simulation = from_address(f"{address}&fs={2 * RATE}&mains=0")
+    simulation = from_address(f"{address}&fs={2 * WORKING_FS}&mains=0")
     mother, *twins = (simulation.clean(heart, 0, seconds) for heart in simulation.hearts)
-    band = signal.butter(4, (HIGH_PASS_HZ, LOW_PASS_HZ), "bandpass", fs=2 * RATE, output="sos")
+    band = signal.butter(4, (HIGH_PASS_HZ, LOW_PASS_HZ), "bandpass", fs=2 * WORKING_FS, output="sos")
     filtered: Floats = signal.sosfiltfilt(band, [simulation.samples(0, seconds) - mother, *twins], axis=1)
     return filtered[:, ::2]
 
@@ -40,7 +40,7 @@ def incremental(signals: Floats) -> Floats:
     subspace, usable = Subspace(channels), np.ones(channels, dtype=bool)
     subspace.reset(signals[0, : WARM_UP // 2])
     ica, components = IncrementalIca(subspace.size), []
-    for hop in np.split(signals, signals.shape[1] // STEP, axis=1):
+    for hop in np.split(signals, signals.shape[1] // HOP_SAMPLES, axis=1):
         components.append(subspace.project(hop) @ ica.unmixing.T)
         subspace.update(hop[0], usable)
         ica.update(subspace.project(hop[0]))

@@ -1,48 +1,45 @@
-"""Splits the working signal into overlapping frequency bands that add up to it again."""
+"""A linear-phase filter bank whose overlapping bands add up to the working signal again.
 
-from functools import cache
+The bands are applied as one matrix product: on a hop's few samples, scipy.signal.convolve would
+spend longer in its calls than in its sums.
+"""
 
 import numpy as np
 
 from processors.dsp.arrays import Floats
-from processors.dsp.working_rate import RATE, windows
+from processors.dsp.correlation import sliding_windows
+from processors.dsp.working_rate import WORKING_FS, to_samples
 
-CENTRES_HZ = (10.0, 18.0, 28.0, 40.0, 55.0, 80.0)
-TOP_HZ = (75.0, 95.0)  # the last band fades over this range, above which conditioning left nothing
-REACH = 16  # samples on each side of a band filter's centre
-
-
-def split(signal: Floats) -> Floats:
-    """(bands, samples, channels) of a (samples, channels) signal, without delay."""
-    padded = np.zeros((len(signal) + 2 * REACH, signal.shape[1]))
-    padded[REACH:-REACH] = signal
-    return (_kernels() @ windows(padded, len(signal))).reshape(-1, *signal.shape)
+CENTRES_HZ = (10.0, 18.0, 28.0, 40.0, 55.0, 80.0)  # of triangular bands, narrowest where a QRS has most
+RISE_HZ = (2.0, 6.0)  # the first band fades in over this range, under which conditioning left nothing
+FALL_HZ = (75.0, 95.0)  # and the last one fades out over this
+REACH_SAMPLES = to_samples(0.0625)  # on each side of a kernel's centre: enough to resolve bands 8 Hz apart
 
 
-def covariance(in_bands: Floats) -> Floats:
-    """(..., bands, channels, channels) of (..., bands, samples, channels). Unit white noise gives 1."""
-    scale = 1 / (in_bands.shape[-2] * _noise_gains()[:, None, None])
-    result: Floats = np.ascontiguousarray(in_bands.swapaxes(-1, -2)) @ in_bands * scale
-    return result
-
-
-@cache
-def shares() -> Floats:
-    """How much of the whole spectrum each band covers."""
-    return _kernels()[:, REACH].copy()
-
-
-@cache
-def _noise_gains() -> Floats:
-    """The power in each band of white noise of unit power."""
-    gains: Floats = (_kernels() ** 2).sum(axis=1)
-    return gains
-
-
-@cache
-def _kernels() -> Floats:
-    hz = np.fft.rfftfreq(RATE, 1 / RATE)
+def _design_kernels() -> Floats:
+    """(bands, taps), by frequency sampling. All share one window, so their sum stays flat."""
+    hz = np.fft.rfftfreq(WORKING_FS, 1 / WORKING_FS)
     responses = np.array([np.interp(hz, CENTRES_HZ, peak) for peak in np.eye(len(CENTRES_HZ))])
-    responses *= np.interp(hz, (2.0, 6.0, *TOP_HZ), (0, 1, 1, 0))
-    kernels = np.roll(np.fft.irfft(responses), REACH, axis=1)[:, : 2 * REACH + 1]
-    return kernels * np.hanning(2 * REACH + 3)[1:-1] ** 0.5
+    responses *= np.interp(hz, (*RISE_HZ, *FALL_HZ), (0, 1, 1, 0))
+    taps = 2 * REACH_SAMPLES + 1
+    kernels: Floats = np.roll(np.fft.irfft(responses), REACH_SAMPLES, axis=1)[:, :taps]
+    return kernels * np.hanning(taps + 2)[1:-1] ** 0.5
+
+
+_KERNELS = _design_kernels()
+_NOISE_GAINS = (_KERNELS**2).sum(axis=1)  # the power in each band of white noise of unit power
+BAND_SHARES = _KERNELS[:, REACH_SAMPLES]  # of the whole spectrum, that each band covers
+
+
+def split_bands(signal: Floats) -> Floats:
+    """(bands, samples, channels) of a (samples, channels) signal, without delay."""
+    padded = np.zeros((len(signal) + 2 * REACH_SAMPLES, signal.shape[1]))
+    padded[REACH_SAMPLES:-REACH_SAMPLES] = signal
+    return (_KERNELS @ sliding_windows(padded, len(signal))).reshape(-1, *signal.shape)
+
+
+def band_covariance(bands: Floats) -> Floats:
+    """(..., bands, channels, channels) of (..., bands, samples, channels). Unit white noise gives 1."""
+    scale = 1 / (bands.shape[-2] * _NOISE_GAINS[:, None, None])
+    covariance: Floats = np.ascontiguousarray(bands.swapaxes(-1, -2)) @ bands * scale
+    return covariance

@@ -1,54 +1,67 @@
-"""Finds out whether there is mains interference, and at exactly what frequency.
+"""Detects mains interference, and measures its exact frequency.
 
 A notch takes some of a fetal QRS with it, the more the wider it is. A narrow one must sit on the
-line, and the grid and the amplifier's clock both wander.
+line, and both the grid and the amplifier's clock wander.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.dsp.arrays import Floats
+from processors.dsp.arrays import TINY, Floats
 from processors.dsp.hop import HOP_S
-from processors.dsp.working_rate import RATE, STEP
+from processors.dsp.working_rate import HOP_SAMPLES, WORKING_FS, to_hops
 
 NOMINAL_HZ = np.array([50.0, 60.0])  # both, so that nobody has to set it
-PRESENT, ABSENT = 0.6, 0.3  # the steadiness of a line's phase from hop to hop, on the best channel
-MEMORY_HOPS, REVIEW_HOPS = 32, 4
-TUNING_HZ = 0.02
-_PROBES = np.hanning(STEP + 2)[1:-1] * np.exp(-2j * np.pi * NOMINAL_HZ[:, None] * np.arange(STEP) / RATE)
-_NOMINAL_TURN = np.exp(-2j * np.pi * NOMINAL_HZ[:, None] * HOP_S)
+PRESENT_COHERENCE = 0.6  # of the phase advance from hop to hop, on the best channel: a line is found
+ABSENT_COHERENCE = 0.3  # and is given up
+CHANCE_MARGIN = 1.9  # times the coherence that noise has by chance, while few hops have been seen
+MAX_COHERENCE = 1.01  # just over 1, which bounds the weight of a channel with a perfectly steady line
+MEMORY_HOPS = to_hops(8.0)  # the grid's frequency is steady for about this long
+REVIEW_HOPS = to_hops(1.0)  # between estimates
+TUNING_STEP_HZ = 0.02  # small beside the notch's width, and coarse enough for its design to be cached
 
-Lines = tuple[float | None, ...]  # in Hz, for each nominal frequency; None where there is no line
+_TIMES_S = np.arange(HOP_SAMPLES) / WORKING_FS
+_DEMODULATORS = np.hanning(HOP_SAMPLES + 2)[1:-1] * np.exp(-2j * np.pi * NOMINAL_HZ[:, None] * _TIMES_S)
+_NOMINAL_ADVANCE = np.exp(2j * np.pi * NOMINAL_HZ[:, None] * HOP_S)
+
+MainsLines = tuple[float | None, ...]  # in Hz, for each nominal frequency; None where there is no line
 
 
 class MainsTracker:
+    """Estimates each line's frequency from the mean advance of its phase from one hop to the next."""
+
     def __init__(self, channels: int) -> None:
-        self.lines_hz: Lines = (None,) * len(NOMINAL_HZ)
+        self.lines_hz: MainsLines = (None,) * len(NOMINAL_HZ)
         self._phasors = [np.zeros((len(NOMINAL_HZ), channels), dtype=complex)]
-        self._turn = np.zeros_like(self._phasors[0])
+        self._mean_advance = np.zeros_like(self._phasors[0])  # beyond that of the nominal frequency
         self._hops = 0
 
     def update(self, signal: Floats) -> bool:
-        """Learn from (STEP, channels), and tell whether a line has just been found."""
-        self._phasors.append(_PROBES @ signal)
+        """Learn from (HOP_SAMPLES, channels), and tell whether a line has just been found."""
+        self._phasors.append(_DEMODULATORS @ signal)
         if len(self._phasors) <= REVIEW_HOPS:
             return False
-        phasors, self._phasors = np.array(self._phasors), self._phasors[-1:]
-        phasors /= abs(phasors) + 1e-200  # only the phase counts, so that a QRS weighs no more than a lull
-        turns = (phasors[1:] * phasors[:-1].conj()).sum(axis=0) * _NOMINAL_TURN
-        count = REVIEW_HOPS - (not self._hops)
+        phasors = np.array(self._phasors)
+        self._phasors = self._phasors[-1:]
+        phasors /= abs(phasors) + TINY  # only the phase counts, so that a QRS has no extra weight
+        advances = (phasors[1:] * phasors[:-1].conj()).sum(axis=0) / _NOMINAL_ADVANCE
+        count = REVIEW_HOPS if self._hops else REVIEW_HOPS - 1  # the first hop has no predecessor
         self._hops += REVIEW_HOPS
-        self._turn += (turns - count * self._turn) / min(self._hops - 1, MEMORY_HOPS)
-        before, self.lines_hz = self.lines_hz, tuple(map(self._line, NOMINAL_HZ, self._turn, self.lines_hz))
-        return self.lines_hz.count(None) < before.count(None)
+        self._mean_advance += (advances - count * self._mean_advance) / min(self._hops - 1, MEMORY_HOPS)
+        absent_before = self.lines_hz.count(None)
+        self.lines_hz = tuple(map(self._line_hz, NOMINAL_HZ, self._mean_advance, self.lines_hz))
+        return self.lines_hz.count(None) < absent_before
 
-    def _line(self, nominal_hz: float, turn: NDArray[np.complex128], old_hz: float | None) -> float | None:
-        steadiness = abs(turn)
-        chance = 1 / min(self._hops, 2 * MEMORY_HOPS) ** 0.5
-        if steadiness.max() < (max(PRESENT, 1.9 * chance) if old_hz is None else ABSENT):
+    def _line_hz(
+        self, nominal_hz: float, advance: NDArray[np.complex128], old_hz: float | None
+    ) -> float | None:
+        coherence = abs(advance)
+        by_chance = min(self._hops, 2 * MEMORY_HOPS) ** -0.5
+        needed = max(PRESENT_COHERENCE, CHANCE_MARGIN * by_chance) if old_hz is None else ABSENT_COHERENCE
+        if coherence.max() < needed:
             return None
-        weights = steadiness**2 / (1.01 - steadiness)
-        hz = float(nominal_hz + np.angle(weights @ turn) / (2 * np.pi * HOP_S))
-        if old_hz is not None and abs(hz - old_hz) < TUNING_HZ:
+        weights = coherence**2 / (MAX_COHERENCE - coherence)
+        hz = float(nominal_hz + np.angle(weights @ advance) / (2 * np.pi * HOP_S))
+        if old_hz is not None and abs(hz - old_hz) < TUNING_STEP_HZ:
             return old_hz
-        return round(hz / TUNING_HZ) * TUNING_HZ
+        return round(hz / TUNING_STEP_HZ) * TUNING_STEP_HZ

@@ -1,8 +1,11 @@
 """A bounded history of a signal, addressed by sample index."""
 
+import math
+
 import numpy as np
 
 from processors.dsp.arrays import Floats
+from processors.dsp.interpolation import TAPS_AFTER, TAPS_BEFORE, advance
 
 
 class RingBuffer:
@@ -31,3 +34,15 @@ class RingBuffer:
         if start < self._first:
             raise IndexError(f"sample {start} has left the history")
         return self._data[start - self._first : stop - self._first]
+
+    def around(self, at: float, before: int, after: int) -> Floats:
+        """A copy of the samples from `at - before` up to `at + after`, where `at` may be fractional."""
+        whole = math.floor(at)
+        return advance(self.view(whole - before - TAPS_BEFORE, whole + after + TAPS_AFTER), at - whole)
+
+    def add(self, at: float, before: int, wave: Floats) -> None:
+        """Add a wave whose sample number `before` falls at the fractional `at`."""
+        whole = math.ceil(at)
+        padded = np.zeros((TAPS_BEFORE + len(wave) + TAPS_AFTER, *wave.shape[1:]))
+        padded[TAPS_BEFORE:-TAPS_AFTER] = wave
+        self.view(whole - before, whole - before + len(wave))[:] += advance(padded, whole - at)

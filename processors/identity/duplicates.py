@@ -1,109 +1,100 @@
-"""Two hearts' beats falling together: by chance, as Kupka counts it, or because they are one heart."""
+"""Detects a track that only repeats another heart's beats, as one that has locked on to its residue does."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
-
-from river import stats, utils
 
 from processors.events import MOTHER
 from processors.identity.labels import EXTRA
 from processors.labels import pair_name
-from processors.maternal.tracker import Mother
-from processors.rhythm.rate_meter import Pick
-from processors.tracking.fetal_tracker import Fetus
-from processors.tracking.rejection import MATERNAL_LOCK
+from processors.tracking.rejection import MATERNAL_LOCK_SAMPLES
 
-FEWEST_BEATS, WINDOW_BEATS = 20, 300  # over which the coincidence factor is given: about two minutes
-
-LOCK_BEATS = 12
-HELD, RELEASED = 11, 7  # of them, that keep their distance from the other heart's
-SHARP = 1.5  # samples either way: how exactly an echo of a QRS keeps it, where one of a T wave is looser
-TELLING = 4.0  # times that slack: a change of the source's RR that a second heart would not copy by chance
-STEADY_BEATS = 40  # where RR hardly changes, a lock tells only by lasting
+WINDOW_BEATS = 12  # about five seconds
+LOCK_BEATS = 11  # of the last WINDOW_BEATS with a constant lag to the other heart
+UNLOCK_BEATS = 7  # a lock ends when no more than so many keep that lag
+SHARP_LOCK_SAMPLES = 1.5  # 6 ms either way: how exactly a QRS's residue keeps its lag. A T wave's is looser
+RR_CHANGE_RATIO = 4.0  # times the lag's spread: a change of RR that a second heart would not copy by chance
+STEADY_LOCK_BEATS = 40  # where RR hardly changes, only so long a lock rules out chance
+MISSED_BEAT_RATIO = 1.5  # an interval so much longer than the shortest spans a beat that was left out
 
 
-class HiddenShare:
-    """Kupka's coincidence factor: the share of fetal QRS complexes that the mother's overlap.
+@dataclass(frozen=True, slots=True)
+class Track:
+    """One confirmed heart's beats, in working samples."""
 
-    The defaults are the paper's mean widths, and its lowest threshold.
-    """
-
-    def __init__(
-        self,
-        maternal_qrs_s: float = 0.08,
-        fetal_qrs_s: float = 0.03,
-        threshold: float = 0.25,
-        window_beats: int = WINDOW_BEATS,
-    ) -> None:
-        self._reach_s = maternal_qrs_s / 2 + fetal_qrs_s * (0.5 - threshold)
-        self._share = utils.Rolling(stats.Mean, window_beats)
-        self._count = 0
-        self.percent: float | None = None
-
-    def update(self, fetal_s: float, maternal_s: Sequence[float]) -> None:
-        """Take a fetal beat, and the mother's beats around it."""
-        self._share.update(float(any(abs(fetal_s - at) <= self._reach_s for at in maternal_s)))
-        self._count += 1
-        if self._count >= FEWEST_BEATS:
-            self.percent = abs(round(100 * self._share.obj.get(), 2))
+    new_beats: Sequence[float]  # decided in this hop
+    latest_beats: Sequence[float]  # the last few, decided or not
+    mean_llr: float
 
 
-class _Lock:
-    """Whether one train of beats keeps a fixed distance from another."""
+class _PhaseLock:
+    """Whether one sequence of beats keeps a fixed lag to another."""
 
     def __init__(self) -> None:
-        self._beats: deque[tuple[float, float]] = deque(maxlen=LOCK_BEATS)  # each with that distance
-        self._held_for, self._rr_range = 0, (0.0, 0.0)
         self.locked = False
+        self._beats: deque[tuple[float, float]] = deque(maxlen=WINDOW_BEATS)  # each with its lag
+        self._sharp_beats = 0
+        self._rr_range = (0.0, 0.0)
 
     def update(self, at: float, source: Sequence[float]) -> None:
-        self._beats.append((at, min((at - other for other in source), key=abs, default=float("inf"))))
-        usual = median(offset for _, offset in self._beats)
-        held = [(at - offset, offset) for at, offset in self._beats if abs(offset - usual) <= MATERNAL_LOCK]
-        if len(held) < HELD:
-            self._held_for, self.locked = 0, self.locked and len(held) > RELEASED
+        self._beats.append((at, min((at - other for other in source), key=abs, default=math.inf)))
+        usual = median(lag for _, lag in self._beats)
+        held = [(at - lag, lag) for at, lag in self._beats if abs(lag - usual) <= MATERNAL_LOCK_SAMPLES]
+        if len(held) < LOCK_BEATS:
+            self._sharp_beats = 0
+            self.locked = self.locked and len(held) > UNLOCK_BEATS
             return
-        slack = sorted(abs(offset - usual) for _, offset in held)[HELD - 1]
+        spread = sorted(abs(lag - usual) for _, lag in held)[LOCK_BEATS - 1]
+        sharp = spread <= SHARP_LOCK_SAMPLES
         rr = [later - at for (at, _), (later, _) in pairwise(held)]
-        rr = [value for value in rr if value <= 1.5 * min(rr)]
-        if slack <= SHARP and self._held_for:  # a sharp lock is judged over all its length
+        rr = [value for value in rr if value <= MISSED_BEAT_RATIO * min(rr)]
+        if sharp and self._sharp_beats:  # a sharp lock is judged over all its length
             rr += self._rr_range
-        self._held_for, self._rr_range = self._held_for + 1 if slack <= SHARP else 0, (min(rr), max(rr))
-        self.locked |= max(rr) - min(rr) > TELLING * max(slack, SHARP / 2) or self._held_for > STEADY_BEATS
+        self._sharp_beats = self._sharp_beats + 1 if sharp else 0
+        self._rr_range = min(rr), max(rr)
+        copies_changes = max(rr) - min(rr) > RR_CHANGE_RATIO * max(spread, SHARP_LOCK_SAMPLES / 2)
+        self.locked |= copies_changes or self._sharp_beats > STEADY_LOCK_BEATS
 
 
-class Lockstep:
-    """Marks as an echo each fetus whose beats only repeat those of the mother or of a clearer fetus."""
+class DuplicateDetector:
+    """Finds each fetal track whose beats only repeat those of the mother or of a clearer fetus."""
 
     def __init__(self) -> None:
-        self.pairs: tuple[str, ...] = ()
-        self._locks: defaultdict[tuple[str, str], _Lock] = defaultdict(_Lock)  # of a fetus on a source
+        self.pairs: tuple[str, ...] = ()  # of hearts that are shown, and beat together
+        self._duplicates: set[str] = set()
+        self._locks: defaultdict[tuple[str, str], _PhaseLock] = defaultdict(_PhaseLock)
 
     def forget(self, *labels: str) -> None:
         """These labels now stand for other hearts."""
+        self._duplicates -= set(labels)
         for pair in [pair for pair in self._locks if set(pair) & set(labels)]:
             del self._locks[pair]
 
-    def update(self, picks: Mapping[str, list[Pick]], mother: Mother, fetuses: Mapping[str, Fetus]) -> None:
-        hearts: dict[str, Fetus | Mother] = {MOTHER: mother, **fetuses}
+    def update(self, tracks: Mapping[str, Track]) -> frozenset[str]:
+        """The labels of the duplicates among the confirmed hearts."""
         pairs: set[str] = set()
-        for label, fetus in fetuses.items():
-            sources = []
-            for name, source in hearts.items():
-                if source is not fetus and source.confirmed and fetus.confirmed:
-                    lock = self._locks[label, name]
-                    for pick in picks[label]:
-                        lock.update(pick.at, source.latest)
-                    if lock.locked and _yields(label, fetus, name, source):
-                        sources.append(name)
-            fetus.echo = bool(sources)
-            pairs.update(pair_name(label, name) for name in sources if label != EXTRA)
+        self._duplicates &= tracks.keys()
+        for label in tracks:
+            if label == MOTHER:
+                continue
+            originals = [other for other in tracks if other != label and self._repeats(label, other, tracks)]
+            if originals:
+                self._duplicates.add(label)
+            else:
+                self._duplicates.discard(label)
+            pairs.update(pair_name(label, other) for other in originals if label != EXTRA)
         self.pairs = tuple(sorted(pairs))
+        return frozenset(self._duplicates)
 
-
-def _yields(label: str, fetus: Fetus, name: str, source: Fetus | Mother) -> bool:
-    if isinstance(source, Mother) or label == EXTRA:
-        return True
-    return name != EXTRA and not source.echo and (fetus.echo or fetus.strength <= source.strength)
+    def _repeats(self, label: str, other: str, tracks: Mapping[str, Track]) -> bool:
+        lock = self._locks[label, other]
+        for at in tracks[label].new_beats:
+            lock.update(at, tracks[other].latest_beats)
+        if not lock.locked or other == MOTHER or label == EXTRA:
+            return lock.locked
+        if other == EXTRA or other in self._duplicates:
+            return False
+        return label in self._duplicates or tracks[label].mean_llr <= tracks[other].mean_llr

@@ -4,16 +4,17 @@ from collections import deque
 
 import numpy as np
 
-from processors.dsp import filter_bank as bands
 from processors.dsp.arrays import Bools, Floats, Ints
-from processors.dsp.working_rate import Tape, samples
+from processors.dsp.filter_bank import band_covariance, split_bands
+from processors.dsp.ring_buffer import RingBuffer
+from processors.dsp.working_rate import HISTORY_SAMPLES, to_samples
 from processors.maternal.qrs_detector import HALF, TAPER, Peak, QrsFilter
 from processors.settings import MaternalRemoval
 
 BEFORE, AFTER = 56, 128  # samples of her beat around R: from before the P wave to after the T wave
 QRS = slice(BEFORE - HALF, BEFORE + HALF + 1)
 MEMORY_BEATS = 14
-SETTLED = AFTER + samples(2.1)  # by then the fetal beats around hers are known, and can be left out
+SETTLED = AFTER + to_samples(2.1)  # by then the fetal beats around hers are known, and can be left out
 SHAPES, SLOPES = 2, 1  # fitted to each QRS; more would take a fetal beat under it away too
 BLANK = 14  # samples on each side of R, 55 ms
 BAD_FIT = 4.0  # the misfit from which a beat is not her usual one
@@ -21,20 +22,25 @@ BUMP = np.hanning(25)[1:-1]  # where around R her residue lies
 _EDGES = np.minimum(1, 4 * np.hanning(BEFORE + AFTER + 2)[1:-1] ** 0.5)[:, None]
 
 
-class Residual:
+class ResidualBuffers:
     """The signal without the mother, and what was done to it where."""
 
     def __init__(self, channels: int) -> None:
-        self.signal = Tape(channels)
-        self.blanked = Tape()
-        self.maternal = Tape()
+        self.signal = RingBuffer(HISTORY_SAMPLES, channels)
+        self.blanked = RingBuffer(HISTORY_SAMPLES)
+        self.maternal = RingBuffer(HISTORY_SAMPLES)
 
 
 class Canceller:
     """Keeps her mean beat, and fits it to each of her beats."""
 
     def __init__(
-        self, mode: MaternalRemoval, signal: Tape, places: list[float], residual: Residual, leads: Ints
+        self,
+        mode: MaternalRemoval,
+        signal: RingBuffer,
+        places: list[float],
+        residual: ResidualBuffers,
+        leads: Ints,
     ) -> None:
         self._mode, self._signal, self._residual = mode, signal, residual
         self.leads = leads  # on which she is detected
@@ -50,7 +56,7 @@ class Canceller:
         self._beat: Floats = mean * own * _EDGES
         self._spread: Floats = spread
         left = (np.clip(beats - mean, -4 * limit, 4 * limit) * own)[:, :, leads]
-        self._noise = bands.covariance(bands.split(np.concatenate(left)))
+        self._noise = band_covariance(split_bands(np.concatenate(left)))
         self._count = len(places)
         self._waiting: deque[tuple[float, Floats]] = deque()
         self._refresh()
@@ -78,7 +84,7 @@ class Canceller:
         if learn and fits:
             self._waiting.append((peak.at, wave))
 
-    def learn(self, end: int, fetal: Tape, usable: Bools) -> None:
+    def learn(self, end: int, fetal: RingBuffer, usable: Bools) -> None:
         """Draw the mean beat towards the beats that have settled by sample `end`."""
         while self._waiting and self._waiting[0][0] + SETTLED < end:
             at, wave = self._waiting.popleft()
@@ -96,7 +102,7 @@ class Canceller:
                 np.minimum(1.25 * abs(deviation).mean(axis=0), 2 * limit.mean(axis=0)) - self._spread
             )
             if self._count % 4 == 0:
-                noise = bands.covariance(bands.split(np.clip(left, -4 * limit, 4 * limit)[:, self.leads]))
+                noise = band_covariance(split_bands(np.clip(left, -4 * limit, 4 * limit)[:, self.leads]))
                 self._noise += 0.25 * (noise - self._noise) * np.outer(usable[self.leads], usable[self.leads])
                 self._refresh()
 

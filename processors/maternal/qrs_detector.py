@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.dsp import filter_bank as bands
 from processors.dsp.arrays import Bools, Floats, Ints
-from processors.dsp.working_rate import correlate, peaks, samples, vertex
+from processors.dsp.correlation import correlate
+from processors.dsp.filter_bank import BAND_SHARES, split_bands
+from processors.dsp.peaks import highest_peaks, parabolic_offset
+from processors.dsp.working_rate import to_samples
 
 HALF = 18  # samples on each side of her R peak, 70 ms
 TAPER = np.minimum(1, 2.5 * np.hanning(2 * HALF + 3)[1:-1])[:, None]
 LOOK = 18  # a peak must be the highest for so many samples either way
-REFRACTORY = samples(0.27)
+REFRACTORY = to_samples(0.27)
 SMALLEST = 0.5  # of her usual amplitude
 MISMATCH = 0.02  # of her own power counts as noise, so that the filter bears with a changing shape
 SHAPE_CHANGE = 0.1  # of her QRS's energy: what breathing and posture may leave unexplained
@@ -40,15 +42,15 @@ class QrsFilter:
     def __init__(self, qrs: Floats, noise: Floats) -> None:
         """`qrs` is (2 * HALF + 1, channels), and `noise` the bands' covariance without it."""
         self._qrs = qrs * TAPER
-        self._split = bands.split(self._qrs)
+        self._split = split_bands(self._qrs)
         self._power = (self._qrs**2).mean(axis=0)
         channels = len(self._power)
         own = noise.diagonal(axis1=1, axis2=2)
         loading = MISMATCH * self._power + own * (channels / 100) + 1e-200
         self._noise = noise + loading[:, :, None] * np.eye(channels)
-        self._noise_power = bands.shares() @ own + 1e-200
+        self._noise_power = BAND_SHARES @ own + 1e-200
         self._kernel, energy = self._solve(self._noise)
-        self.clarity = float(np.sqrt(energy))  # her amplitude in standard deviations
+        self.amplitude_snr = float(np.sqrt(energy))  # her amplitude in standard deviations
 
     def _solve(self, noise: Floats) -> tuple[Floats, float]:
         kernel = TAPER * np.linalg.solve(noise, self._split.swapaxes(1, 2)).sum(axis=0).T
@@ -71,11 +73,11 @@ class QrsFilter:
             kernel = self._solve(self._noise + np.diag(extra))[0] * usable
         amplitude = correlate(signal, kernel)
         found = []
-        for at in sorted(peaks(amplitude, LOOK, SMALLEST)):
+        for at in sorted(highest_peaks(amplitude, LOOK, SMALLEST)):
             if LOOK <= at < len(amplitude) - LOOK:
                 beat = signal[at : at + len(TAPER)] * TAPER
                 left = ((beat - min(amplitude[at], 1.5) * self._qrs) ** 2).mean(axis=0)
                 misfits = np.sort((left / (self._noise_power + SHAPE_CHANGE * self._power))[usable])
-                place = at + HALF + vertex(*amplitude[at - 1 : at + 2])
+                place = at + HALF + parabolic_offset(*amplitude[at - 1 : at + 2])
                 found.append(Peak(place, float(amplitude[at]), float(misfits[(len(misfits) - 1) // 2])))
         return found

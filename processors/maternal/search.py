@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors.dsp import filter_bank as bands
 from processors.dsp.arrays import Floats, Ints
-from processors.dsp.working_rate import RATE, peaks, vertex
+from processors.dsp.filter_bank import band_covariance, split_bands
+from processors.dsp.peaks import highest_peaks, parabolic_offset
+from processors.dsp.working_rate import WORKING_FS
 from processors.maternal.qrs_detector import HALF, LOOK, REFRACTORY, SMALLEST, TAPER, QrsFilter
 
 SEEDS = 6
-FETAL_RR = 0.6 * RATE  # a heart above 100 bpm may be a fetus's
+FETAL_RR = 0.6 * WORKING_FS  # a heart above 100 bpm may be a fetus's
 RIVAL_SIZE = 0.25  # of the largest heart's amplitude: a mother is never much smaller than her fetus
 # A slower heart is the mother's if its size is over, and its pitch under, one of these shares of the other's.
 MATERNAL = (0.7, 1.3), (RIVAL_SIZE, 1.0), (0.0, 0.7)
@@ -24,7 +25,7 @@ class _Heart:
     size: float
     steadiness: float  # the share of the time that is spent in plausible, similar intervals
     rr: float
-    pitch_hz: float  # the middle of its QRS's spectrum: the wider the QRS, the lower
+    spectral_centroid_hz: float  # the middle of its QRS's spectrum: the wider the QRS, the lower
 
 
 def find(signal: Floats) -> list[float]:
@@ -32,12 +33,12 @@ def find(signal: Floats) -> list[float]:
     if not signal.size:
         return []
     signal = signal / signal.std(axis=0)
-    split = bands.split(signal)
+    split = split_bands(signal)
     # Her QRS is wider than a fetus's, so she leads by most in these bands.
     low = abs(split[1:3].sum(axis=0))
     envelope = np.convolve((low / low.mean(axis=0)).mean(axis=1), np.hanning(21), "same")
-    seeds = [at for at in peaks(envelope, 2 * HALF, 0) if HALF <= at < len(signal) - HALF]
-    total = bands.covariance(split) * len(signal)
+    seeds = [at for at in highest_peaks(envelope, 2 * HALF, 0) if HALF <= at < len(signal) - HALF]
+    total = band_covariance(split) * len(signal)
     hearts: list[_Heart] = []
     for _ in range(SEEDS):
         if not seeds:
@@ -60,13 +61,13 @@ def find(signal: Floats) -> list[float]:
 def outranks(qrs: Floats, rr: float, her_qrs: Floats, her_rr: float) -> bool:
     """Whether a heart found beside the supposed mother is rather the mother, and she a fetus."""
     size = np.linalg.norm(qrs) / np.linalg.norm(her_qrs)
-    pitch = _pitch_hz(qrs) / _pitch_hz(her_qrs)
+    pitch = _spectral_centroid_hz(qrs) / _spectral_centroid_hz(her_qrs)
     slower = her_rr < FETAL_RR and rr > SLOWER * her_rr
     return slower and any(size > least and pitch < most for least, most in MATERNAL)
 
 
-def _pitch_hz(qrs: Floats) -> float:
-    spectrum = (abs(np.fft.rfft(qrs, RATE, axis=0)) ** 2).sum(axis=1)
+def _spectral_centroid_hz(qrs: Floats) -> float:
+    spectrum = (abs(np.fft.rfft(qrs, WORKING_FS, axis=0)) ** 2).sum(axis=1)
     return float(np.arange(len(spectrum)) @ spectrum / spectrum.sum())
 
 
@@ -75,7 +76,7 @@ def _more_maternal(heart: _Heart, largest: _Heart) -> bool:
     return bool(
         heart.steadiness > 0.7
         and heart.rr > SLOWER * largest.rr
-        and heart.pitch_hz < largest.pitch_hz
+        and heart.spectral_centroid_hz < largest.spectral_centroid_hz
         and heart.size > RIVAL_SIZE * largest.size
         and apart.std() > 3  # not the P or T waves of the largest
     )
@@ -86,13 +87,13 @@ def _grow(seed: int, signal: Floats, split: Floats, total: Floats, envelope: Flo
     places = np.array([seed])
     for _ in range(3):
         near = (places[:, None] + _AROUND).ravel()
-        noise = (total - bands.covariance(split[:, near]) * len(near)) / (len(signal) - len(near))
+        noise = (total - band_covariance(split[:, near]) * len(near)) / (len(signal) - len(near))
         qrs = np.median(signal[places[:, None] + _AROUND], axis=0)
         amplitude = QrsFilter(qrs, noise).amplitudes(signal)
         places = _highest(amplitude)
         if len(places) < 3:
             return None
-        fine = places + [vertex(*amplitude[at - 1 : at + 2]) for at in places] + HALF
+        fine = places + [parabolic_offset(*amplitude[at - 1 : at + 2]) for at in places] + HALF
         places += HALF
     power = ((qrs * TAPER) ** 2).sum(axis=1) ** 2
     rr = np.diff(fine)
@@ -101,15 +102,15 @@ def _grow(seed: int, signal: Floats, split: Floats, total: Floats, envelope: Flo
     return _Heart(
         beats=fine + _AROUND @ power / power.sum(),
         size=float(np.median(envelope[places])),
-        steadiness=min(1, covered / len(signal)) if usual < 1.7 * RATE else 0.0,
+        steadiness=min(1, covered / len(signal)) if usual < 1.7 * WORKING_FS else 0.0,
         rr=usual,
-        pitch_hz=_pitch_hz(qrs * TAPER),
+        spectral_centroid_hz=_spectral_centroid_hz(qrs * TAPER),
     )
 
 
 def _highest(amplitude: Floats) -> Ints:
-    tops = [at for at in peaks(amplitude, REFRACTORY, 0) if 0 < at < len(amplitude) - 1]
+    tops = [at for at in highest_peaks(amplitude, REFRACTORY, 0) if 0 < at < len(amplitude) - 1]
     if len(tops) < 3:
         return np.array([], dtype=np.intp)
-    typical = amplitude[tops[min(len(amplitude) // (2 * RATE), len(tops) - 1)]]
+    typical = amplitude[tops[min(len(amplitude) // (2 * WORKING_FS), len(tops) - 1)]]
     return np.sort([at for at in tops if amplitude[at] > (SMALLEST + 0.1) * typical])

@@ -7,69 +7,73 @@ from statistics import median
 
 import numpy as np
 
+from processors.detection import Detection
 from processors.dsp.arrays import Bools, Floats
-from processors.dsp.working_rate import STEP, Tape, samples
+from processors.dsp.ring_buffer import RingBuffer
+from processors.dsp.working_rate import HISTORY_SAMPLES, HOP_SAMPLES, to_samples
 from processors.maternal import search as maternal_search
-from processors.maternal.cancellation import AFTER, BAD_FIT, Canceller, Residual
+from processors.maternal.cancellation import AFTER, BAD_FIT, Canceller, ResidualBuffers
 from processors.maternal.qrs_detector import HALF, LOOK, REFRACTORY, Peak, some_leads
-from processors.rhythm.rate_meter import Pick
+from processors.maternal.residual import Residual
 from processors.settings import MaternalRemoval
 
-LAG = 96  # samples until the residual is final: her next P wave goes when her QRS has been seen
-LEARNING = samples(10.5)
-FIRST_LESSON, LESSON_INTERVAL = samples(3.5), samples(2.5)
+LEARNING = to_samples(10.5)
+FIRST_LESSON, LESSON_INTERVAL = to_samples(3.5), to_samples(2.5)
 ENOUGH_BEATS = 9  # a template from fewer still holds much of the fetus, and is learned again
 ATTENDED = 0.75  # the share of a lesson for which a lead must be usable, for her beat on it to be known
-SILENCE = samples(2.5)
-LONGEST_RR = samples(2.0)
+SILENCE = to_samples(2.5)
+LONGEST_RR = to_samples(2.0)
 CLEAR = 6.0  # standard deviations by which a heart stands out of noise
 REGULAR = 0.25  # the most by which an ordinary interval differs from her usual one
 STEADY = 0.12  # the same, for an interval to be shown although its beat is not a clear one
 CONFIRMED, KEPT = 0.75, 0.5  # shares of her last beats that must look like a heart's
 
 
-class Mother:
+class MaternalTracker:
     def __init__(self, channels: int, mode: MaternalRemoval) -> None:
-        self.residual = Residual(channels)
+        self._buffers = ResidualBuffers(channels)
+        self.residual = Residual(self._buffers.signal, self._buffers.blanked, self._buffers.maternal)
         self.beats: deque[float] = deque(maxlen=64)  # every beat that was removed
         self.latest: list[float] = []  # those among which a fetus's undecided beats can lie
         self.usable = np.ones(channels, dtype=bool)  # the usable leads on which her beat is known
         self.confirmed = False
         self.quality = 0.0
         self._mode = mode
-        self._signal = Tape(channels)
+        self._signal = RingBuffer(HISTORY_SAMPLES, channels)
         self._canceller: Canceller | None = None
         self._known = self.usable.copy()
-        self._attendance: deque[Bools] = deque(maxlen=LEARNING // STEP)
+        self._lead_availability: deque[Bools] = deque(maxlen=LEARNING // HOP_SAMPLES)
         self._end = self._lesson_at = self._learned_from = 0
         self._lesson_rr = math.nan
         self._successor: list[float] = []
         self._recent: deque[bool] = deque(maxlen=8)  # whether each beat looked like a heart's
 
-    def update(self, block: Floats, usable: Bools, fetal: Tape, settled: int) -> tuple[list[Pick], bool]:
+    def update(
+        self, block: Floats, usable: Bools, fetal: RingBuffer, settled: int
+    ) -> tuple[list[Detection], bool]:
         """Her new beats, and whether the residual's history was written anew.
 
         `fetal` models the fetuses, and `settled` is the sample since which the signal has been whole.
         """
-        self._end = end = self._end + STEP
-        self._signal.view(end - STEP, end)[:] = block
-        self._attendance.append(usable)
+        self._end = end = self._end + HOP_SAMPLES
+        self._signal.view(end - HOP_SAMPLES, end)[:] = block
+        self._lead_availability.append(usable)
         self.usable = usable & self._known
-        latest = self.residual.signal.view(end - STEP, end)
+        latest = self._buffers.signal.view(end - HOP_SAMPLES, end)
         latest += block
         latest *= self.usable
 
         relearned = False
         if end >= max(self._lesson_at, settled + FIRST_LESSON):
             self._lesson_at = end + LESSON_INTERVAL
-            relearned = self._lesson(max(end - LEARNING, settled))
-        picks = self._scan(end, learn=True)
+            relearned = self._relearn_template(max(end - LEARNING, settled))
+        detections = self._scan(end, learn=True)
         if self._canceller:
             self._canceller.learn(end, fetal, self.usable)
         if self.beats and end - self.beats[-1] > SILENCE:
             self.confirmed = False
             self._recent.clear()
-        return picks if self.confirmed else [], relearned
+        return detections if self.confirmed else [], relearned
 
     def gives_way(self, qrs: Floats, beats: list[float]) -> bool:
         """Whether a heart found beside her is the real mother. If so, that one is learned in the next hop."""
@@ -79,13 +83,15 @@ class Mother:
             self._successor, self._lesson_at, self.confirmed = beats, 0, False
         return bool(self._successor)
 
-    def _lesson(self, start: int) -> bool:
+    def _relearn_template(self, start: int) -> bool:
         """Learn her beat afresh if she is not known well, or a lead has come that she is not known on."""
-        end, usable = self._end, self._attendance[-1]
+        end, usable = self._end, self._lead_availability[-1]
         known = not self._successor and self.confirmed and self._learned_from >= ENOUGH_BEATS
         if known and (self._known | ~usable).all():
             return False
-        attended = usable & (np.mean([*self._attendance][(start - end) // STEP :], axis=0) >= ATTENDED)
+        attended = usable & (
+            np.mean([*self._lead_availability][(start - end) // HOP_SAMPLES :], axis=0) >= ATTENDED
+        )
         signal = self._signal.view(start, end)
         leads = some_leads(signal, attended)
         successor, self._successor = self._successor, []
@@ -100,59 +106,63 @@ class Mother:
         if len(places := [at for at in places if at + AFTER < end]) < 3:
             return False
         self._known = self.usable = attended
-        self.residual.signal.view(start, end + AFTER)[:] = self._signal.view(start, end + AFTER) * attended
-        self.residual.blanked.view(start, end)[:] = self.residual.maternal.view(start, end)[:] = 0
-        self._canceller = Canceller(self._mode, self._signal, places, self.residual, leads)
+        self._buffers.signal.view(start, end + AFTER)[:] = self._signal.view(start, end + AFTER) * attended
+        self._buffers.blanked.view(start, end)[:] = self._buffers.maternal.view(start, end)[:] = 0
+        self._canceller = Canceller(self._mode, self._signal, places, self._buffers, leads)
         self._learned_from, self._lesson_rr = ENOUGH_BEATS if successor else len(places), _usual_rr(places)
         self.beats.clear()
         self._recent.clear()
         self.latest = []
-        for past in range(start + STEP, end, STEP):
+        for past in range(start + HOP_SAMPLES, end, HOP_SAMPLES):
             self._scan(past, learn=False)
         return True
 
-    def _scan(self, end: int, learn: bool) -> list[Pick]:
+    def _scan(self, end: int, learn: bool) -> list[Detection]:
         """Detect and remove the beats that the hop which ends at `end` has completed."""
         if self._canceller is None:
             return []
-        start, picks = end - STEP - 2 * (HALF + LOOK), []
-        clarity, leads = self._canceller.filter.clarity, self._canceller.leads
+        start, detections = end - HOP_SAMPLES - 2 * (HALF + LOOK), []
+        amplitude_snr, leads = self._canceller.filter.amplitude_snr, self._canceller.leads
         for found in self._canceller.filter.detect(
             self._signal.view(start, end)[:, leads], self.usable[leads]
         ):
             peak = Peak(start + found.at, found.amplitude, found.misfit)
             rr = peak.at - self.beats[-1] if self.beats else math.inf
             usual = _usual_rr(self.latest[-6:]) if len(self.latest) > 1 else self._lesson_rr
-            if rr < REFRACTORY or (rr < (1 - REGULAR) * usual and _doubtful(peak, clarity)):
+            if rr < REFRACTORY or (rr < (1 - REGULAR) * usual and _doubtful(peak, amplitude_snr)):
                 continue
             self._canceller.remove(peak, self.usable, learn)
             self.beats.append(peak.at)
             self.latest = [*self.latest[-7:], peak.at]
             regular = abs(rr / usual - 1) < REGULAR
             if rr < math.inf:
-                self._weigh(peak.misfit < BAD_FIT if regular else _unmistakable(peak, clarity), clarity)
-            steady = abs(rr / usual - 1) < (REGULAR if _unmistakable(peak, clarity) else STEADY)
-            picks.append(
-                Pick(peak.at, detected=True, after=peak.at - rr if rr < LONGEST_RR else None, steady=steady)
+                self._weigh(
+                    peak.misfit < BAD_FIT if regular else _unmistakable(peak, amplitude_snr), amplitude_snr
+                )
+            steady = abs(rr / usual - 1) < (REGULAR if _unmistakable(peak, amplitude_snr) else STEADY)
+            detections.append(
+                Detection(
+                    peak.at, seen=True, previous=peak.at - rr if rr < LONGEST_RR else None, reliable=steady
+                )
             )
-        return picks
+        return detections
 
-    def _weigh(self, plausible: bool, clarity: float) -> None:
+    def _weigh(self, plausible: bool, amplitude_snr: float) -> None:
         self._recent.append(plausible)
         share = sum(self._recent) / max(len(self._recent), 4)
-        self.confirmed = clarity > CLEAR and share >= (KEPT if self.confirmed else CONFIRMED)
-        self.quality = share * (1 - math.exp(-clarity / CLEAR))
+        self.confirmed = amplitude_snr > CLEAR and share >= (KEPT if self.confirmed else CONFIRMED)
+        self.quality = share * (1 - math.exp(-amplitude_snr / CLEAR))
 
 
 def _usual_rr(beats: list[float]) -> float:
     return median(later - at for at, later in pairwise(beats))
 
 
-def _doubtful(peak: Peak, clarity: float) -> bool:
+def _doubtful(peak: Peak, amplitude_snr: float) -> bool:
     """Whether a peak that comes early is rather noise, or a fetus, than a premature beat."""
-    return peak.amplitude < 0.6 + 8 / clarity**2 or peak.misfit > BAD_FIT / 2
+    return peak.amplitude < 0.6 + 8 / amplitude_snr**2 or peak.misfit > BAD_FIT / 2
 
 
-def _unmistakable(peak: Peak, clarity: float) -> bool:
+def _unmistakable(peak: Peak, amplitude_snr: float) -> bool:
     """Whether a beat is hers by its shape alone, as it must be when her rhythm is irregular."""
-    return peak.misfit < 1 and clarity > 2 * CLEAR and abs(peak.amplitude - 1) < 0.25
+    return peak.misfit < 1 and amplitude_snr > 2 * CLEAR and abs(peak.amplitude - 1) < 0.25

@@ -2,10 +2,10 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
 
+from processors.detection import Detection
 from processors.dsp.conditioning import DELAY_S
-from processors.dsp.working_rate import RATE
+from processors.dsp.working_rate import WORKING_FS
 from processors.events import MOTHER, Beat
 
 MEAN_OVER_S = 2.5
@@ -14,16 +14,6 @@ CLOSEST_S = 0.15
 SAME_S = 0.01
 # A template is centred on its energy, which the high-pass moves to after the R peak.
 FETAL_LATE_S, MATERNAL_LATE_S = 0.005, 0.015
-
-
-@dataclass(frozen=True, slots=True)
-class Pick:
-    """A beat that a tracker stands by."""
-
-    at: float  # working sample
-    detected: bool
-    after: float | None  # the beat before it, unless one may have been missed between them
-    steady: bool  # the interval that it ends is sure enough to be shown
 
 
 class RateMeter:
@@ -36,8 +26,13 @@ class RateMeter:
         """Note a gap in the signal, which no interval may span."""
         self._gaps.append((start_s, end_s))
 
-    def beat(self, heart: str, pick: Pick, origin_s: float, now_s: float) -> Beat | None:
-        time_s = origin_s + pick.at / RATE - DELAY_S - (MATERNAL_LATE_S if heart == MOTHER else FETAL_LATE_S)
+    def beat(self, heart: str, detection: Detection, origin_s: float, now_s: float) -> Beat | None:
+        time_s = (
+            origin_s
+            + detection.at / WORKING_FS
+            - DELAY_S
+            - (MATERNAL_LATE_S if heart == MOTHER else FETAL_LATE_S)
+        )
         last_s = self._last_s
         if time_s < last_s + CLOSEST_S:
             return None
@@ -45,10 +40,13 @@ class RateMeter:
             return None
         self._last_s, rr_s = time_s, None
         # The beat before may not have been reported, as when its heart was not yet confirmed.
-        follows = pick.after is not None and abs(time_s - last_s - (pick.at - pick.after) / RATE) < SAME_S
+        follows = (
+            detection.previous is not None
+            and abs(time_s - last_s - (detection.at - detection.previous) / WORKING_FS) < SAME_S
+        )
         if follows and not any(last_s < e and s < time_s for s, e in self._gaps):
             rr_s = time_s - last_s
-            if pick.steady:
+            if detection.reliable:
                 self._intervals.append((time_s, rr_s))
                 while self._intervals[0][0] <= time_s - MEAN_OVER_S:
                     self._intervals.popleft()
@@ -56,7 +54,7 @@ class RateMeter:
             time_s=time_s,
             heart=heart,
             emitted_s=now_s,
-            origin="detected" if pick.detected else "interpolated",
+            origin="detected" if detection.seen else "interpolated",
             rr_ms=None if rr_s is None else 1000 * rr_s,
         )
 

@@ -1,33 +1,36 @@
-"""Brings an array of many sensors down to the few directions in which anything but sensor noise lies."""
+"""Reduces an array of many sensors to the few directions that hold more than sensor noise."""
 
 import numpy as np
 
 from processors.dsp.arrays import Bools, Floats
+from processors.dsp.working_rate import to_hops
 
-DIRECTIONS = 12  # three for each of three fetuses, and some for the room and the mother's residue
-MEMORY_HOPS = 40
-REFRESH_HOPS = 4
+DIMENSIONS = 12  # three for each of three fetuses, and some for the room and the mother's residue
+MEMORY_HOPS = to_hops(10.0)  # of the covariance: some twenty fetal beats
+REFRESH_HOPS = to_hops(1.0)  # between power iterations
+LOADING = 1e-4  # added to the correlation's diagonal, so that copies of one sensor leave it invertible
 
 
 class Subspace:
-    """Follows the leading directions of the noise-whitened covariance, one power iteration at a time.
+    """Tracks the leading eigenvectors of the noise-whitened covariance by orthogonal iteration.
 
-    The basis turns as little as it can, so what was learned in its coordinates stays valid. With
-    few channels there is nothing to reduce, and the coordinates are the channels.
+    After each iteration the basis is rotated as near to the last one as it can be (orthogonal
+    Procrustes), so that what was learned in its coordinates stays valid. With few channels there is
+    nothing to reduce, and the coordinates are the channels.
     """
 
     def __init__(self, channels: int) -> None:
-        self.size = min(channels, DIRECTIONS)
-        self._reduces = channels > DIRECTIONS
+        self.size = min(channels, DIMENSIONS)
+        self._reduces = channels > DIMENSIONS
         self._covariance = np.zeros((channels, channels))
         self._basis = np.eye(channels, self.size)
-        self._gains = np.ones(channels)
+        self._gains = np.ones(channels)  # the inverse of each sensor's own noise
         self._usable = np.ones(channels, dtype=bool)
         self._pending: list[Floats] = []
 
     @property
     def usable(self) -> Bools:
-        """Which coordinates carry signal."""
+        """(size,): which coordinates carry signal."""
         return np.full(self.size, self._usable.any()) if self._reduces else self._usable
 
     def project(self, signal: Floats) -> Floats:
@@ -40,30 +43,31 @@ class Subspace:
         """Start from the directions of this (samples, channels) stretch alone."""
         if self._reduces:
             self._covariance = signal.T @ signal / len(signal)
-            self._basis = np.linalg.eigh(self._whitened())[1][:, -self.size :]
+            self._basis = np.linalg.eigh(self._whitened_covariance())[1][:, -self.size :]
             self._pending.clear()
 
     def update(self, signal: Floats, usable: Bools) -> None:
+        """Learn from one hop of (samples, channels)."""
         self._usable = usable
         if not self._reduces or not usable.any():
             return
         self._pending.append(signal)
-        if len(self._pending) == REFRESH_HOPS:
-            recent = np.concatenate(self._pending)
-            self._pending.clear()
-            self._covariance += (recent.T @ recent / len(recent) - self._covariance) * (
-                REFRESH_HOPS / MEMORY_HOPS
-            )
-            spanned = np.linalg.qr(self._whitened() @ self._basis)[0]
-            left, _, right = np.linalg.svd(spanned.T @ self._basis)
-            self._basis = spanned @ (left @ right)
+        if len(self._pending) < REFRESH_HOPS:
+            return
+        recent = np.concatenate(self._pending)
+        self._pending.clear()
+        latest = recent.T @ recent / len(recent)
+        self._covariance += (latest - self._covariance) * (REFRESH_HOPS / MEMORY_HOPS)
+        spanned = np.linalg.qr(self._whitened_covariance() @ self._basis)[0]
+        left, _, right = np.linalg.svd(spanned.T @ self._basis)
+        self._basis = spanned @ (left @ right)
 
-    def _whitened(self) -> Floats:
+    def _whitened_covariance(self) -> Floats:
         """The covariance, with each sensor scaled by its own noise: what the others cannot predict."""
-        spread = np.sqrt(self._covariance.diagonal())
-        scale = np.divide(self._usable, spread, out=np.zeros_like(spread), where=spread > 0)
+        deviation = np.sqrt(self._covariance.diagonal())
+        scale = np.divide(self._usable, deviation, out=np.zeros_like(deviation), where=deviation > 0)
         correlation = self._covariance * scale * scale[:, None]
-        noise = np.linalg.inv(correlation + 1e-4 * np.eye(len(scale))).diagonal() ** -0.5
+        noise = np.linalg.inv(correlation + LOADING * np.eye(len(scale))).diagonal() ** -0.5
         self._gains = scale / noise
         whitened: Floats = correlation / noise / noise[:, None]
         return whitened

@@ -1,7 +1,7 @@
-"""Weighs the signal by the inverse of the noise around each moment, band by band and in space.
+"""Weighs the signal by the inverse of a short-time spatial noise covariance, in each of six sub-bands.
 
-Abdominal noise comes in bursts, each on some leads and in some bands. A filter fixed on the
-average noise is swamped by a burst; this one turns away from it for as long as it lasts.
+Abdominal noise comes in bursts, each on some leads and in some bands. A filter designed for the
+average noise is swamped by a burst. This one attenuates the burst's direction for as long as it lasts.
 """
 
 from dataclasses import dataclass
@@ -9,113 +9,133 @@ from functools import lru_cache
 
 import numpy as np
 
-from processors.dsp import filter_bank as bands
 from processors.dsp.arrays import Bools, Floats
+from processors.dsp.filter_bank import band_covariance, split_bands
+from processors.dsp.working_rate import to_samples
 
-SLICE = 8  # samples that share one covariance
-LOCAL_SLICES = 6.0  # the standard deviation of the window over which noise counts as local
-LOCAL_CHANNELS = 30.0  # so many channels would have the local estimate share equally with the usual one
-USUAL_SLICES = 250  # the memory of the usual noise, 8 s
-RESIDUE_BEATS = 20  # the memory of what the mother's QRS leaves behind
-RESIDUE_SHARE = 0.7  # its weight in the noise on her R peak
-RESIDUE_OUT = 0.8  # how far her QRS is kept out of the local noise beside it
-LOADING = 1e-3  # keeps leads that copy each other from making a covariance singular
-ABSORBED = 0.6  # the share of a fetal beat on her R peak that fitting her beat takes with it
-BURST = 2.0  # times the usual power
+FRAME_SAMPLES = to_samples(0.031)  # that share one covariance
+LOCAL_SD_FRAMES = to_samples(0.1875) / FRAME_SAMPLES  # of the Gaussian window: about a muscle burst
+LONG_TERM_FRAMES = to_samples(7.8125) / FRAME_SAMPLES  # the memory of the long-term covariance
+RESIDUE_FRAMES = 40.0  # the memory of the covariance on the maternal QRS: two frames of each of 20 beats
+# The local estimate rests on few samples, so it is shrunk towards the long-term one, and the more so
+# the more channels there are. With this many, the two have equal weight.
+SHRINKAGE_CHANNELS = 30.0
+RESIDUE_WEIGHT = 0.7  # of the residue's covariance, in the noise on a maternal R peak
+RESIDUE_EXCLUSION = 0.8  # how far the maternal QRS is kept out of the local noise beside it
+ABSORBED_SHARE = 0.6  # of a fetal beat on a maternal R peak, that the fit of her QRS takes with it
+LOADING = 1e-3  # on the diagonal, so that leads that copy each other leave a covariance invertible
+BURST_RATIO = 2.0  # a frame counts for at most this many times the usual power in a running mean
 
-_MEAN = np.full(SLICE, 1 / SLICE)
-_MEMORIES = np.array([USUAL_SLICES, 2.0 * RESIDUE_BEATS])[:, None, None, None]
+_FRAME_MEAN = np.full(FRAME_SAMPLES, 1 / FRAME_SAMPLES)
+_MEMORIES = np.array([LONG_TERM_FRAMES, RESIDUE_FRAMES])[:, None, None, None]
 _NO_MEMORY = np.full((1, 1, 1, 1), 1e-6)
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
-    """Signal without the mother, in whole slices."""
+class Segment:
+    """Signal without the mother, in whole frames."""
 
     start: int
     signal: Floats  # (samples, channels)
-    hidden: Floats  # (samples,): 1 where it was blanked or lost
-    maternal: Floats  # (samples,): 1 at a maternal R peak, falling to 0 over her QRS
+    missing: Floats  # (samples,): 1 where it was blanked or lost
+    maternal_qrs: Floats  # (samples,): 1 at a maternal R peak, falling to 0 over her QRS
     usable: Bools  # (channels,)
 
 
 @dataclass(frozen=True, slots=True)
 class Weighted:
+    """A segment times the inverse of its noise covariance: the input of a matched filter."""
+
     start: int
     signal: Floats  # (samples, channels): summed over bands, each times its precision
-    precision: Floats  # (slices, bands, channels, channels)
-    kept: Floats  # (samples,): the share of a fetal beat there that removing the mother leaves
+    precision: Floats  # (frames, bands, channels, channels): the inverse of the noise covariance
+    fetal_gain: Floats  # (samples,): the share of a fetal beat there that maternal cancellation leaves
 
-    def then(self, later: "Weighted", overlap: int) -> "Weighted":
+    def followed_by(self, later: "Weighted", overlap: int) -> "Weighted":
         """The last `overlap` samples of this one, and all of the one that follows it."""
         return Weighted(
             later.start - overlap,
             np.concatenate([self.signal[-overlap:], later.signal]),
-            np.concatenate([self.precision[-overlap // SLICE :], later.precision]),
-            np.concatenate([self.kept[-overlap:], later.kept]),
+            np.concatenate([self.precision[-overlap // FRAME_SAMPLES :], later.precision]),
+            np.concatenate([self.fetal_gain[-overlap:], later.fetal_gain]),
         )
 
 
-class Noise:
-    """What noise is usual, between the mother's beats and on them."""
+class NoiseModel:
+    """Keeps the long-term noise covariances, between the mother's beats and on them."""
 
     def __init__(self) -> None:
-        self._means: Floats | None = None  # (2, bands, channels, channels): between her beats, and on them
+        self._long_term: Floats | None = None  # (2, bands, channels, channels)
 
-    def weigh(self, stretch: Stretch, first: int, last: int) -> Weighted:
-        """Learn from slices `first` to `last`, and weigh them by those around them."""
-        channels = stretch.signal.shape[1]
-        split = bands.split(stretch.signal)
-        sliced = split.reshape(len(split), -1, SLICE, channels).swapaxes(0, 1)
-        covariance = bands.covariance(sliced)
-        visible = 1 - stretch.hidden.reshape(-1, SLICE) @ _MEAN
-        maternal = stretch.maternal.reshape(-1, SLICE) @ _MEAN
-        means = self._learn(covariance[first:last], visible[first:last], maternal[first:last])
+    def weigh(self, segment: Segment, first: int, last: int) -> Weighted:
+        """Learn from frames `first` up to `last`, and weigh each by the noise around it."""
+        channels = segment.signal.shape[1]
+        bands = split_bands(segment.signal)
+        frames = bands.reshape(len(bands), -1, FRAME_SAMPLES, channels).swapaxes(0, 1)
+        covariance = band_covariance(frames)
+        present = 1 - segment.missing.reshape(-1, FRAME_SAMPLES) @ _FRAME_MEAN
+        maternal = segment.maternal_qrs.reshape(-1, FRAME_SAMPLES) @ _FRAME_MEAN
+        long_term = self._learn(covariance[first:last], present[first:last], maternal[first:last])
 
-        mix = np.zeros((last - first, len(covariance) + len(means)))
-        mix[:, :-2] = _window(len(covariance), first, last) * (visible * (1 - RESIDUE_OUT * maternal))
-        mix[:, -2] = channels / LOCAL_CHANNELS
-        on_mother = RESIDUE_SHARE * maternal[first:last]
-        mix *= ((1 - on_mother / 2) / mix.sum(axis=1))[:, None]
-        mix[:, -1] = on_mother
-        parts = np.concatenate([covariance, means])
-        local = (mix @ parts.reshape(len(parts), -1)).reshape(-1, channels * channels)
-        diagonal = local[:, :: channels + 1]
-        diagonal *= 1 + LOADING
-        if not (stretch.usable.all() and diagonal.all()):
-            diagonal[:, ~(stretch.usable & diagonal.all(axis=0))] = np.inf
-        precision = np.linalg.inv(local.reshape(last - first, -1, channels, channels))
-        precision *= visible[first:last, None, None, None]
-        signal = (sliced[first:last] @ precision).sum(axis=1).reshape(-1, channels)
-        kept = 1 - ABSORBED * stretch.maternal[first * SLICE : last * SLICE] ** 2
-        return Weighted(stretch.start + first * SLICE, signal, precision, kept)
+        # Each frame's noise is a mix of the frames around it and of the two long-term covariances.
+        mix = np.zeros((last - first, len(covariance) + len(long_term)))
+        mix[:, :-2] = _local_window(len(covariance), first, last)
+        mix[:, :-2] *= present * (1 - RESIDUE_EXCLUSION * maternal)
+        mix[:, -2] = channels / SHRINKAGE_CHANNELS
+        residue = RESIDUE_WEIGHT * maternal[first:last]
+        mix *= ((1 - residue / 2) / mix.sum(axis=1))[:, None]
+        mix[:, -1] = residue
+        parts = np.concatenate([covariance, long_term])
+        noise = (mix @ parts.reshape(len(parts), -1)).reshape(last - first, -1, channels, channels)
 
-    def _learn(self, covariance: Floats, visible: Floats, maternal: Floats) -> Floats:
-        weights = visible * np.array([1 - maternal, maternal])
-        if self._means is None:
+        precision = _inverse(noise, segment.usable)
+        precision *= present[first:last, None, None, None]
+        signal = (frames[first:last] @ precision).sum(axis=1).reshape(-1, channels)
+        span = slice(first * FRAME_SAMPLES, last * FRAME_SAMPLES)
+        fetal_gain = 1 - ABSORBED_SHARE * segment.maternal_qrs[span] ** 2
+        return Weighted(segment.start + span.start, signal, precision, fetal_gain)
+
+    def _learn(self, covariance: Floats, present: Floats, maternal: Floats) -> Floats:
+        weights = present * np.array([1 - maternal, maternal])
+        if self._long_term is None:
             power = np.median(covariance.diagonal(axis1=2, axis2=3), axis=0)
             typical = power[None, :, :, None] * np.eye(power.shape[1])
-            usual = _drawn(typical, covariance, weights[:1], _NO_MEMORY, BURST)
-            self._means = np.concatenate([usual, _drawn(usual, covariance, weights[1:], _NO_MEMORY, np.inf)])
+            between = _robust_mean(typical, covariance, weights[:1], _NO_MEMORY, BURST_RATIO)
+            on_qrs = _robust_mean(between, covariance, weights[1:], _NO_MEMORY, np.inf)
+            self._long_term = np.concatenate([between, on_qrs])
         else:
-            self._means = _drawn(self._means, covariance, weights, _MEMORIES, BURST)
-        return self._means
+            self._long_term = _robust_mean(self._long_term, covariance, weights, _MEMORIES, BURST_RATIO)
+        return self._long_term
 
 
-def _drawn(means: Floats, covariance: Floats, weights: Floats, memories: Floats, limit: float) -> Floats:
-    """Running means of covariances, in which a burst counts for no more than `limit` usual slices."""
+def _inverse(noise: Floats, usable: Bools) -> Floats:
+    """Invert (frames, bands, channels, channels), which it alters. A channel without signal gets 0."""
+    channels = len(usable)
+    diagonal = noise.reshape(-1, channels * channels)[:, :: channels + 1]
+    diagonal *= 1 + LOADING
+    if not (usable.all() and diagonal.all()):
+        diagonal[:, ~(usable & diagonal.all(axis=0))] = np.inf
+    return np.asarray(np.linalg.inv(noise), dtype=np.float64)
+
+
+def _robust_mean(means: Floats, covariance: Floats, weights: Floats, memory: Floats, limit: float) -> Floats:
+    """Update (means, bands, channels, channels) with the frames' covariances and (means, frames) weights.
+
+    The old means count as `memory` frames. A frame with over `limit` times their power is scaled down.
+    """
     power = covariance.diagonal(axis1=2, axis2=3)
     usual = means.diagonal(axis1=2, axis2=3)[:, None]
-    ratio = (power / (usual + (1e-3 * power + 1e-300))).sum(axis=3)
+    ratio = (power / (usual + (LOADING * power + 1e-300))).sum(axis=3)
     shares = (weights[:, :, None] / np.maximum(1, ratio / (limit * power.shape[2]))).transpose(2, 0, 1)
     by_band = covariance.reshape(*power.shape[:2], -1).swapaxes(0, 1)
-    total = (shares @ by_band).swapaxes(0, 1).reshape(means.shape) + memories * means
-    drawn: Floats = total / (shares.sum(axis=2).T[:, :, None, None] + memories)
-    return drawn
+    total = (shares @ by_band).swapaxes(0, 1).reshape(means.shape) + memory * means
+    updated: Floats = total / (shares.sum(axis=2).T[:, :, None, None] + memory)
+    return updated
 
 
 @lru_cache(maxsize=4)
-def _window(slices: int, first: int, last: int) -> Floats:
-    distance = (np.arange(first, last)[:, None] - np.arange(slices)) / LOCAL_SLICES
-    window: Floats = np.exp(-0.5 * np.minimum(distance**2, 100)) / (LOCAL_SLICES * np.sqrt(2 * np.pi))
+def _local_window(frames: int, first: int, last: int) -> Floats:
+    """(last - first, frames): a Gaussian around each frame. Its tails are floored to avoid denormals."""
+    distance = (np.arange(first, last)[:, None] - np.arange(frames)) / LOCAL_SD_FRAMES
+    window: Floats = np.exp(-0.5 * np.minimum(distance**2, 100)) / (LOCAL_SD_FRAMES * np.sqrt(2 * np.pi))
     return window

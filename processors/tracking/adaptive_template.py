@@ -5,63 +5,80 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from processors.dsp.arrays import Bools, Floats
-from processors.dsp.working_rate import Tape
-from processors.tracking.matched_filter import HALF, TAPER
-from processors.tracking.template import OUTLIER, Portrait
+from processors.dsp.arrays import TINY, Bools, Floats
+from processors.dsp.ring_buffer import RingBuffer
+from processors.maternal.residual import Residual
+from processors.tracking.matched_filter import HALF_QRS_SAMPLES, QRS_OFFSETS, QRS_TAPER
+from processors.tracking.template import OUTLIER_RATIO, QrsTemplate
 
 MEMORY_BEATS = 40  # for the faintest fetus; a clear one is followed faster
-ADAPT, FASTEST = 0.08, 0.3  # the share of a beat in the template: per unit of amplitude SNR, and at most
-ALIKE = 0.9  # twins who resemble each other more are followed slowly, lest one template become the other
-RECENTRE = 0.3  # the share of the template's drift from its middle that each beat undoes
-RETURN_BEATS = 6  # that make the portrait of a heart that has returned
+RATE_PER_SNR = 0.08  # the weight of a new beat in the template, per unit of amplitude SNR
+MAX_RATE = 0.3  # so that one beat of another shape cannot replace the template
+NOISE_RATE = 0.1  # the weight of a new beat in the noise power
+NOISE_RISE_RATIO = 3.0  # a burst counts as at most this many times the noise power
+NOISE_START_SHARE = 0.01  # of a beat's noise power that always counts, so that the estimate can leave zero
+ALIKE_CORRELATION = 0.9  # twins more alike than this adapt slowly, lest one template become the other
+RECENTRING_RATE = 0.3  # the share of the template's drift from its centre that each beat undoes
+RETURN_BEATS = 6  # that make the fresh template of a heart that has returned
+MIN_BEATS = 3  # that make a template on a new lead
 
-_OFFSETS = np.arange(-HALF, HALF + 1.0)
+
+def qrs_at(signal: Residual | RingBuffer, at: float) -> Floats:
+    """(QRS_SAMPLES, channels): the tapered signal around a beat."""
+    qrs: Floats = signal.around(at, HALF_QRS_SAMPLES, HALF_QRS_SAMPLES + 1) * QRS_TAPER
+    return qrs
 
 
-class Shape:
-    def __init__(self, portrait: Portrait) -> None:
-        self.portrait = portrait
-        self.likeness = 0.0  # to the other fetus that it most resembles
-        self._learned = portrait.beats
+class AdaptiveTemplate:
+    """An exponentially weighted mean of a heart's beats, whose memory shortens as their SNR rises."""
+
+    def __init__(self, template: QrsTemplate) -> None:
+        self.template = template
+        self.twin_correlation = 0.0  # with the other fetus that it most resembles
+        self._learned = template.beats
         self._returned: list[Floats] = []
 
     @property
-    def since_return(self) -> Portrait | None:
-        """From the first beats since it was found or last lost, once there are enough."""
+    def since_return(self) -> QrsTemplate | None:
+        """The mean of the first beats since it was found or last lost, once there are enough."""
         if len(self._returned) < RETURN_BEATS:
             return None
-        return Portrait(np.mean(self._returned, axis=0), self.portrait.spread, RETURN_BEATS)
+        return QrsTemplate(np.mean(self._returned, axis=0), self.template.noise_power, RETURN_BEATS)
 
-    def lost(self) -> None:
+    def mark_lost(self) -> None:
         self._returned = []
 
-    def compare(self, others: Sequence["Shape"]) -> None:
-        self.likeness = max((self.portrait.resembles(other.portrait) for other in others), default=0.0)
+    def compare(self, others: Sequence[QrsTemplate]) -> None:
+        """Update `twin_correlation` from the other fetuses' templates."""
+        self.twin_correlation = max(map(self.template.correlation, others), default=0.0)
 
-    def widen(self, residual: Tape, places: Sequence[float], usable: Bools) -> None:
-        """Learn it, from the beats at `places`, on the leads that have come since it was found."""
-        old = self.portrait
-        if (new := usable & ~old.template.any(axis=0)).any() and len(places) > 2:
-            seen = Portrait.of(TAPER * [residual.around(at, HALF, HALF + 1) for at in places])
-            template = np.where(new, seen.template, old.template)
-            self.portrait = Portrait(template, np.where(new, seen.spread, old.spread))
+    def add_channels(self, residual: Residual, beats: Sequence[float], usable: Bools) -> None:
+        """Learn it, from these `beats`, on the leads that have come since it was found."""
+        old = self.template
+        new = usable & ~old.waveform.any(axis=0)
+        if new.any() and len(beats) >= MIN_BEATS:
+            seen = QrsTemplate.from_beats(np.array([qrs_at(residual, at) for at in beats]))
+            self.template = QrsTemplate(
+                np.where(new, seen.waveform, old.waveform), np.where(new, seen.noise_power, old.noise_power)
+            )
 
-    def learn(self, residual: Tape, at: float, usable: Bools) -> None:
-        """Draw the template towards the beat at `at`, the faster the cleaner the beats are."""
-        template, spread = self.portrait.template, self.portrait.spread
-        snr = template**2 / (spread + 1e-200)
-        weight = snr.sum(axis=1) ** 2
-        drift = float(_OFFSETS @ weight / (weight.sum() + 1e-200))
-        beat = residual.around(at + RECENTRE * drift, HALF, HALF + 1) * TAPER
+    def learn(self, residual: Residual, at: float, usable: Bools) -> None:
+        """Move the template towards the beat at `at`."""
+        waveform, noise_power = self.template.waveform, self.template.noise_power
+        snr = waveform**2 / (noise_power + TINY)
+        profile = snr.sum(axis=1) ** 2
+        drift = float(QRS_OFFSETS @ profile / (profile.sum() + TINY))
+        beat = qrs_at(residual, at + RECENTRING_RATE * drift)
         if len(self._returned) < RETURN_BEATS:
             self._returned.append(beat)
-        deviation = beat - template
-        power = (deviation**2).sum(axis=0) / len(beat) + 1e-200
-        spread = spread + 0.1 * usable * (np.minimum(power, 3 * spread + 0.01 * power) - spread)
+
+        deviation = beat - waveform
+        power = (deviation**2).sum(axis=0) / len(beat) + TINY
+        limited = np.minimum(power, NOISE_RISE_RATIO * noise_power + NOISE_START_SHARE * power)
+        noise_power = noise_power + NOISE_RATE * usable * (limited - noise_power)
         self._learned += 1
         rate = 1 / min(self._learned, MEMORY_BEATS)
-        if self.likeness <= ALIKE:
-            rate = max(rate, min(ADAPT * math.sqrt(snr.sum() / snr.size), FASTEST))
-        trust = usable * np.minimum(1, OUTLIER * spread / power)
-        self.portrait = Portrait(template + rate * trust * deviation, spread)
+        if self.twin_correlation <= ALIKE_CORRELATION:
+            rate = max(rate, min(RATE_PER_SNR * math.sqrt(snr.sum() / snr.size), MAX_RATE))
+        weights = usable * np.minimum(1, OUTLIER_RATIO * noise_power / power)
+        self.template = QrsTemplate(waveform + rate * weights * deviation, noise_power)

@@ -1,29 +1,31 @@
-"""Turns the train that a search found into all that following it takes."""
+"""Turns the sequence that a search found into all that a tracker starts from."""
 
 from dataclasses import dataclass
 
-from processors.dsp.working_rate import Tape, vertex
-from processors.tracking.matched_filter import HALF, TAPER
-from processors.tracking.search import Train
-from processors.tracking.template import Portrait
+import numpy as np
+
+from processors.dsp.peaks import parabolic_offset
+from processors.dsp.ring_buffer import RingBuffer
+from processors.maternal.residual import Residual
+from processors.tracking.adaptive_template import qrs_at
+from processors.tracking.search import BeatSequence
+from processors.tracking.template import QrsTemplate
 
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    train: Train
-    beats: list[float]  # those that were seen, in working samples
-    portrait: Portrait
+    sequence: BeatSequence
+    beats: list[float]  # those that were seen, to a fraction of a sample
+    template: QrsTemplate
 
 
-def describe(train: Train, residual: Tape, followed: Tape) -> Candidate:
-    """`followed` models the hearts that are known already, which must stay out of the portrait."""
-    inside = [int(at) - train.start for at in train.beats]
-    places = [
-        train.start + at + vertex(*train.output[at - 1 : at + 2])
-        for at in inside
-        if 0 < at < len(train.output) - 1
+def candidate_from(sequence: BeatSequence, residual: Residual, followed: RingBuffer) -> Candidate:
+    """`followed` models the hearts that are known already, which must stay out of the template."""
+    indices = [int(at) - sequence.start for at in sequence.beats]
+    beats = [
+        sequence.start + index + parabolic_offset(*sequence.output[index - 1 : index + 2])
+        for index in indices
+        if 0 < index < len(sequence.output) - 1
     ]
-    beats = TAPER * [
-        residual.around(at, HALF, HALF + 1) - followed.around(at, HALF, HALF + 1) for at in places
-    ]
-    return Candidate(train, places, Portrait.of(beats))
+    complexes = np.array([qrs_at(residual, at) - qrs_at(followed, at) for at in beats])
+    return Candidate(sequence, beats, QrsTemplate.from_beats(complexes))

@@ -9,12 +9,12 @@ from collections import deque
 
 NEAR = 0.08  # beyond the rhythm's jitter: the most by which an interval differs from the rate shown
 BLURRED = 0.04  # the same, for a beat that has merged with that of a twin who looks alike
-EARNED_NATS, MOST_NATS = 20.0, 26.0  # of beats that end other intervals, before those are shown too
-FORGET_NATS = 3.0  # for each ordinary beat: slowly enough that bigeminy is shown as it is
+EARNED_LLR, MOST_LLR = 20.0, 26.0  # of beats that end other intervals, before those are shown too
+FORGET_LLR = 3.0  # for each ordinary beat: slowly enough that bigeminy is shown as it is
 SIGHTED, OUT_OF = 4, 8  # of the last beats must have been seen, and not merely interpolated
 
 
-class Steadiness:
+class IntervalGate:
     def __init__(self, rr: float) -> None:
         self._last = self._usual = math.log(rr)
         self._earned = 0.0
@@ -33,11 +33,11 @@ class Steadiness:
         """Take an interval, and the evidence that the beat which ends it gives."""
         self._sightings.append(seen)
         if self.expects(rr, jitter):
-            self._earned = max(self._earned - FORGET_NATS, 0)
+            self._earned = max(self._earned - FORGET_LLR, 0)
             self._usual += 0.3 * (math.log(rr) - self._usual)
         else:
-            self._earned = min(max(self._earned + gain, 0), MOST_NATS)
-            if self._earned < EARNED_NATS or not seen:
+            self._earned = min(max(self._earned + gain, 0), MOST_LLR)
+            if self._earned < EARNED_LLR or not seen:
                 return False
         self._last = math.log(rr)
         return sum(self._sightings) >= SIGHTED

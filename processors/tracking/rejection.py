@@ -1,4 +1,4 @@
-"""Trains of real, repeating spikes that are nevertheless not one fetal heart."""
+"""Tests for sequences of real, repeating spikes that are nevertheless not one fetal heart."""
 
 from bisect import bisect
 from itertools import pairwise
@@ -6,70 +6,81 @@ from itertools import pairwise
 import numpy as np
 
 from processors.dsp.arrays import Bools, Floats
-from processors.dsp.working_rate import samples
-from processors.tracking.matched_filter import HALF
-from processors.tracking.viterbi import FAST
+from processors.dsp.working_rate import to_samples
+from processors.tracking.matched_filter import HALF_QRS_SAMPLES
 
-# Samples within which two beats are at the same place in another heart's cycle. Her P and T waves
-# are broad, where a twin's echo is as sharp as its QRS.
-MATERNAL_LOCK, FETAL_LOCK = 5, 2
-BEFORE_R = samples(0.25)  # from here on, a beat belongs to the other heart's next cycle
-PAUSE = samples(0.22)  # a motor unit, at 5 Hz or more, leaves no longer pause between its spikes
-STRONG = 0.3  # of the beats' evidence, for a spike between them to be one of their kind
-PATTERN, REPEATED = 3, 0.05  # even in trigeminy, an interval repeats one of so many to within this
-METRONOMIC = 1.5  # samples: the same in a tachyarrhythmia, which hardly varies
-DOUBLE_RR = samples(60 / 180)  # a faster train may be two hearts beating by turns
-ALTERNATION = 2.5  # how much more odd beats may differ from even ones than one pair from the next
-SLIGHT = 0.01  # of the beats' energy: a smaller difference is no second heart
-LIMP = 3.0  # samples by which odd and even intervals may differ
+# Residue of another heart. Two spikes this close to one place in its cycle are locked to it.
+MATERNAL_LOCK_SAMPLES = to_samples(0.02)  # her P and T waves are broad
+FETAL_LOCK_SAMPLES = to_samples(0.008)  # a twin's residue is as sharp as its QRS
+BEFORE_R_SAMPLES = to_samples(0.25)  # a spike this near the next R peak belongs to that cycle: a P wave
+
+# Motor units of the abdominal wall.
+MOTOR_UNIT_GAP_SAMPLES = to_samples(0.22)  # firing at 5 Hz or more, it leaves no longer gap between spikes
+SAME_KIND_SHARE = 0.3  # of the beats' median LLR, for a spike between them to be one of their kind
+PATTERN_BEATS = 3  # even in trigeminy, an interval repeats one of the last so many
+REPEAT_TOLERANCE = 0.05  # to within this share
+FAST_RR_SAMPLES = to_samples(0.28)  # a heart above 213 bpm is in a tachyarrhythmia, which hardly varies:
+FAST_REPEAT_SAMPLES = 1.5  # its intervals repeat to within 6 ms
+
+# Twins who beat alternately, taken for one heart.
+DOUBLE_RR_SAMPLES = to_samples(60 / 180)  # a faster sequence may be two hearts
+MIN_ALTERNANS_BEATS = 8  # two of each phase of the comparison
+ALTERNANS_RATIO = 2.5  # how much more odd beats may differ from even ones than one pair from the next
+MIN_ALTERNANS_SHARE = 0.01  # of the beats' energy: a smaller difference is no second heart
+RR_ALTERNANS_SAMPLES = to_samples(0.012)  # by which odd and even intervals may differ
 
 
-def in_step(at: Floats, gains: Floats, beats: Floats, lock: int) -> Bools:
+def phase_locked(at: Floats, gains: Floats, other_beats: Floats, tolerance: int) -> Bools:
     """Which beats lie on another heart's QRS, or at the one place in its cycle that gains the most."""
-    if not len(beats):
+    if not len(other_beats):
         return np.zeros(len(at), dtype=bool)
-    after = at[:, None] - beats
-    offset = np.where(after > -BEFORE_R, after, 1e6).min(axis=1)
-    together = abs(offset[:, None] - offset) <= lock
-    locked: Bools = together[(together @ np.maximum(gains, 0)).argmax()] | (abs(after).min(axis=1) <= HALF)
+    after = at[:, None] - other_beats
+    offset = np.where(after > -BEFORE_R_SAMPLES, after, 1e6).min(axis=1)
+    together = abs(offset[:, None] - offset) <= tolerance
+    on_qrs = abs(after).min(axis=1) <= HALF_QRS_SAMPLES
+    locked: Bools = together[(together @ np.maximum(gains, 0)).argmax()] | on_qrs
     return locked
 
 
-def crowded(places: Floats, nats: Floats) -> Bools:
+def spikes_between(places: Floats, llr: Floats) -> Bools:
     """Which beats end an interval that is filled with more spikes of their kind.
 
-    A motor unit of the abdominal wall fires regularly, and every second or third spike makes a fetal rate.
+    A motor unit fires regularly, and every second or third spike makes a fetal rate. `places` index `llr`.
     """
-    whole = places.astype(int).clip(0, len(nats) - 1)
-    strong = max(1.0, STRONG * float(np.sort(nats[whole])[len(whole) // 2]))
-    spikes, filled = np.flatnonzero(nats > strong).tolist(), [False]
+    whole = places.astype(int).clip(0, len(llr) - 1)
+    threshold = max(1.0, SAME_KIND_SHARE * float(np.sort(llr[whole])[len(whole) // 2]))
+    spikes = np.flatnonzero(llr > threshold).tolist()
+    filled = [False]
     for before, at in pairwise(whole.tolist()):
-        between = spikes[bisect(spikes, before + 2 * HALF) : bisect(spikes, at - 2 * HALF - 1)]
-        filled.append(bool(between) and all(b - a < PAUSE for a, b in pairwise([before, *between, at])))
+        first = bisect(spikes, before + 2 * HALF_QRS_SAMPLES)
+        last = bisect(spikes, at - 2 * HALF_QRS_SAMPLES - 1)
+        gaps = (later - earlier for earlier, later in pairwise([before, *spikes[first:last], at]))
+        filled.append(first < last and all(gap < MOTOR_UNIT_GAP_SAMPLES for gap in gaps))
     return np.array(filled)
 
 
-def erratic(at: Floats) -> tuple[Bools, Bools]:
+def erratic_intervals(at: Floats) -> tuple[Bools, Bools]:
     """Which beats end an interval unlike the last few, as a motor unit's do, and which of those are fast."""
     rr = np.diff(at)
-    fast, odd = np.append(False, rr < FAST)[: len(at)], np.arange(len(at)) > 1
-    slack = np.where(rr < FAST, METRONOMIC, REPEATED * rr)
-    for back in range(1, PATTERN + 1):
-        odd[1 + back :] &= abs(rr[back:] - rr[:-back]) >= slack[back:]
-    return odd, odd & fast
+    fast = np.append(False, rr < FAST_RR_SAMPLES)[: len(at)]
+    erratic = np.arange(len(at)) > 1
+    tolerance = np.where(rr < FAST_RR_SAMPLES, FAST_REPEAT_SAMPLES, REPEAT_TOLERANCE * rr)
+    for back in range(1, PATTERN_BEATS + 1):
+        erratic[1 + back :] &= abs(rr[back:] - rr[:-back]) >= tolerance[back:]
+    return erratic, erratic & fast
 
 
-def takes_turns(places: Floats, plain: Floats, weighed: Floats) -> bool:
-    """Whether a fast train alternates in shape or timing, as twins do who beat between each other.
+def has_alternans(places: Floats, plain: Floats, weighted: Floats) -> bool:
+    """Whether a fast sequence alternates in shape or timing, as twins do who beat between each other.
 
-    `plain` and `weighed` hold the signal around each sample.
+    `plain` and `weighted` hold the signal around each sample, and `places` index them.
     """
-    if len(places) < 8 or np.sort(np.diff(places))[len(places) // 2] > DOUBLE_RR:
+    if len(places) < MIN_ALTERNANS_BEATS or np.sort(np.diff(places))[len(places) // 2] > DOUBLE_RR_SAMPLES:
         return False
     whole = places[: len(places) // 4 * 4].astype(int).clip(0, len(plain) - 1)
     count = np.arange(len(whole))
     signs = np.array([np.ones(len(whole)), 1 - 2 * (count % 2), 1 - 2 * (count // 2 % 2)])
-    energy, by_turns, by_pairs = ((signs @ plain[whole]) * (signs @ weighed[whole])).sum(axis=1)
-    limp = np.diff(whole[:-1]).reshape(-1, 2) @ (1, -1)
-    limps = np.median(abs(limp)) > LIMP + np.median(abs(np.diff(limp)))
-    return bool(limps or by_turns > max(ALTERNATION * by_pairs, SLIGHT * energy))
+    energy, by_beats, by_pairs = ((signs @ plain[whole]) * (signs @ weighted[whole])).sum(axis=1)
+    rr_steps = np.diff(whole[:-1]).reshape(-1, 2) @ (1, -1)
+    in_timing = np.median(abs(rr_steps)) > RR_ALTERNANS_SAMPLES + np.median(abs(np.diff(rr_steps)))
+    return bool(in_timing or by_beats > max(ALTERNANS_RATIO * by_pairs, MIN_ALTERNANS_SHARE * energy))

@@ -1,7 +1,7 @@
 """Looks through the last seconds for a heart that is not yet being followed.
 
-Each seed is refined by turns: match, pick a train, average its beats. A template made from noise
-would always find its own beats again, so every beat is judged by a template that was made without it.
+Each seed is refined by turns: match it, pick a sequence of beats, average those. A template made from
+noise would always find its own beats again, so every beat is judged by a template made without it.
 """
 
 from collections.abc import Sequence
@@ -10,146 +10,174 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.dsp.arrays import Floats, Ints
-from processors.dsp.working_rate import RATE, peaks, samples
-from processors.separation.whitening import SLICE, Weighted
-from processors.tracking.matched_filter import HALF, LENGTH, TAPER, Match, in_bands, match, snippets
-from processors.tracking.rejection import FETAL_LOCK, MATERNAL_LOCK, crowded, erratic, in_step, takes_turns
-from processors.tracking.seeds import seeds
-from processors.tracking.viterbi import MOST_NATS, Step, Trellis
+from processors.dsp.arrays import TINY, Floats, Ints
+from processors.dsp.peaks import highest_peaks
+from processors.dsp.working_rate import WORKING_FS, to_samples
+from processors.separation.whitening import FRAME_SAMPLES, Weighted
+from processors.tracking import rejection
+from processors.tracking.matched_filter import (
+    HALF_QRS_SAMPLES,
+    QRS_OFFSETS,
+    QRS_SAMPLES,
+    QRS_TAPER,
+    Match,
+    MatchedFilter,
+    qrs_windows,
+)
+from processors.tracking.seeds import seed_templates
+from processors.tracking.viterbi import MAX_BEAT_LLR, BeatViterbi, PathNode
 
-BEATS_PER_S = 1.5  # of a seed's best matches, taken as its beats: even a slow heart has nearly so many
-MUSCLE = 0.3  # the share of beats like a motor unit's at which the rest are not believed either
-RECENT = samples(3.0)
-
-_AROUND = np.arange(-HALF, HALF + 1)
+GUESSES_PER_S = 1.5  # of a seed's best matches, taken as its beats: even a slow heart has nearly so many
+MIN_BEATS = 3  # that make an average
+SAME_BEAT_SAMPLES = to_samples(0.016)  # two guesses nearer than this are one beat
+SAME_GUESS_SHARE = 0.7  # of a guess's beats: if an earlier guess has so many too, it is not tried again
+MAX_BEAT_WEIGHT = 1.5  # in an average, of a beat in a quiet moment, relative to one in the usual noise
+AMPLITUDE_RANGE = (0.3, 1.1)  # of a beat, in templates: noise in a template makes its beats seem smaller
+MOTOR_UNIT_SHARE = 0.3  # of beats like a motor unit's, at which the rest are not believed either
+RECENT_SAMPLES = to_samples(3.0)  # over which a heart must show that it is still there
 
 
 @dataclass(frozen=True, slots=True)
-class Train:
+class BeatSequence:
     """A candidate heart."""
 
-    steps: list[Step]
-    evidence: float  # nats, since the beat from which there is the most
-    recent: float  # the part of the evidence that lies within RECENT
-    amplitude: float
+    path: list[PathNode]
+    evidence: float  # LLR, since the beat from which there is the most
+    recent_evidence: float  # the part of it that lies within RECENT_SAMPLES
+    amplitude: float  # of a beat, in templates
     start: int
-    nats: Floats  # (samples,) from `start`, as are the next two
+    llr: Floats  # (samples,) from `start`, as are the next two
     output: Floats
     energy: Floats
 
     @property
     def beats(self) -> Floats:
         """Those that were seen."""
-        return np.array([step.at for step in self.steps if step.nats > 0])
+        return np.array([node.at for node in self.path if node.llr > 0])
 
 
 class Averages(NamedTuple):
+    """Mean beats, matched against the signal."""
+
     amplitude: Floats  # (averages,): of a beat, in templates
-    found: Match
+    match: Match
 
 
 class Search:
-    """One stretch of signal, plain and weighed, on which guesses at a heart's beats are tried.
+    """One (samples, channels) segment, plain and weighted, on which guesses at a heart's beats are tried.
 
-    `maternal` and `fetal` are the beats of the hearts already followed.
+    `maternal` and `fetal` are the beats of the hearts that are already being followed.
     """
 
     def __init__(self, signal: Floats, weighted: Weighted, maternal: Floats, fetal: Sequence[Floats]) -> None:
-        self._signal, self._weighted = signal, weighted
-        self._others = [(maternal, MATERNAL_LOCK), *((beats, FETAL_LOCK) for beats in fetal)]
-        self._plain, self._weighed = snippets(signal), snippets(weighted.signal)
-        self._taper = np.repeat(TAPER, signal.shape[1])
+        self._signal = signal
+        self._weighted = weighted
+        self._others = [(maternal, rejection.MATERNAL_LOCK_SAMPLES)]
+        self._others += [(beats, rejection.FETAL_LOCK_SAMPLES) for beats in fetal]
+        self._plain_windows = qrs_windows(signal)
+        self._weighted_windows = qrs_windows(weighted.signal)
+        self._taper = np.repeat(QRS_TAPER, signal.shape[1])
         precision = weighted.precision.diagonal(axis1=2, axis2=3)
-        relative = (precision / (np.median(precision, axis=0) + 1e-200)).mean(axis=(1, 2))
-        self._trust = np.repeat(np.minimum(relative, 1.5) + 1e-6, SLICE)  # of a beat there, in an average
+        relative = (precision / (np.median(precision, axis=0) + TINY)).mean(axis=(1, 2))
+        self._beat_weights = np.repeat(np.minimum(relative, MAX_BEAT_WEIGHT) + 1e-6, FRAME_SAMPLES)
 
     def guesses(self, unmixing: Floats) -> list[Floats]:
         """The best matches of each seed."""
-        if not len(templates := seeds(self._signal, self._weighted, unmixing, self._plain)):
+        if not len(templates := seed_templates(self._signal, self._weighted, unmixing)):
             return []
-        found = match(self._weighted, templates, in_bands(templates))
-        count = round(BEATS_PER_S * len(self._signal) / RATE) + 1
-        scores = found.output / np.sqrt(found.energy)
+        match = MatchedFilter(templates).match(self._weighted)
+        count = round(GUESSES_PER_S * len(self._signal) / WORKING_FS) + 1
         return [
-            np.array(peaks(row, 3 * HALF, 0, count), dtype=float) + self._weighted.start for row in scores
+            np.array(highest_peaks(scores, 3 * HALF_QRS_SAMPLES, 0, count), float) + self._weighted.start
+            for scores in match.output / np.sqrt(match.energy)
         ]
 
-    def averages(self, guesses: Sequence[Floats], most: int) -> Averages | None:
-        """Average each guess's beats, and match the `most` promising averages."""
+    def averages(self, guesses: Sequence[Floats], count: int) -> Averages | None:
+        """Average each guess's beats, and keep the `count` averages that match best."""
         start = self._weighted.start
         members = _distinct([np.sort(beats[beats >= start] - start).astype(np.intp) for beats in guesses])
         if not (members := [self._centred(places) for places in members]):
             return None
-        shares = [self._trust[places] / self._trust[places].sum() for places in members]
-        flat = [share @ self._plain[places] for share, places in zip(shares, members, strict=True)]
-        templates = (self._taper * flat).reshape(len(flat), LENGTH, -1)
-        found = match(self._weighted, templates, in_bands(templates))
-        restlessness = found.restlessness()
-        amplitude, promise = np.array([*map(self._leave_out, members, shares, found.output, found.energy)]).T
-        best = np.argsort(-promise / np.sqrt(np.maximum(restlessness, 1)))[:most]
-        found = Match(found.output[best], found.energy[best]).discounted(restlessness[best])
-        return Averages(amplitude[best], found)
+        weights = [self._beat_weights[places] / self._beat_weights[places].sum() for places in members]
+        means = [share @ self._plain_windows[places] for share, places in zip(weights, members, strict=True)]
+        templates = (self._taper * means).reshape(len(means), QRS_SAMPLES, -1)
+        match = MatchedFilter(templates).match(self._weighted)
+        inflation = match.variance_inflation()
+        amplitude, score = np.array([*map(self._leave_out, members, weights, match.output, match.energy)]).T
+        best = np.argsort(-score / np.sqrt(np.maximum(inflation, 1)))[:count]
+        match = Match(match.output[best], match.energy[best]).calibrated(inflation[best])
+        return Averages(amplitude[best], match)
 
     def _centred(self, places: Ints) -> Ints:
-        power = self._plain[places].sum(axis=0) * self._weighed[places].sum(axis=0)
-        power = np.maximum(power.reshape(LENGTH, -1).sum(axis=1), 0) ** 2
-        shift = round(_AROUND @ power / (power.sum() + 1e-200))
-        centred: Ints = (places + shift).clip(0, len(self._plain) - 1)
+        """The places, all moved by as much as puts the energy of their mean in its middle."""
+        power = self._plain_windows[places].sum(axis=0) * self._weighted_windows[places].sum(axis=0)
+        profile = np.maximum(power.reshape(QRS_SAMPLES, -1).sum(axis=1), 0) ** 2
+        shift = round(QRS_OFFSETS @ profile / (profile.sum() + TINY))
+        centred: Ints = (places + shift).clip(0, len(self._signal) - 1)
         return centred
 
     def _leave_out(self, places: Ints, share: Floats, output: Floats, energy: Floats) -> tuple[float, float]:
-        """Take each beat's own part out of `output` around it. Gives their amplitude, and mean z."""
-        near = (places[:, None] + _AROUND).clip(0, len(output) - 1)
-        own = (self._weighed[near] @ (self._plain[places] * self._taper)[:, :, None])[:, :, 0]
-        output[near] = (output[near] - share[:, None] * own) / (1.001 - share[:, None])
+        """Take each beat's own part out of `output` around it. Gives their amplitude, and mean z-score."""
+        near = (places[:, None] + QRS_OFFSETS).clip(0, len(output) - 1)
+        beats = self._plain_windows[places] * self._taper
+        own = (self._weighted_windows[near] @ beats[:, :, None])[:, :, 0]
+        output[near] = (output[near] - share[:, None] * own) / (1.001 - share[:, None])  # a share can be 1
         amplitude = output[places].sum() / energy[places].sum()
-        return min(max(amplitude, 0.3), 1.1), (output[places] / np.sqrt(energy[places])).mean()
+        return float(np.clip(amplitude, *AMPLITUDE_RANGE)), (output[places] / np.sqrt(energy[places])).mean()
 
-    def trains(self, averages: Averages | None) -> list[Train]:
-        """The likeliest train of each average, the best first."""
+    def sequences(self, averages: Averages | None) -> list[BeatSequence]:
+        """The likeliest sequence of each average, the best first."""
         if averages is None:
             return []
-        amplitude, found = averages
-        start, nats = self._weighted.start, found.nats(amplitude)
-        trellis = Trellis(len(nats), start)
-        trellis.extend(nats, amplitude[:, None] ** 2 * found.energy)
-        trains = []
-        for index in range(len(nats)):
-            steps = trellis.best(index, start)
-            gains = self._gains(steps, nats[index])
-            recent = gains[[step.at > trellis.end - RECENT for step in steps]].sum()
-            figures = float(np.cumsum(gains[::-1]).max(initial=0)), float(recent), float(amplitude[index])
-            rows = nats[index], found.output[index], found.energy[index]
-            trains.append(Train(steps, *figures, start, *rows))
-        return sorted(trains, key=lambda train: -train.evidence)
+        amplitude, match = averages
+        llr = match.llr(amplitude)
+        viterbi = BeatViterbi(len(llr), self._weighted.start)
+        viterbi.extend(llr, amplitude[:, None] ** 2 * match.energy)
+        sequences = []
+        for index in range(len(llr)):
+            path = viterbi.best(index, self._weighted.start)
+            gains = self._gains(path, llr[index])
+            sequence = BeatSequence(
+                path=path,
+                evidence=float(np.cumsum(gains[::-1]).max(initial=0)),
+                recent_evidence=float(gains[[node.at > viterbi.end - RECENT_SAMPLES for node in path]].sum()),
+                amplitude=float(amplitude[index]),
+                start=self._weighted.start,
+                llr=llr[index],
+                output=match.output[index],
+                energy=match.energy[index],
+            )
+            sequences.append(sequence)
+        return sorted(sequences, key=lambda sequence: -sequence.evidence)
 
-    def _gains(self, steps: list[Step], nats: Floats) -> Floats:
-        """What each beat adds to the case for a heart. One that an impostor explains adds nothing."""
-        at, _, reward, cost, *_ = np.reshape(steps, (-1, len(Step._fields))).T
-        cost[:2] = 0  # the first interval has no rhythm to keep
-        gains: Floats = np.minimum(reward - cost, MOST_NATS)
+    def _gains(self, path: list[PathNode], llr: Floats) -> Floats:
+        """What each beat adds to the evidence for a heart. One that something else explains adds nothing."""
+        at = np.array([node.at for node in path])
+        costs = np.array([node.cost for node in path])
+        costs[:2] = 0  # the first interval has no rhythm to keep
+        gains: Floats = np.minimum(np.array([node.reward for node in path]) - costs, MAX_BEAT_LLR)
         places = at - self._weighted.start
-        if not steps or takes_turns(places, self._plain, self._weighed):
+        if not path or rejection.has_alternans(places, self._plain_windows, self._weighted_windows):
             return np.minimum(gains, 0)
-        odd, odd_and_fast = erratic(at)
-        if (twitches := crowded(places, nats) | odd_and_fast).mean() > MUSCLE:
+        erratic, erratic_and_fast = rejection.erratic_intervals(at)
+        like_motor_unit = rejection.spikes_between(places, llr) | erratic_and_fast
+        if like_motor_unit.mean() > MOTOR_UNIT_SHARE:
             return np.minimum(gains, 0)
-        gains[twitches] -= MOST_NATS
-        gains[odd] = np.minimum(gains[odd], 0)
-        for beats, lock in self._others:
-            locked = in_step(at, gains, beats, lock)
+        gains[like_motor_unit] -= MAX_BEAT_LLR
+        gains[erratic] = np.minimum(gains[erratic], 0)
+        for beats, tolerance in self._others:
+            locked = rejection.phase_locked(at, gains, beats, tolerance)
             gains[locked] = np.minimum(gains[locked], 0)
         return gains
 
 
-def _distinct(members: list[Ints]) -> list[Ints]:
+def _distinct(guesses: list[Ints]) -> list[Ints]:
     kept: list[Ints] = []
-    for places in members:
-        if len(places) > 2 and all(_shared(places, other) < 0.7 for other in kept):
+    for places in guesses:
+        if len(places) >= MIN_BEATS and all(_shared(places, other) < SAME_GUESS_SHARE for other in kept):
             kept.append(places)
     return kept
 
 
 def _shared(places: Ints, other: Ints) -> float:
-    return np.count_nonzero(abs(places[:, None] - other) < 4) / len(places)
+    return np.count_nonzero(abs(places[:, None] - other) < SAME_BEAT_SAMPLES) / len(places)

@@ -1,91 +1,111 @@
 """Decides when to search, and spreads each search over several hops so that none of them is long."""
 
+import math
 from collections.abc import Iterator, Sequence
-
-import numpy as np
+from dataclasses import dataclass
 
 from processors.dsp.arrays import Floats
-from processors.dsp.working_rate import samples
-from processors.identity.labels import EXTRA
-from processors.maternal.tracker import Mother
-from processors.separation.whitening import SLICE
-from processors.tracking.candidate import Candidate, describe
-from processors.tracking.fetal_tracker import Fetus
-from processors.tracking.fetal_trackers import Litter
-from processors.tracking.search import Search, Train
-from processors.tracking.whitened_residual import LAG, Scene
+from processors.dsp.working_rate import to_samples
+from processors.separation.whitening import FRAME_SAMPLES
+from processors.tracking.search import BeatSequence, Search
+from processors.tracking.whitened_residual import MATCH_LAG_SAMPLES, WhitenedResidual
 
-FOUND_NATS = 30.0  # on records with no fetus, the best train of any search has reached 18
-FOUND_RECENT_NATS = 4.0  # of them in the last seconds: the heart must still be there
-PROMISING_NATS = 15.0  # worth a last round on the newest signal
+FOUND_LLR = 30.0  # well above the 18 or so that the best sequence reaches in records with no fetus
+FOUND_RECENT_LLR = 4.0  # of that in the last seconds: the heart must still be there
+PROMISING_LLR = 15.0  # worth a last round on the newest signal
 SURVIVORS = (6, 2)  # the candidates that go through each round
-SHORTEST, LONGEST = samples(2.5), samples(10)  # the span of a search
+MIN_SPAN_SAMPLES = to_samples(2.5)  # that a search looks back over: fewer beats could not reach FOUND_LLR
+MAX_SPAN_SAMPLES = to_samples(10.0)  # over longer, a template does not hold
+URGENT_SAMPLES = to_samples(14.0)  # after a loss: later searches take twice the hops, and delay each by half
 # A heart is most often found soon after it went missing. Pairs of: missing for less than, interval.
-INTERVALS = (samples(14), samples(1)), (samples(40), samples(2)), (np.inf, samples(3))
-URGENT = INTERVALS[0][0]  # after that, a search takes twice as many hops, and so delays each by half
-EXTRA_FIRST, EXTRA_INTERVAL, EXTRA_SPAN = samples(8), samples(60), samples(6)  # for an undeclared heart
+INTERVALS_SAMPLES = (
+    (URGENT_SAMPLES, to_samples(1.0)),
+    (to_samples(40.0), to_samples(2.0)),
+    (math.inf, to_samples(3.0)),
+)
+# The search for a heart beyond those declared is rare and short, since it goes on for ever.
+EXTRA_FIRST_SAMPLES = to_samples(8.0)  # after the last declared heart was found
+EXTRA_INTERVAL_SAMPLES = to_samples(60.0)
+EXTRA_SPAN_SAMPLES = to_samples(6.0)
 
 
-class Scout:
-    def __init__(self, scene: Scene, mother: Mother, litter: Litter) -> None:
-        self._scene, self._mother, self._litter = scene, mother, litter
-        self._end = self._since = self._latest_loss = self._searched_at = self._extra_at = 0
-        self._steps: Iterator[Candidate | None] | None = None
-        self._hunches: list[Floats] = []  # the last search's best beats, which more signal may bear out
+@dataclass(frozen=True, slots=True)
+class SearchRequest:
+    """What is being looked for in this hop, and what is known already."""
 
-    def gives_up(self, extra: Fetus) -> bool:
-        """Whether an undeclared heart has been absent for so long that it is no longer followed."""
-        return self._end - extra.seen_at > EXTRA_INTERVAL
+    missing_since: Sequence[int]  # for each heart that is wanted, the sample at which it was last seen
+    declared: bool  # False for a heart beyond those declared
+    maternal_beats: Floats
+    fetal_beats: Sequence[Floats]
 
-    def update(self, end: int, settled: int, wanted: Sequence[str]) -> Candidate | None:
-        """A heart that is not being followed, if the search for the `wanted` ones has just found one."""
-        self._end, fetuses = end, self._litter.fetuses
-        if not wanted:
+
+class SearchScheduler:
+    def __init__(self, whitened: WhitenedResidual) -> None:
+        self._whitened = whitened
+        self._request: SearchRequest
+        self._end = 0
+        self._searched_at = 0
+        self._extra_due_at = 0
+        self._steps: Iterator[BeatSequence | None] | None = None
+        self._previous_candidates: list[Floats] = []  # the last search's best, which more signal may confirm
+
+    def update(self, end: int, request: SearchRequest) -> BeatSequence | None:
+        """Do one hop's work. Gives the beats of a heart that is not being followed, if it has found one."""
+        self._end = end
+        self._request = request
+        if not request.missing_since:
             self._steps = None
             return None
-        losses = [max(int(fetuses[label].seen_at) if label in fetuses else 0, settled) for label in wanted]
-        self._since, self._latest_loss = min(losses), max(losses)
-        if EXTRA not in wanted:
-            self._extra_at = max(self._extra_at, end + EXTRA_FIRST)
-        if self._steps is None and self._due(EXTRA in wanted):
-            urgent = EXTRA not in wanted and end - self._latest_loss < URGENT
-            self._steps = self._search(EXTRA_SPAN if EXTRA in wanted else LONGEST, urgent)
-            self._searched_at = end
+        if request.declared:
+            self._extra_due_at = max(self._extra_due_at, end + EXTRA_FIRST_SAMPLES)
+        if self._steps is None:
+            self._steps = self._start_if_due()
         return next(self._steps) if self._steps else None
 
-    def _due(self, extra: bool) -> bool:
-        if not extra:
-            wait = next(wait for up_to, wait in INTERVALS if self._end - self._latest_loss < up_to)
-            return self._end - self._searched_at >= wait
-        if due := self._end >= self._extra_at:
-            self._extra_at = self._end + EXTRA_INTERVAL
-        return due
+    def _start_if_due(self) -> Iterator[BeatSequence | None] | None:
+        if self._request.declared:
+            missing_for = self._end - max(self._request.missing_since)
+            interval = next(interval for up_to, interval in INTERVALS_SAMPLES if missing_for < up_to)
+            if self._end - self._searched_at < interval:
+                return None
+            steps = self._search(MAX_SPAN_SAMPLES, urgent=missing_for < URGENT_SAMPLES)
+        else:
+            if self._end < self._extra_due_at:
+                return None
+            self._extra_due_at = self._end + EXTRA_INTERVAL_SAMPLES
+            steps = self._search(EXTRA_SPAN_SAMPLES, urgent=False)
+        self._searched_at = self._end
+        return steps
 
-    def _search(self, longest: int, urgent: bool) -> Iterator[Candidate | None]:
+    def _search(self, max_span: int, urgent: bool) -> Iterator[BeatSequence | None]:
         """Each step is one hop's work."""
         pause = [] if urgent else [None]
-        search = self._latest(longest)
+        search = self._on_latest_signal(max_span)
         yield from pause
-        guesses = self._hunches + search.guesses(self._scene.unmixing)
-        trains: list[Train] = []
+        guesses = self._previous_candidates + search.guesses(self._whitened.unmixing)
+        sequences: list[BeatSequence] = []
         for survivors in SURVIVORS:
             yield None
             averages = search.averages(guesses, survivors)
             yield from pause
-            trains = search.trains(averages)
-            guesses = [train.beats for train in trains[: SURVIVORS[-1]]]
-        self._hunches, found = guesses, None
-        if trains and trains[0].evidence >= PROMISING_NATS:
+            sequences = search.sequences(averages)
+            guesses = [sequence.beats for sequence in sequences[: SURVIVORS[-1]]]
+        self._previous_candidates = guesses
+        found = None
+        if sequences and sequences[0].evidence >= PROMISING_LLR:
             yield None
-            search = self._latest(longest)
-            for train in search.trains(search.averages(guesses[:1], 1)):
-                if train.evidence >= FOUND_NATS and train.recent >= FOUND_RECENT_NATS:
-                    found = describe(train, self._mother.residual.signal, self._litter.model)
-                    self._hunches, self._searched_at = [], 0
+            search = self._on_latest_signal(max_span)
+            for sequence in search.sequences(search.averages(guesses[:1], 1)):
+                if sequence.evidence >= FOUND_LLR and sequence.recent_evidence >= FOUND_RECENT_LLR:
+                    found = sequence
+                    self._previous_candidates = []
+                    self._searched_at = 0
         self._steps = None
         yield found
 
-    def _latest(self, longest: int) -> Search:
-        length = min(max(self._end - LAG - self._since, SHORTEST), longest) // SLICE * SLICE
-        followed = [np.array(fetus.beats) for fetus in self._litter.fetuses.values() if fetus.present]
-        return Search(*self._scene.recent(length, followed), np.array(self._mother.beats), followed)
+    def _on_latest_signal(self, max_span: int) -> Search:
+        request = self._request
+        missing_for = self._end - MATCH_LAG_SAMPLES - min(request.missing_since)
+        span = min(max(missing_for, MIN_SPAN_SAMPLES), max_span) // FRAME_SAMPLES * FRAME_SAMPLES
+        signal, weighted = self._whitened.recent(span, request.fetal_beats)
+        return Search(signal, weighted, request.maternal_beats, request.fetal_beats)

@@ -1,39 +1,44 @@
-"""What a fetus's QRS looks like on every channel, which is what tells one fetus from another."""
+"""A heart's QRS on every channel, which is also what tells one fetus from another."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from processors.dsp.arrays import Floats
+from processors.dsp.arrays import TINY, Floats
+from processors.dsp.working_rate import to_samples
 
-SHIFT = 4  # samples by which two templates of one heart may be centred differently
-OUTLIER = 1.5  # times the usual spread, beyond which a beat counts for less in a template
+MAX_SHIFT_SAMPLES = to_samples(0.016)  # by which two templates of one heart may be centred differently
+OUTLIER_RATIO = 1.5  # times the usual noise power, beyond which a beat counts for less in a template
+TYPICAL_BEATS = 20  # the effective number of beats in a template that is being adapted
+MIN_SIGNAL_SHARE = 1 / 3  # of a template's energy that is taken for signal, however noisy it is
 
 
 @dataclass(frozen=True, slots=True)
-class Portrait:
-    template: Floats  # (LENGTH, channels)
-    spread: Floats  # (channels,): the power by which single beats differ from it
-    beats: int = 20  # that went into the template
+class QrsTemplate:
+    waveform: Floats  # (QRS_SAMPLES, channels), µV or pT; zero on a channel where it is not known
+    noise_power: Floats  # (channels,): the mean square by which single beats differ from it
+    beats: int = TYPICAL_BEATS  # that were averaged
 
     @classmethod
-    def of(cls, beats: Floats) -> Self:
-        """From (beats, LENGTH, channels), among which one in a burst of noise counts for little."""
-        power = ((beats - np.median(beats, axis=0)) ** 2).mean(axis=1) + 1e-200
-        spread = np.median(power, axis=0)
-        weights = np.minimum(1, OUTLIER * spread / power)[:, None, :]
-        return cls((weights * beats).sum(axis=0) / weights.sum(axis=0), spread, len(beats))
+    def from_beats(cls, beats: Floats) -> Self:
+        """A robust mean of (beats, QRS_SAMPLES, channels): a beat in a burst of noise counts for little."""
+        power = ((beats - np.median(beats, axis=0)) ** 2).mean(axis=1) + TINY
+        noise_power = np.median(power, axis=0)
+        weights = np.minimum(1, OUTLIER_RATIO * noise_power / power)[:, None, :]
+        return cls((weights * beats).sum(axis=0) / weights.sum(axis=0), noise_power, len(beats))
 
-    def resembles(self, other: "Portrait") -> float:
-        """The correlation of the two templates, over the channels that both have, each by its noise."""
-        shared = self.template.any(axis=0) & other.template.any(axis=0)
-        scale = shared / np.sqrt(self.spread + other.spread + 1e-200)
-        ours, theirs = self.template * scale, other.template * scale
-        best = max((ours * np.roll(theirs, shift, axis=0)).sum() for shift in range(-SHIFT, SHIFT + 1))
-        return float(best / np.sqrt(self._energy(scale) * other._energy(scale) + 1e-200))
+    def correlation(self, other: "QrsTemplate") -> float:
+        """The correlation at the best alignment, over the channels that both have, each by its noise."""
+        shared = self.waveform.any(axis=0) & other.waveform.any(axis=0)
+        scale = shared / np.sqrt(self.noise_power + other.noise_power + TINY)
+        ours, theirs = self.waveform * scale, other.waveform * scale
+        shifts = range(-MAX_SHIFT_SAMPLES, MAX_SHIFT_SAMPLES + 1)
+        best = max((ours * np.roll(theirs, shift, axis=0)).sum() for shift in shifts)
+        return float(best / np.sqrt(self._signal_energy(scale) * other._signal_energy(scale) + TINY))
 
-    def _energy(self, scale: Floats) -> float:
-        """Less that of the noise left in the template, so that a faint heart resembles itself too."""
-        whole = float(((self.template * scale) ** 2).sum())
-        return max(whole - len(self.template) * float(self.spread @ scale**2) / self.beats, whole / 3)
+    def _signal_energy(self, scale: Floats) -> float:
+        """The energy less that of the noise left in it, so that a faint heart correlates with itself."""
+        whole = float(((self.waveform * scale) ** 2).sum())
+        noise = len(self.waveform) * float(self.noise_power @ scale**2) / self.beats
+        return max(whole - noise, MIN_SIGNAL_SHARE * whole)

@@ -1,4 +1,4 @@
-"""The signal without the mother, as fetal tracking and searching see it."""
+"""The signal without the mother, reduced to its subspace and weighted by its noise."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,94 +6,106 @@ from dataclasses import replace
 import numpy as np
 
 from processors.dsp.arrays import Bools, Floats
-from processors.dsp.working_rate import STEP, Tape, samples
-from processors.maternal import tracker as mother
-from processors.maternal.cancellation import Residual
+from processors.dsp.ring_buffer import RingBuffer
+from processors.dsp.working_rate import HISTORY_SAMPLES, HOP_SAMPLES, to_samples
+from processors.maternal.residual import RESIDUAL_LAG_SAMPLES, Residual
 from processors.separation.ica import IncrementalIca
 from processors.separation.subspace import Subspace
-from processors.separation.whitening import SLICE, Noise, Stretch, Weighted
+from processors.separation.whitening import FRAME_SAMPLES, NoiseModel, Segment, Weighted
 
-AHEAD, BEHIND = 32, 64  # samples on each side of those weighed, by which their noise is judged
-MARGIN = 24  # samples weighed on each side of those matched: half a template, and a twin's beat beside it
-LAG = mother.LAG + AHEAD + MARGIN
-RELEARNED = samples(8)  # of the history, when the mother has been taken out of it anew
-CYCLE = samples(0.6)  # the most that a fetal P, QRS and T span
-BEFORE_R = 0.35  # the share of a cycle that lies before the R peak
+NOISE_AHEAD_SAMPLES = to_samples(0.125)  # after a sample, that count in its noise: every beat waits for them
+NOISE_BEHIND_SAMPLES = to_samples(0.25)  # and before it
+MARGIN_SAMPLES = to_samples(0.094)  # on each side of those matched: half a template, and a twin's beside it
+MATCH_LAG_SAMPLES = RESIDUAL_LAG_SAMPLES + NOISE_AHEAD_SAMPLES + MARGIN_SAMPLES  # behind the newest sample
+RELEARN_SAMPLES = to_samples(8.0)  # of the history, when the mother has been cancelled from it anew
+MAX_CYCLE_SAMPLES = to_samples(0.6)  # the most that a fetal P, QRS and T span
+BEFORE_R_SHARE = 0.35  # of a cycle, that lies before the R peak
+MIN_CYCLES = 3  # for their mean to be subtracted
 
 
-class Scene:
+class WhitenedResidual:
+    """Reads the residual, and keeps the statistics that fetal tracking and searching need of it."""
+
     def __init__(self, channels: int, residual: Residual) -> None:
-        self._residual = residual
-        self.subspace = Subspace(channels)
-        self._lost = Tape()
-        self._ica = IncrementalIca(self.subspace.size)
-        self._noise = Noise()
+        self.residual = residual
+        self._subspace = Subspace(channels)
+        self._lost = RingBuffer(HISTORY_SAMPLES)  # 1 where no channel had signal
+        self._ica = IncrementalIca(self._subspace.size)
+        self._noise = NoiseModel()
         self._weighted: Weighted | None = None
         self._end = 0
 
     @property
     def unmixing(self) -> Floats:
-        """From the subspace to its independent components."""
+        """(components, subspace): from the subspace to its independent components."""
         return self._ica.unmixing
 
+    def project(self, signal: Floats) -> Floats:
+        """From (..., channels) to the coordinates of what `latest` and `recent` give."""
+        return self._subspace.project(signal)
+
     def update(self, usable: Bools, rewritten: bool) -> None:
-        self._end += STEP
-        if not (live := usable.any()):  # the filters ring on into the next hop
-            self._lost.view(self._end - STEP, self._end + STEP)[:] = 1
-        final = self._end - mother.LAG
-        latest = self._residual.signal.view(final - STEP, final)
-        self.subspace.update(latest, usable)
+        """Take in the hop that has become final. If the history was `rewritten`, learn from it afresh."""
+        self._end += HOP_SAMPLES
+        if not usable.any():  # the filters ring on into the next hop
+            self._lost.view(self._end - HOP_SAMPLES, self._end + HOP_SAMPLES)[:] = 1
+        final = self._end - RESIDUAL_LAG_SAMPLES
+        latest = self.residual.signal(final - HOP_SAMPLES, final)
+        self._subspace.update(latest, usable)
         if rewritten:
-            self._relearn(max(final - RELEARNED, final % STEP), final)
-        if live:
-            self._ica.update(self.subspace.project(latest))
+            self._relearn(max(final - RELEARN_SAMPLES, final % HOP_SAMPLES), final)
+        if usable.any():
+            self._ica.update(self.project(latest))
 
     def _relearn(self, start: int, final: int) -> None:
-        history = self._residual.signal.view(start, final)
-        self.subspace.reset(history)
-        self._ica, self._noise = IncrementalIca(self.subspace.size), Noise()
-        for block in self.subspace.project(history).reshape(-1, STEP, self.subspace.size)[:-1]:
-            self._ica.update(block)
-        self._noise.weigh(self._stretch(start, final), 0, (final - start) // SLICE)
+        history = self.residual.signal(start, final)
+        self._subspace.reset(history)
+        self._ica = IncrementalIca(self._subspace.size)
+        for hop in self.project(history).reshape(-1, HOP_SAMPLES, self._subspace.size)[:-1]:
+            self._ica.update(hop)
+        self._noise = NoiseModel()
+        self._noise.weigh(self._segment(start, final), 0, (final - start) // FRAME_SAMPLES)
         self._weighted = None
 
     def latest(self) -> Weighted:
-        """The next STEP samples to be matched, with MARGIN on each side."""
-        final, before = self._end - mother.LAG, self._weighted
-        if before and before.start + len(before.signal) != final - AHEAD - STEP:
+        """The next hop to be matched, with MARGIN_SAMPLES on each side."""
+        final = self._end - RESIDUAL_LAG_SAMPLES
+        stop = final - NOISE_AHEAD_SAMPLES
+        before = self._weighted
+        if before and before.start + len(before.signal) != stop - HOP_SAMPLES:
             before = None
-        span = STEP if before else STEP + 2 * MARGIN
-        stretch = self._stretch(final - AHEAD - span - BEHIND, final)
-        weighted = self._noise.weigh(stretch, BEHIND // SLICE, (BEHIND + span) // SLICE)
-        self._weighted = before.then(weighted, 2 * MARGIN) if before else weighted
+        length = HOP_SAMPLES if before else HOP_SAMPLES + 2 * MARGIN_SAMPLES
+        segment = self._segment(stop - length - NOISE_BEHIND_SAMPLES, final)
+        first = NOISE_BEHIND_SAMPLES // FRAME_SAMPLES
+        weighted = self._noise.weigh(segment, first, first + length // FRAME_SAMPLES)
+        self._weighted = before.followed_by(weighted, 2 * MARGIN_SAMPLES) if before else weighted
         return self._weighted
 
     def recent(self, length: int, followed: Sequence[Floats]) -> tuple[Floats, Weighted]:
-        """The last `length` samples matched, plain and weighed, without the hearts with these beats."""
-        stretch = self._stretch(self._end - LAG - length, self._end - mother.LAG)
-        signal = stretch.signal
+        """The last `length` samples matched, plain and weighted, without the hearts with these beats."""
+        segment = self._segment(self._end - MATCH_LAG_SAMPLES - length, self._end - RESIDUAL_LAG_SAMPLES)
+        signal = segment.signal
         for beats in followed:
-            signal = _without(signal, beats - stretch.start)
-        weighted = Noise().weigh(replace(stretch, signal=signal), 0, length // SLICE)
+            signal = _without_mean_cycle(signal, beats - segment.start)
+        weighted = NoiseModel().weigh(replace(segment, signal=signal), 0, length // FRAME_SAMPLES)
         return signal[:length], weighted
 
-    def _stretch(self, start: int, stop: int) -> Stretch:
-        residual = self._residual
-        signal = self.subspace.project(residual.signal.view(start, stop))
-        hidden = np.maximum(residual.blanked.view(start, stop), self._lost.view(start, stop))
-        return Stretch(start, signal, hidden, residual.maternal.view(start, stop), self.subspace.usable)
+    def _segment(self, start: int, stop: int) -> Segment:
+        signal = self.project(self.residual.signal(start, stop))
+        missing = np.maximum(self.residual.blanked(start, stop), self._lost.view(start, stop))
+        return Segment(start, signal, missing, self.residual.maternal_qrs(start, stop), self._subspace.usable)
 
 
-def _without(signal: Floats, beats: Floats) -> Floats:
-    """Take out the mean of a followed heart's whole cycle, so that its P and T waves go too."""
+def _without_mean_cycle(signal: Floats, beats: Floats) -> Floats:
+    """Subtract the mean of a heart's whole cycle at its beats, so that its P and T waves go too."""
     beats = beats[(beats > 0) & (beats < len(signal))]
-    if len(beats) < 3:
+    if len(beats) < MIN_CYCLES:
         return signal
-    cycle = min(float(np.median(np.diff(beats))), CYCLE)
-    before, after = round(BEFORE_R * cycle), round((1 - BEFORE_R) * cycle)
-    tape = Tape(signal.shape[1])
-    tape.view(0, len(signal))[:] = signal
-    mean = np.mean([tape.around(at, before, after) for at in beats], axis=0)
+    cycle = min(float(np.median(np.diff(beats))), MAX_CYCLE_SAMPLES)
+    before, after = round(BEFORE_R_SHARE * cycle), round((1 - BEFORE_R_SHARE) * cycle)
+    buffer = RingBuffer(HISTORY_SAMPLES, signal.shape[1])
+    buffer.view(0, len(signal))[:] = signal
+    mean = np.mean([buffer.around(at, before, after) for at in beats], axis=0)
     for at in beats:
-        tape.add(at, before, -mean)
-    return tape.view(0, len(signal))
+        buffer.add(at, before, -mean)
+    return buffer.view(0, len(signal))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from processors import Beat, Rates
-from processors.identity.duplicates import HiddenShare
+from processors.maternal.coincidence import CoincidenceFactor
 from tests.processors.whole import only, simulated
 
 
@@ -13,7 +13,7 @@ def factor(maternal_rr_s, fetal_rr_s, **widths):
     random, beats = np.random.default_rng(0), 20_000
     fetal = np.cumsum(fetal_rr_s * random.uniform(0.8, 1.2, beats))
     maternal = np.cumsum(maternal_rr_s * random.uniform(0.8, 1.2, 2 * beats))
-    share = HiddenShare(**widths, window_beats=beats)
+    share = CoincidenceFactor(**widths, window_beats=beats)
     for at, after in zip(fetal.tolist(), maternal.searchsorted(fetal).tolist(), strict=True):
         share.update(at, maternal[max(after - 1, 0) : after + 1].tolist())
     return share.percent

@@ -1,14 +1,15 @@
 """The incremental ICA, and the subspace that it works in on an array."""
 
 import numpy as np
+import pytest
 
-from processors.dsp.working_rate import STEP
+from processors.dsp.working_rate import HOP_SAMPLES
 from processors.separation.ica import IncrementalIca
 from processors.separation.subspace import Subspace
 
 
 def spiky(random, hops, sources):
-    return random.laplace(size=(hops, STEP, sources)) ** 3 / 25
+    return random.laplace(size=(hops, HOP_SAMPLES, sources)) ** 3 / 25
 
 
 def test_components_separate_and_keep_their_order_and_sign_as_the_mixture_turns():
@@ -39,7 +40,7 @@ def test_the_subspace_takes_in_a_source_that_comes_later():
     patterns, usable = random.normal(size=(4, 55)), np.ones(55, dtype=bool)
     hops = spiky(random, 120, 4)
     hops[:60, :, 3] = 0
-    signal = hops @ patterns + 0.3 * random.normal(size=(120, STEP, 55))
+    signal = hops @ patterns + 0.3 * random.normal(size=(120, HOP_SAMPLES, 55))
     subspace.reset(np.concatenate(signal[:20]))
 
     def kept():
@@ -50,3 +51,13 @@ def test_the_subspace_takes_in_a_source_that_comes_later():
     for hop in signal[20:]:
         subspace.update(hop, usable)
     assert kept() > 0.95
+
+
+@pytest.mark.parametrize("block", [32, 64, 128])
+def test_the_ica_separates_whatever_the_size_of_its_blocks(block):
+    random, ica = np.random.default_rng(1), IncrementalIca(3)
+    mixing = random.normal(size=(3, 3))
+    for sources in spiky(random, 200, 3).reshape(-1, block, 3):
+        ica.update(sources @ mixing.T)
+    gains = np.sort(abs(ica.unmixing @ mixing))
+    assert (gains[:, -2] < 0.1 * gains[:, -1]).all()
