@@ -19,7 +19,7 @@ from benchmarks._live import Row, report
 from benchmarks._signals import Floats
 from drivers.simulator import from_address
 from processors.dsp.conditioning import HIGH_PASS_HZ, LOW_PASS_HZ
-from processors.dsp.working_rate import WORKING_FS, HOP_SAMPLES
+from processors.dsp.working_rate import HOP_SAMPLES, WORKING_FS
 from processors.separation.ica import IncrementalIca
 from processors.separation.subspace import Subspace
 

@@ -7,7 +7,7 @@ from processors.separation.whitening import FRAME_SAMPLES, NoiseModel, Segment
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES, QRS_OFFSETS, MatchedFilter
 
 WAVE = QRS_OFFSETS * np.exp(-(QRS_OFFSETS**2) / 6)
-TEMPLATES = 3 * WAVE[:, None] * np.array([[1, -1, 0.5], [1, -0.2, 1]])[:, None]
+TEMPLATES = 3 * WAVE[:, None] * np.array([[1, -1, 0.5], [1, -0.6, 0.8]])[:, None]
 LENGTH, BEATS = 2048, np.arange(200, 1900, 110)
 
 
