@@ -1,8 +1,10 @@
 """From repaired samples to each heart's beats and rate."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from processors.detection import Detection
+from processors.dsp.arrays import Floats
 from processors.dsp.conditioning import Conditioner
 from processors.dsp.hop import Hop, Layout
 from processors.dsp.working_rate import HOP_SAMPLES, WORKING_FS
@@ -101,6 +103,23 @@ class Hearts:
             },
             coincident=self._fetuses.coincident,
         )
+
+    @property
+    def spatial_filters(self) -> Mapping[str, tuple[Floats, Floats]]:
+        """The (channels, k) unmixing and (k, channels) mixing of each heart whose trace the ICA gives."""
+        return {}
+
+    @property
+    def component_count(self) -> int:
+        return min(self._layout.channels, 16)
+
+    def snapshot(self) -> dict[str, Any]:
+        """The fetuses' names, templates and doubts, as JSON."""
+        return self._labels.snapshot()
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Match the fetuses that are found from now on with a snapshot's. Raises ValueError if damaged."""
+        self._labels.restore(snapshot, self._layout.channels)
 
     def name(self, now_s: float, command: Name) -> list[Event]:
         return self._labels.name(now_s, command)

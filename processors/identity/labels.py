@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from processors.dsp.hop import HOP_S
 from processors.events import FETUSES, MOTHER, Advisory, Event, Identity, Name, Swap
@@ -124,6 +124,32 @@ class LabelAssigner:
                 self._absences[rival].templates[label] = returned
         for templates in self._templates:
             templates[label] = returned
+
+    def snapshot(self) -> dict[str, Any]:
+        """Who is who, as JSON."""
+        return {
+            "names": dict(self._names),
+            "uncertain": sorted(self._uncertain),
+            "templates": {label: template.to_json() for label, template in self._templates[-1].items()},
+        }
+
+    def restore(self, snapshot: Mapping[str, Any], channels: int) -> None:
+        """Go on from a snapshot as after a gap. Raises ValueError, and changes nothing, if it is damaged."""
+        try:
+            names = {label: str(snapshot["names"][label])[:MAX_NAME_LENGTH] for label in self.labels}
+            uncertain = set(snapshot["uncertain"]) & set(self.labels)
+            stored = snapshot["templates"]
+            templates = {label: QrsTemplate.from_json(stored[label]) for label in names if label in stored}
+        except (KeyError, TypeError, OverflowError) as error:
+            raise ValueError("the stored labels are damaged") from error
+        if any(len(template.noise_power) != channels for template in templates.values()):
+            templates = {}  # they were seen through other sensors, so nothing can be matched
+            uncertain = set(self.labels) if len(self.labels) > 1 else set()
+        self._names = names
+        self._uncertain = uncertain
+        self._templates.clear()
+        self._templates.append(templates)
+        self._announced = None
 
     def name(self, now_s: float, command: Name) -> list[Event]:
         self._check(command.heart)

@@ -1,12 +1,14 @@
 """A heart's QRS on every channel, which is also what tells one fetus from another."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from processors.dsp.arrays import TINY, Floats
 from processors.dsp.working_rate import to_samples
+from processors.tracking.matched_filter import QRS_SAMPLES
 
 MAX_SHIFT_SAMPLES = to_samples(0.016)  # by which two templates of one heart may be centred differently
 OUTLIER_RATIO = 1.5  # times the usual noise power, beyond which a beat counts for less in a template
@@ -27,6 +29,25 @@ class QrsTemplate:
         noise_power = np.median(power, axis=0)
         weights = np.minimum(1, OUTLIER_RATIO * noise_power / power)[:, None, :]
         return cls((weights * beats).sum(axis=0) / weights.sum(axis=0), noise_power, len(beats))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "waveform": self.waveform.tolist(),
+            "noise_power": self.noise_power.tolist(),
+            "beats": self.beats,
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """Raises ValueError, KeyError or TypeError for what `to_json` did not give."""
+        waveform = np.array(stored["waveform"], dtype=float)
+        noise_power = np.array(stored["noise_power"], dtype=float)
+        beats = int(stored["beats"])
+        fits = noise_power.ndim == 1 and waveform.shape == (QRS_SAMPLES, len(noise_power))
+        finite = np.isfinite(waveform).all() and np.isfinite(noise_power).all()
+        if not (fits and finite and (noise_power >= 0).all() and beats > 0):
+            raise ValueError("a stored template is damaged")
+        return cls(waveform, noise_power, beats)
 
     def correlation(self, other: "QrsTemplate") -> float:
         """The correlation at the best alignment, over the channels that both have, each by its noise."""
