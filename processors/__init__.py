@@ -1,25 +1,32 @@
 """Signal processing and alarm logic. The names exported here are the public interface."""
 
 from processors.alarm_settings import AlarmSettings, FetalLimits, MaternalLimits
-from processors.ctg.events import Ctg
+from processors.ctg.events import AntenatalResult, Criterion, Ctg
 from processors.events import (
     Acknowledge,
     Advisory,
     AlarmChange,
+    AntenatalTest,
     Beat,
     Command,
+    Components,
     Episode,
     Event,
     Fault,
     Identity,
+    Limits,
     Minute,
     Name,
     Rates,
+    RhythmReading,
     Sensors,
+    SetLimits,
+    StageFailure,
     Swap,
 )
 from processors.monitor import Monitor
 from processors.morphology.events import AverageBeat, BeatIntervals, FieldMap, Traces
+from processors.quality.events import LeadQuality
 from processors.settings import Settings
 from processors.synchrony.events import EpochCount, Phases, Synchrony, SynchronyEpoch
 from processors.uterine.events import UterineActivity
@@ -29,10 +36,14 @@ __all__ = [
     "Advisory",
     "AlarmChange",
     "AlarmSettings",
+    "AntenatalResult",
+    "AntenatalTest",
     "AverageBeat",
     "Beat",
     "BeatIntervals",
     "Command",
+    "Components",
+    "Criterion",
     "Ctg",
     "Episode",
     "EpochCount",
@@ -41,14 +52,19 @@ __all__ = [
     "FetalLimits",
     "FieldMap",
     "Identity",
+    "LeadQuality",
+    "Limits",
     "MaternalLimits",
     "Minute",
     "Monitor",
     "Name",
     "Phases",
     "Rates",
+    "RhythmReading",
     "Sensors",
+    "SetLimits",
     "Settings",
+    "StageFailure",
     "Swap",
     "Synchrony",
     "SynchronyEpoch",

@@ -5,23 +5,32 @@ written ``mother-A``. A value that is not known is None.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 __all__ = [
     "Acknowledge",
     "Advisory",
     "AlarmChange",
+    "AntenatalTest",
     "Beat",
     "Command",
+    "Components",
     "Episode",
     "Event",
     "Fault",
     "Identity",
+    "Limits",
     "Minute",
     "Name",
     "Rates",
+    "RhythmReading",
     "Sensors",
+    "SetLimits",
+    "StageFailure",
     "Swap",
 ]
 
@@ -30,7 +39,19 @@ FETUSES = ("A", "B", "C")
 
 SensorState = Literal["ok", "missing", "flat", "noisy", "jumping"]
 Priority = Literal["low", "medium", "high"]
-FaultKind = Literal["device_stalled", "processing_fault", "recording_fault"]
+FaultKind = Literal["device_stalled", "processing_fault", "recording_fault", "broker_lost", "output_fault"]
+BeatKind = Literal["normal", "premature", "ventricular"]
+RhythmKind = Literal["regular", "bigeminy", "trigeminy", "irregular_rhythm"]
+DecelerationType = Literal["early", "late", "variable"]
+AdvisoryKind = Literal[
+    "extra_heart",
+    "identity_uncertain",
+    "role_corrected",
+    "fetus_not_found",
+    "interference",
+    "heart_seen",
+    "same_patient",
+]
 EpisodeKind = Literal[
     "acceleration",
     "deceleration",
@@ -40,6 +61,10 @@ EpisodeKind = Literal[
     "abrupt_tachycardia",
     "movement",
     "contraction",
+    "bigeminy",
+    "trigeminy",
+    "irregular_rhythm",
+    "sinusoidal",
 ]
 
 
@@ -58,13 +83,14 @@ class Beat(Event):
     emitted_s: float  # how much signal had been read when it was reported
     origin: Literal["detected", "interpolated"]
     rr_ms: float | None  # since this heart's previous beat; None where a gap or a loss lies between
+    kind: BeatKind = "normal"  # premature: the usual shape, early; ventricular: another shape
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Rates(Event):
     """What the display shows, every 0.25 s, keyed by heart. An unconfirmed heart has no rate."""
 
-    bpm: Mapping[str, float | None]  # from the latest RR interval
+    bpm: Mapping[str, float | None]  # from the latest RR interval; in an uneven rhythm, over whole cycles
     mean_bpm: Mapping[str, float | None]  # over 2.5 s
     quality: Mapping[str, float]  # 0 (nothing found) to 1
     coincidence_percent: Mapping[str, float | None]  # fetal QRS complexes hidden by the mother's (Kupka)
@@ -81,6 +107,21 @@ class Minute(Event):
     sdnn_ms: float | None  # this and RMSSD leave out interpolated and ectopic beats
     rmssd_ms: float | None
     signal_loss_percent: float
+    ectopic_percent: float | None = None  # premature and ventricular beats, of the minute's beats
+    too_few_normal_beats: bool = False  # there is a rate, but too few normal intervals for SDNN or RMSSD
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RhythmReading(Event):
+    """The rhythm of one fetus as it stands: whenever it changes, every 15 s, and at the end of a record."""
+
+    heart: str
+    rhythm: RhythmKind | None  # None: too few recent beats to say. "regular" allows isolated ectopic beats
+    since_s: float | None  # when this rhythm began
+    ectopic_percent: float | None  # premature and ventricular beats, of those of the last 10 min
+    beats: int  # this and the next two count from the start
+    premature_beats: int
+    ventricular_beats: int
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -95,7 +136,8 @@ class Episode(Event):
     start_s: float
     end_s: float
     peak_bpm: float | None = None  # the rate furthest from the baseline
-    estimate: bool = False  # inferred, not measured: movements and contractions
+    estimate: bool = False  # inferred, not measured: movements, and contractions without a toco
+    estimated_type: DecelerationType | None = None  # of a deceleration, from its shape and the contractions
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -118,7 +160,7 @@ class Identity(Event):
 class Advisory(Event):
     """Something that the user should know, short of an alarm."""
 
-    kind: Literal["extra_heart", "identity_uncertain"]
+    kind: AdvisoryKind
     active: bool
     message: str
 
@@ -136,6 +178,34 @@ class AlarmChange(Event):
     since_s: float  # when this alarm was first raised
     latched: bool  # its cause has gone, and it stands only until it is acknowledged
     message: str
+    bpm: Mapping[str, float | None] = field(default_factory=dict, hash=False)  # each heart's mean rate then
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StageFailure(Event):
+    """An optional stage raised an exception, and is restarted alone."""
+
+    stage: str
+    error: str  # the exception's type, and where it was raised
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Limits(Event):
+    """The alarm limits in force, at the start and whenever they change."""
+
+    hearts: Mapping[str, Mapping[str, float]]  # by heart, the fields of FetalLimits or MaternalLimits
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Components(Event):
+    """The next samples of the independent components, from `time_s`, in a lasting order and sign."""
+
+    fs: float
+    samples: NDArray[np.float64]  # (samples, components)
+    hearts: tuple[str | None, ...]  # the heart that each component belongs to, if any
+    patterns: NDArray[np.float64] | None = (
+        None  # (components, channels): the mixing matrix; None if unchanged
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,4 +241,20 @@ class Fault:
     message: str = ""
 
 
-Command = Acknowledge | Swap | Name | Fault
+@dataclass(frozen=True, slots=True)
+class SetLimits:
+    """Change some of one heart's alarm limits, within safe ranges. Limits stay with the label in a swap."""
+
+    heart: str
+    values: Mapping[str, float]  # by the names of FetalLimits or MaternalLimits
+
+
+@dataclass(frozen=True, slots=True)
+class AntenatalTest:
+    """Start or stop an antenatal test, or mark a fetal movement that the mother felt during one."""
+
+    action: Literal["start", "stop", "movement"] = "start"
+    heart: str | None = None  # None means every fetus
+
+
+Command = Acknowledge | Swap | Name | Fault | SetLimits | AntenatalTest

@@ -10,7 +10,14 @@ __all__ = ["Settings"]
 
 Sensor = Literal["auto", "abdominal", "magnetic"]
 MaternalRemoval = Literal["hybrid", "subtract", "blank"]
+Separation = Literal["auto", "ica"]
 Guideline = Literal["figo", "nichd"]
+_CHOICES = {
+    "sensor": Sensor,
+    "maternal_removal": MaternalRemoval,
+    "guideline": Guideline,
+    "separation": Separation,
+}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -23,11 +30,12 @@ class Settings:
     guideline: Guideline = "figo"
     gestational_weeks: float | None = None
     alarms: AlarmSettings = field(default_factory=AlarmSettings)
+    separation: Separation = "auto"  # "ica" takes fetal beats and traces from the independent components
 
     def __post_init__(self) -> None:
         if self.fetuses not in range(1, len(FETUSES) + 1):
             raise ValueError(f"fetuses must be 1, 2 or 3, not {self.fetuses!r}")
-        for name, kind in ("sensor", Sensor), ("maternal_removal", MaternalRemoval), ("guideline", Guideline):
+        for name, kind in _CHOICES.items():
             if (value := getattr(self, name)) not in get_args(kind):
                 raise ValueError(f"{name} must be one of {', '.join(get_args(kind))}, not {value!r}")
         if self.gestational_weeks is not None and not 12 <= self.gestational_weeks <= 45:

@@ -10,11 +10,13 @@ from typing import Any, get_args
 import numpy as np
 
 import processors
-from processors import AlarmChange, Command, Event
+from processors import AlarmChange, Command, Components, Event, Traces
 from streamer.bed import Bed, Note
 from streamer.structure import build
 
 Payload = dict[str, Any]
+
+WAVEFORMS = (Traces, Components)  # too large for messages and recordings, and made again from the samples
 
 MAX_BYTES = 256 * 1024  # many times the largest message that a bed sends
 MAX_DEPTH = 8

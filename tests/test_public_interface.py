@@ -62,6 +62,20 @@ RELEASED = {
     "processors.SynchronyEpoch": "time_s pair start_s end_s n m phase reference",
     "processors.Traces": "time_s fs samples smoothed snr_db smoothed_snr_db channels",
     "processors.UterineActivity": "time_s level",
+    "processors.AntenatalResult": (
+        "time_s heart state started_s minutes criteria_met criteria missing reactivity reactivity_rule "
+        "accelerations signal_loss_percent note"
+    ),
+    "processors.AntenatalTest": "action heart",
+    "processors.Components": "time_s fs samples hearts patterns",
+    "processors.Criterion": "name label requirement value unit met",
+    "processors.LeadQuality": "time_s contact noise mains mains_hz",
+    "processors.Limits": "time_s hearts",
+    "processors.RhythmReading": (
+        "time_s heart rhythm since_s ectopic_percent beats premature_beats ventricular_beats"
+    ),
+    "processors.SetLimits": "heart values",
+    "processors.StageFailure": "time_s stage error",
     "processors.Monitor.hearts": "",
     "processors.Monitor.unit": "",
     "processors.Monitor.position": "",

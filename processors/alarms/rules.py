@@ -31,6 +31,8 @@ KINDS: dict[str, tuple[Priority, Category]] = {
     "coincidence": ("medium", "technical"),
     "device_stalled": ("medium", "technical"),
     "processing_fault": ("medium", "technical"),
+    "broker_lost": ("medium", "technical"),
+    "output_fault": ("medium", "technical"),
     "lead_off": ("low", "technical"),
     "recording_fault": ("low", "technical"),
 }

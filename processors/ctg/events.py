@@ -1,6 +1,7 @@
 """What the reading of the CTG reports."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from processors.events import Event
 
@@ -14,3 +15,36 @@ class Ctg(Event):
     variability_bpm: float | None
     variability: str | None  # its class under the guideline
     stv_ms: float | None
+    deceleration_variability_bpm: float | None = None  # the bandwidth within the deceleration in progress
+    sinusoidal_since_s: float | None = None  # when the sinusoidal pattern that stands now began
+    too_few_normal_beats: bool = False  # there are beats, but too few normal ones to read
+
+
+@dataclass(frozen=True, slots=True)
+class Criterion:
+    """One of the computerised antenatal criteria, with the value that it was judged on."""
+
+    name: str
+    label: str
+    requirement: str
+    value: float | None
+    unit: str
+    met: bool
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AntenatalResult(Event):
+    """One fetus's antenatal test: at its start, at 10 min, then every 2 min, and at its end."""
+
+    heart: str
+    state: Literal["running", "finished", "stopped"]
+    started_s: float
+    minutes: int  # whole minutes tested
+    criteria_met: bool | None  # None before 10 min
+    criteria: tuple[Criterion, ...]
+    missing: tuple[str, ...]  # the labels of the criteria that are not met
+    reactivity: Literal["reactive", "non_reactive"] | None  # the non-stress test; None until it is decided
+    reactivity_rule: str
+    accelerations: int  # of the size that the rule asks for
+    signal_loss_percent: float | None
+    note: str  # what this test is and is not; show it with the result

@@ -61,3 +61,4 @@ class Synchrony(Event):
     locking_ratio: str | None  # the ratio nearest to that minute's rates
     chi_square_nominal_p: float | None = None  # takes the beats as independent, which they are not
     reference: str = MOTHER
+    too_few_normal_beats: bool = False  # in the last minute, so much ectopy that most beats have no phase

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.simulator import from_address
-from processors import Acknowledge, Beat, Fault, Monitor, Name, Settings, Swap, Traces
+from processors import Acknowledge, AntenatalTest, Beat, Fault, Monitor, Name, SetLimits, Settings, Swap
 from streamer.bed import Note
-from streamer.payloads import EVENTS, decode, dumps, encode, loads, message, type_name
+from streamer.payloads import EVENTS, WAVEFORMS, decode, dumps, encode, loads, message, type_name
 from tests.support.probes import check_against_schemas, schema
 
 BED = SimpleNamespace(name="bed1", run_id="run", unix_time=lambda time_s: 1.7e9 + time_s)
@@ -32,6 +32,8 @@ def test_events_and_commands_come_back_exactly(events):
         *events,
         Swap("B", "C"),
         Name("A", "x"),
+        SetLimits("A", {"tachycardia_bpm": 170}),
+        AntenatalTest("stop", "B"),
         Acknowledge("A", "k"),
         Fault("device_stalled", True),
     ]:
@@ -41,10 +43,10 @@ def test_events_and_commands_come_back_exactly(events):
 
 
 def test_messages_fit_their_schemas(events):
-    check_against_schemas(json.loads(dumps(message(e, BED))) for e in events if not isinstance(e, Traces))
+    check_against_schemas(json.loads(dumps(message(e, BED))) for e in events if not isinstance(e, WAVEFORMS))
 
 
-@pytest.mark.parametrize("kind", [kind for kind in EVENTS if kind is not Traces], ids=type_name)
+@pytest.mark.parametrize("kind", [kind for kind in EVENTS if kind not in WAVEFORMS], ids=type_name)
 def test_every_field_of_every_event_is_in_a_schema(kind):
     described = schema(type_name(kind))
     jsonschema.Draft202012Validator.check_schema(described)
