@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from drivers.simulator.abnormal import FETAL_RHYTHMS, MATERNAL_RHYTHMS, with_rhythm
 from drivers.simulator.rhythm import DEFAULT_SDNN_MS, Locking, Rhythm
-from drivers.simulator.scenario import RESTING_MOTHER, Heart, Scenario, SensorFault
+from drivers.simulator.scenario import RESTING_MOTHER, Heart, Scenario, SensorFault, Stimulator, Turn
 from drivers.simulator.timing import STEP_S, Course
 
 # Comani 2005, table 2: mean RR and SDNN in ms, in the 1st, 3rd, 5th and 7th minute.
@@ -12,6 +13,7 @@ TABLE_2 = {
     "B": ((389, 16), (397, 15), (357, 12), (318, 10)),
 }
 NORMAL_FETAL_BPM = 140.0  # the middle of the normal baseline
+FALL_S = (20.0, 60.0)  # the start and end of a terminal fall, once the monitor has found the heart
 LOCKED_MATERNAL_BPM = (60.0, 115.0)  # the range of a pregnant woman at rest
 LOCKED_MATERNAL_SDNN_MS = 15.0  # a calm mother, so that the locked fetus varies as a fetus does
 LOCKED_MATERNAL_BREATHING_MS = 8.0
@@ -52,18 +54,32 @@ def at_steady_rate(rhythm: Rhythm, bpm: float) -> Rhythm:
     return replace(rhythm, bpm=Course.steady(bpm), sdnn_ms=Course.steady(sdnn_ms))
 
 
+def at_maternal_rate(rhythm: Rhythm, bpm: float) -> Rhythm:
+    """Her variability shrinks as her rate rises, in the same way."""
+    scale = min(1.0, (float(rhythm.bpm.at(0)) / bpm) ** 2)
+    sdnn_ms = Course.steady(scale * float(rhythm.sdnn_ms.at(0)))
+    return replace(rhythm, bpm=Course.steady(bpm), sdnn_ms=sdnn_ms, breathing_ms=scale * rhythm.breathing_ms)
+
+
+def falling_to(rhythm: Rhythm, bpm: float) -> Rhythm:
+    """A terminal bradycardia: the rate falls evenly from its first value, and stays down."""
+    start_s, end_s = FALL_S
+    return replace(rhythm, bpm=Course(((start_s, float(rhythm.bpm.at(0))), (end_s, bpm))))
+
+
 def with_locking(scenario: Scenario, locking: Locking) -> Scenario:
     """Lock fetus A to the mother, whose rate is set so that both are plausible."""
     slowest, fastest = LOCKED_MATERNAL_BPM
     bpm = min(max(NORMAL_FETAL_BPM * locking.m / locking.n, slowest), fastest)
-    rhythm = Rhythm(
+    rhythm = replace(
+        scenario.mother.rhythm,
         bpm=Course.steady(bpm),
         sdnn_ms=Course.steady(LOCKED_MATERNAL_SDNN_MS),
         breathing_ms=LOCKED_MATERNAL_BREATHING_MS,
     )
     first, *others = scenario.fetuses
     fetuses = replace(first, locking=locking), *others
-    return replace(scenario, mother=replace(RESTING_MOTHER, rhythm=rhythm), fetuses=fetuses)
+    return replace(scenario, mother=replace(scenario.mother, rhythm=rhythm), fetuses=fetuses)
 
 
 _RHYTHM_A = _rhythm((0, 138))
@@ -71,6 +87,7 @@ _RHYTHM_B = _rhythm((0, 148), sdnn_ms=12)
 _SINGLETON = _single(_RHYTHM_A)
 _TWINS = _twins(_RHYTHM_A, _RHYTHM_B)
 _THIRD = Heart(rhythm=_rhythm((0, 127)), position=(0, 0.06, -0.07), axis=(0.4, 1, -0.3), amplitude=0.9)
+_TWIN_A, _TWIN_B = _TWINS
 _SVT = Rhythm(
     bpm=Course(((60, 140), (60 + STEP_S, 240), (180, 240), (180 + STEP_S, 140)), every_s=300),
     sdnn_ms=Course(((60, 14), (60 + STEP_S, 1.5), (180, 1.5), (180 + STEP_S, 14)), every_s=300),
@@ -155,4 +172,50 @@ SCENARIOS = {
             SensorFault("jumping", Course.during(60, 120, every_s=180), (30,)),
         ),
     ),
+    "falling": Scenario(
+        summary="a fall from 138 to 35 bpm between 20 and 60 s", fetuses=_single(falling_to(_RHYTHM_A, 35))
+    ),
+    "stimulator": Scenario(
+        summary="a nerve stimulator's bursts of pulses, twice a second",
+        fetuses=_SINGLETON,
+        stimulator=Stimulator(),
+    ),
+    "faint_fetus": Scenario(
+        summary="a fetus of a quarter of the usual size", fetuses=(Heart(rhythm=_RHYTHM_A, amplitude=0.25),)
+    ),
+    "large_fetus": Scenario(
+        summary="a fetus twice as large as the mother",
+        sensor="array",
+        fetuses=_SINGLETON,
+        mother=replace(RESTING_MOTHER, amplitude=1 / 12),
+    ),
+    "mother_out_of_reach": Scenario(
+        summary="a fetus, and a mother far below the noise",
+        sensor="array",
+        fetuses=_SINGLETON,
+        mother=replace(RESTING_MOTHER, amplitude=1e-4),
+    ),
+    "unequal_twins": Scenario(
+        summary="twins, of whom B has a third of A's size",
+        fetuses=(_TWIN_A, replace(_TWIN_B, amplitude=1 / 3)),
+    ),
+    "alike_twins": Scenario(
+        summary="twins of one size and axis, one behind the other",
+        fetuses=(
+            Heart(rhythm=_RHYTHM_A, position=(0.02, -0.03, -0.09)),
+            Heart(rhythm=_RHYTHM_B, position=(0.02, -0.03, -0.13)),
+        ),
+    ),
+    "turning_twins": Scenario(
+        summary="twins who both turn by 90 degrees at 40 s",
+        fetuses=(replace(_TWIN_A, turn=Turn(start_s=40)), replace(_TWIN_B, turn=Turn(start_s=40))),
+    ),
+    "twins_turning_in_turn": Scenario(
+        summary="twins who turn by 90 degrees, A at 30 s and B at 45 s",
+        fetuses=(replace(_TWIN_A, turn=Turn(start_s=30)), replace(_TWIN_B, turn=Turn(start_s=45))),
+    ),
+}
+SCENARIOS |= {
+    name: with_rhythm(Scenario(summary=rhythm.summary, fetuses=_SINGLETON), name)
+    for name, rhythm in (FETAL_RHYTHMS | MATERNAL_RHYTHMS).items()
 }

@@ -4,6 +4,7 @@ import numpy as np
 
 from drivers.simulator.scenario import Scenario, SensorFault
 from drivers.simulator.sensors import Sensors
+from drivers.simulator.stimulator import PulseTrain
 from drivers.simulator.timing import BandLimitedNoise, Breathing, Floats, RandomStreams
 
 MAINS_HARMONICS = {1: 1.4, 2: 0.04, 3: 0.14}  # peaks, for an RMS of 1
@@ -21,7 +22,7 @@ MAINS_QUADRATURE_SHARE = 0.3  # so that the hum's phase differs between channels
 
 
 class Interference:
-    """Noise, mains and the uterus, in chunks of `length` samples that can be made in any order."""
+    """Noise, mains, the uterus and a stimulator, in chunks of `length` samples, made in any order."""
 
     def __init__(
         self,
@@ -42,6 +43,9 @@ class Interference:
         self._drift = BandLimitedNoise(streams / "drift", *DRIFT_BAND_HZ, sensors.count)
         self._mains_phase = BandLimitedNoise(streams / "mains", *MAINS_PHASE_BAND_HZ, 1)
         self._uterus = BandLimitedNoise(streams / "uterus", *UTERINE_BAND_HZ, 2)
+        self._pulses = scenario.stimulator and PulseTrain(
+            scenario.stimulator, sensors, fs, streams / "stimulator"
+        )
 
         random = (streams / "patterns").generator()
         self._shared = sensors.shared_patterns(random)
@@ -76,6 +80,9 @@ class Interference:
         if self._scenario.contractions and (strength := self._scenario.contractions.at(times_s)).any():
             courses.append(strength[:, None] * self._uterus.at(times_s))
             patterns.append(self._uterine_patterns)
+        if self._pulses:
+            courses.append(self._pulses.at(times_s)[:, None])
+            patterns.append(self._pulses.pattern[None])
         samples = (self._streams / "white").generator(index).standard_normal((self._length, self._count))
         samples *= self._scenario.noise * self._white
         samples += np.hstack(courses) @ np.vstack(patterns)

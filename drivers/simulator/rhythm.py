@@ -4,13 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count, pairwise
-from typing import Literal, NamedTuple
 
 import numpy as np
 
+from drivers.simulator.arrhythmias import Arrhythmia
+from drivers.simulator.conduction import ATRIAL_WAVES, BeatTiming, Kind, SinusNode
 from drivers.simulator.timing import Breathing, Course, Floats, RandomStreams
-
-Kind = Literal["sinus", "atrial", "ventricular"]
 
 DEFAULT_SDNN_MS = 14.0  # within Comani's table 2
 FIRST_BEAT_S = 0.25  # late enough that its P wave is whole
@@ -29,14 +28,6 @@ RECOVERY: dict[Kind, float] = {"atrial": 1.1, "ventricular": 2 - PREMATURITY}
 LOCKING_JITTER_S = 0.002  # well inside the tolerance of a synchrony epoch
 
 
-class BeatTiming(NamedTuple):
-    """A beat before it has a shape."""
-
-    time_s: float
-    kind: Kind
-    cycle_s: float  # the scripted interval, which the T wave has to fit into
-
-
 @dataclass(frozen=True, slots=True)
 class Locking:
     """A fetus that beats `n` times in `m` of the mother's cycles."""
@@ -53,6 +44,9 @@ class Rhythm:
     breathing_ms: float = 0.0  # how far a breath swings the interval
     ectopic_share: float = 0.0
     until_s: float = math.inf
+    arrhythmia: Arrhythmia | None = None  # replaces the sinus rhythm from `onset_s`, for `duration_s`
+    onset_s: float = 0.0
+    duration_s: float = math.inf
 
 
 class _Variability:
@@ -107,16 +101,26 @@ def _sinus(rhythm: Rhythm, breathing: Breathing, streams: RandomStreams) -> Iter
 def free_beats(rhythm: Rhythm, breathing: Breathing, streams: RandomStreams) -> Iterator[BeatTiming]:
     """The beats of a heart that follows its own pacemaker."""
     random = (streams / "ectopy").generator()
-    now_s = FIRST_BEAT_S + FIRST_BEAT_SPREAD_S * random.random()
-    for interval_s, cycle_s in _sinus(rhythm, breathing, streams / "sinus"):
-        yield BeatTiming(now_s, "sinus", cycle_s)
-        if random.random() < rhythm.ectopic_share:
+    first_s = FIRST_BEAT_S + FIRST_BEAT_SPREAD_S * random.random()
+    node = SinusNode(_sinus(rhythm, breathing, streams / "sinus"), first_s)
+    if rhythm.arrhythmia:
+        yield from _sinus_beats(node, rhythm.onset_s, rhythm.ectopic_share, random)
+        yield from rhythm.arrhythmia.run(node, rhythm.onset_s + rhythm.duration_s, random)
+    yield from _sinus_beats(node, math.inf, rhythm.ectopic_share, random)
+
+
+def _sinus_beats(
+    node: SinusNode, end_s: float, ectopic_share: float, random: np.random.Generator
+) -> Iterator[BeatTiming]:
+    """Sinus rhythm, with isolated ectopic beats of either origin."""
+    while node.due_s < end_s:
+        interval_s = node.interval_s
+        yield (sinus := node.fire())
+        if random.random() < ectopic_share:
             kind: Kind = "atrial" if random.random() < ATRIAL_SHARE else "ventricular"
-            now_s += PREMATURITY * interval_s
-            yield BeatTiming(now_s, kind, cycle_s)
-            now_s += RECOVERY[kind] * interval_s
-        else:
-            now_s += interval_s
+            time_s = sinus.time_s + PREMATURITY * interval_s
+            yield BeatTiming(time_s, kind, sinus.cycle_s)
+            node.reset(time_s + RECOVERY[kind] * interval_s)
 
 
 def locked_beats(
@@ -126,7 +130,7 @@ def locked_beats(
     random = (streams / "locking").generator()
     step = locking.m / locking.n
     phase = 0.5 / locking.n
-    for start, end in pairwise(mother):
+    for start, end in pairwise(timing for timing in mother if timing.kind not in ATRIAL_WAVES):
         while phase < 1:
             time_s = start.time_s + phase * (end.time_s - start.time_s)
             yield BeatTiming(time_s + random.normal(0, LOCKING_JITTER_S), "sinus", step * start.cycle_s)

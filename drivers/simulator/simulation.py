@@ -7,8 +7,9 @@ from itertools import takewhile
 import numpy as np
 
 from drivers.protocol import StreamInfo
+from drivers.simulator.conduction import BeatTiming
 from drivers.simulator.interference import Interference
-from drivers.simulator.rhythm import BeatTiming, free_beats, locked_beats
+from drivers.simulator.rhythm import free_beats, locked_beats
 from drivers.simulator.scenario import MOTHER, Scenario
 from drivers.simulator.sensors import SENSORS
 from drivers.simulator.source import DipoleSource
