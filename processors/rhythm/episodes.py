@@ -42,7 +42,7 @@ class Finding:
     kind: EpisodeKind
     start_s: float
     end_s: float
-    peak_bpm: float
+    peak_bpm: float | None
 
 
 class IntervalClassifier:

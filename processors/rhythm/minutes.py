@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from river import stats
 
 from processors.dsp.hop import HOP_S
-from processors.events import Minute
+from processors.events import Beat, Minute
 from processors.rhythm.episodes import Interval
 
 MINUTE_S = 60.0
@@ -23,6 +23,8 @@ class _Sums:
     normal_ms: stats.Var = field(default_factory=stats.Var)
     squared_differences: stats.Mean = field(default_factory=stats.Mean)
     shown_s: float = 0.0
+    beats: int = 0
+    ectopic_beats: int = 0
 
 
 class Minutes:
@@ -32,6 +34,12 @@ class Minutes:
         self._next = int(start_s // MINUTE_S)
         self._sums: defaultdict[int, _Sums] = defaultdict(_Sums)
         self._last_normal: Interval | None = None
+
+    def add_beat(self, beat: Beat) -> None:
+        """Count any beat towards the ectopic burden."""
+        sums = self._at(beat.time_s)
+        sums.beats += 1
+        sums.ectopic_beats += beat.kind != "normal"
 
     def add_interval(self, interval: Interval) -> None:
         """Count any interval towards the rate."""
@@ -79,6 +87,8 @@ class Minutes:
             sdnn_ms=math.sqrt(max(0.0, sums.normal_ms.get())) if has_sdnn else None,
             rmssd_ms=math.sqrt(sums.squared_differences.get()) if has_rmssd else None,
             signal_loss_percent=100 * (1 - sums.shown_s / length_s),
+            ectopic_percent=100 * sums.ectopic_beats / sums.beats if rr_ms and sums.beats else None,
+            too_few_normal_beats=rr_ms is not None and not has_rmssd,
         )
 
 
