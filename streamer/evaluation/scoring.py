@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import permutations
+from itertools import permutations, product
 from operator import getitem
 from statistics import fmean
 
@@ -19,6 +19,9 @@ Mask = NDArray[np.bool_]
 RATE_STEP_S = 0.25  # the monitor reports its rates this often
 RATE_TOLERANCE = 0.1  # a shown rate agrees if it is within this fraction of the true one
 RATE_LAG_S = 3.0  # a shown rate may be as old as this
+# In an uneven rhythm the right rate is a mean over whole cycles, which no single interval is near.
+MEAN_SPANS_S = (2.5, 3.5, 5.0)
+MEAN_LAGS_S = (1.0, 1.5, 2.0)  # how long ago such a mean may end
 SAME_HEART_F1 = 80.0  # far above what two hearts share by chance
 # Each figure, and how a record's comes from those of its fetuses.
 FIGURES: dict[str, Callable[[list[float]], float]] = {
@@ -188,7 +191,7 @@ def _match(truth: Times, found: Times, tolerance_s: float) -> tuple[Times, Mask]
 
 
 def _right_rates(truth: Times, times: Times, shown: Times) -> tuple[Mask, Mask]:
-    """At each time, whether the shown rate is near a recent true rate, and whether there is a true rate."""
+    """At each time, whether the shown rate is near a recent true rate or mean, and whether the heart beats."""
     right = np.zeros(len(times), dtype=bool)
     if len(truth) < 2:
         return right, right
@@ -196,6 +199,11 @@ def _right_rates(truth: Times, times: Times, shown: Times) -> tuple[Mask, Mask]:
     before_each = np.concatenate([rates[:1], rates, [np.nan]])
     for lag_s in np.arange(0, RATE_LAG_S + RATE_STEP_S / 2, RATE_STEP_S):
         true = before_each[truth.searchsorted(times - lag_s)]
+        right |= np.abs(shown - true) <= RATE_TOLERANCE * true
+    for lag_s, span_s in product(MEAN_LAGS_S, MEAN_SPANS_S):
+        edges = np.array([times - lag_s - span_s, times - lag_s])
+        first, last = np.interp(edges, truth, np.arange(len(truth)), right=np.nan)  # in beats
+        true = 60 * (last - first) / span_s
         right |= np.abs(shown - true) <= RATE_TOLERANCE * true
     return right, times <= truth[-1]
 
