@@ -31,14 +31,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="records at once (default: one for each core)")
     group = parser.add_argument_group("marks (default: those beside the record, or within an EDF+ file)")
     for flag, metavar, text in (
-        ("--annotations", "FILE", "the marks of a single record: WFDB, EDF+, text or a truth file"),
+        ("--annotations", "FILE", "the marks of a single record: WFDB, EDF+, text, MAT, NPY or truth"),
         ("--annotator", "EXT", "the extension of the marks beside each record, such as fqrs"),
         ("--label", "TEXT", "the annotation, column or heart that marks a fetus's beats"),
     ):
         group.add_argument(
             flag, action="append", default=[], metavar=metavar, help=f"{text}; repeat for twins"
         )
-    group.add_argument("--unit", choices=("s", "ms", "samples"), help="of the times in a text file")
+    group.add_argument(
+        "--unit", choices=("s", "ms", "samples"), help="of the times in a text, MAT or NPY file"
+    )
     group = parser.add_argument_group("scoring")
     group.add_argument(
         "--tolerance-ms", type=float, default=50, metavar="MS", help="from a beat to its mark (default: 50)"

@@ -11,7 +11,7 @@ from drivers.channels import listed
 from drivers.files.record import sibling
 from processors.events import FETUSES
 from streamer.errors import InputError
-from streamer.evaluation import edf_marks, text_marks, truth_file, wfdb_marks
+from streamer.evaluation import array_marks, edf_marks, text_marks, truth_file, wfdb_marks
 from streamer.evaluation.marks import Marks, fits_record, has_plausible_rr, in_order, read_bounded
 from streamer.evaluation.reference import Reference, Times
 
@@ -62,28 +62,38 @@ def read(paths: Sequence[Path], reading: Reading, fs: float, seconds: float) -> 
         return truth_file.read_truth(paths[0]).reference
     fetuses: list[Times] = []
     mother = None
+    notes = []
     for path in paths:
+        unused: list[str] = []
         try:
-            marks = _without_beat_types(_marks(path, reading.unit, fs, seconds))
+            marks = _without_beat_types(_marks(path, reading.unit, fs, seconds, unused))
             labels = list(reading.labels) or _fetal_labels(marks)
             fetuses += [_checked(marks, label, seconds) for label in labels]
         except (ValueError, SourceError) as error:
             raise InputError(f"{path}: {error}") from error
-        maternal = (marks[label] for label in marks if _MATERNAL.search(label) and label not in labels)
-        mother = next(filter(has_plausible_rr, maternal), mother)
+        others = {label: times for label, times in marks.items() if label not in labels}
+        maternal = (label for label in others if _MATERNAL.search(label) and has_plausible_rr(others[label]))
+        if (maternal_label := next(maternal, None)) is not None:
+            mother = others.pop(maternal_label)
+        if others and not reading.labels and not edf_marks.is_edf(path):  # EDF+ annotates more than beats
+            counts = [f"{len(times)} labelled {label!r}" for label, times in others.items()]
+            unused.append(f"left out the marks that are no heart's: {listed(counts)}")
+        notes += [f"{path.name}: {note}" for note in unused]
     if len(fetuses) > len(FETUSES):
         raise InputError(f"there are marks of {len(fetuses)} fetuses; the most is {len(FETUSES)}")
-    return Reference(fetuses, mother).without_unmarked(seconds)
+    return Reference(fetuses, mother, notes=notes).without_unmarked(seconds)
 
 
-def _marks(path: Path, unit: str | None, fs: float, seconds: float) -> Marks:
+def _marks(path: Path, unit: str | None, fs: float, seconds: float, notes: list[str]) -> Marks:
     if is_truth(path):
         raise ValueError("a truth file holds every heart, so give it alone")
     if edf_marks.is_edf(path):
         return edf_marks.read(path)
     data = read_bounded(path)
+    if array_marks.is_array_file(path):
+        return array_marks.read(data, unit, fs, seconds, notes)
     if encoding := text_marks.encoding_of(data):
-        return text_marks.read(data.decode(encoding, "replace"), unit, fs, seconds)
+        return text_marks.read(data.decode(encoding, "replace"), unit, fs, seconds, notes)
     return wfdb_marks.read(data, fs)
 
 

@@ -68,7 +68,7 @@ def evaluate(job: Job) -> Result:
             f"{record}: nothing is left to score in its {playback.duration_s:g} s, after a warm-up of "
             f"{job.rules.warm_up_s:g} s and without the stretches that have no marks"
         )
-    notes = list(playback.info.notes)
+    notes = [*playback.info.notes, *reference.notes]
     if result.marks_fit_mother:
         notes.append("the marks fit the heart that the monitor takes for the mother; are they hers?")
     return Result(job.source, tuple(map(str, files)), playback.duration_s, result, tuple(notes))

@@ -47,3 +47,23 @@ def has_plausible_rr(times: Times) -> bool:
 
 def fits_record(times: Times, seconds: float) -> bool:
     return bool(times[0] >= -OVERRUN_S and times[-1] <= seconds + OVERRUN_S)
+
+
+def in_seconds(marks: Marks, unit: str | None, fs: float, seconds: float) -> Marks:
+    """Without a `unit`, takes the only one that makes them a heartbeat in the record. Raises ValueError."""
+    per_second = {"s": 1.0, "ms": 1000.0, "samples": fs}
+    if unit is None:
+        longest = max(marks.values(), key=len, default=np.empty(0))
+        fitting = {
+            scale: name
+            for name, scale in per_second.items()
+            if has_plausible_rr(longest / scale) and fits_record(longest / scale, seconds)
+        }
+        if len(fitting) > 1:
+            raise ValueError(f"its times could be in {' or '.join(fitting.values())}: say which with --unit")
+        if not fitting:
+            raise ValueError(
+                f"in no unit (s, ms, samples) are these one heart's beats in a record of {seconds:g} s"
+            )
+        (unit,) = fitting.values()
+    return {label: times / per_second[unit] for label, times in marks.items()}

@@ -22,6 +22,7 @@ class Reference:
     fetuses: Sequence[Times]
     mother: Times | None = None
     unscored: Sequence[tuple[float, float]] = ()
+    notes: Sequence[str] = ()  # for the user: what the files of marks held that is not used
 
     @classmethod
     def of(cls, simulation: Simulation, seconds: float) -> Self:

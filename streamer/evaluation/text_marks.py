@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.channels import listed
 from drivers.files.table import CLOCK
 from drivers.files.text import cells as text_cells
 from drivers.files.text import lines as text_lines
 from drivers.files.text.layout import layout_of
-from streamer.evaluation.marks import Marks, fits_record, has_plausible_rr, in_order
+from streamer.evaluation.marks import Marks, in_order, in_seconds
 
 MIN_RISING_FRACTION = 0.9  # of the steps down a column of times; a few rows may be out of order
 _UNITS = {"ms": "ms|msec|milliseconds?", "samples": "samples?", "s": f"s|secs?|seconds?|{CLOCK}"}
@@ -27,14 +28,14 @@ class _Column:
     cells: dict[int, str]  # by line, where not empty
 
     def is_headed(self, words: str) -> bool:
-        return bool(re.search(rf"(?<![a-z])({words})(?![a-z])", f"{self.name} {self.unit}", re.IGNORECASE))
+        return _has_word(f"{self.name} {self.unit}", words)
 
     @property
     def numeric(self) -> bool:
         return 2 * sum(map(text_cells.is_value, self.cells.values())) > len(self.cells)
 
     def values(self) -> dict[int, float]:
-        """By line. Words in the last row are a footer."""
+        """By line. Words in the last row are a footer; any other cell that is no time raises ValueError."""
         decimal, values = text_cells.decimal_mark(self.cells.values()) or ".", {}
         for line, cell in self.cells.items():
             try:
@@ -43,7 +44,7 @@ class _Column:
                 value = math.nan
             if math.isfinite(value):
                 values[line] = value
-            elif line != next(reversed(self.cells)):
+            elif line != next(reversed(self.cells)) or not cell[0].isalpha():
                 raise ValueError(f"line {line} has {cell[:40]!r} in place of a time")
         return values
 
@@ -54,34 +55,80 @@ def encoding_of(data: bytes) -> str | None:
     return encoding if encoding and not data.decode(encoding, "ignore").endswith("\0") else None
 
 
-def read(text: str, unit: str | None, fs: float, seconds: float) -> Marks:
-    """Without a `unit`, one is taken only if the header or the record leaves no doubt.
+def read(text: str, unit: str | None, fs: float, seconds: float, notes: list[str]) -> Marks:
+    """Adds to `notes` the lines that gave no mark. Raises ValueError or SourceError.
 
-    Raises ValueError or SourceError.
+    Without a `unit`, one is taken only if the header or the record leaves no doubt.
     """
-    columns = _columns(text.splitlines())
+    lines = _one_time_per_line(text.splitlines())
+    columns = _columns(lines)
     timed = _time_columns(columns)
     labels = _labels([column for column in columns if column not in timed])
     values: defaultdict[str, list[float]] = defaultdict(list)
+    used_lines = set()
     for column in timed:
         for line, value in column.values().items():
             values[column.name if len(timed) > 1 else labels.get(line, "")].append(value)
-    marks = {name: in_order(times) for name, times in values.items()}
-    per_second = {"s": 1.0, "ms": 1000.0, "samples": fs}
+            used_lines.add(line)
+    if skipped := _skipped_lines(lines, used_lines, timed):
+        notes.append(f"no time was read from {listed(skipped)}")
     stated = (name for name, words in _UNITS.items() if timed[0].is_headed(words))
-    unit = unit or next(stated, None) or _only_unit(marks, per_second, seconds)
-    return {name: times / per_second[unit] for name, times in marks.items()}
+    marks = {name: in_order(times) for name, times in values.items()}
+    return in_seconds(marks, unit or next(stated, None), fs, seconds)
+
+
+def _one_time_per_line(lines: list[str]) -> list[str]:
+    """A row vector, as MATLAB saves one, becomes a column. Any other table stays as it is."""
+    rows = [line for line in lines if line.strip() and not text_lines.is_comment(line)]
+    if len(rows) == 1:
+        cells = text_lines.split(rows[0], text_lines.separator_of(rows))
+        if sum(map(text_cells.is_value, cells)) > 1:
+            return cells
+    return lines
 
 
 def _columns(lines: list[str]) -> list[_Column]:
-    layout = layout_of(lines)
+    layout = layout_of(_without_empty_first_rows(lines))
     columns = {index: _Column(signal.name, signal.unit, {}) for index, signal in layout.signals.items()}
     for number, line in enumerate(lines[layout.first_line :], layout.first_line + 1):
         cells = [] if text_lines.is_comment(line) else text_lines.split(line, layout.separator)
         for index, cell in enumerate(cells):
             if index in columns and not text_cells.is_missing(cell):
                 columns[index].cells[number] = cell
+            elif text_cells.is_value(cell) and text_cells.is_value(cells[0]):
+                raise ValueError(f"line {number} has more numbers than the other rows: {line[:40]!r}")
     return list(columns.values())
+
+
+def _without_empty_first_rows(lines: list[str]) -> list[str]:
+    """Blanks the rows just under the header that have a label and no time: they look like headers too."""
+    lines, header_seen = list(lines), False
+    for index, line in enumerate(lines):
+        cells = [text_cells.tidy(cell) for cell in re.split(r"[,;|\t]", line)]
+        if _has_word(line, _TIME):
+            header_seen = True
+        elif header_seen and any(map(text_cells.is_value, cells)):
+            break
+        elif header_seen and any(map(text_cells.is_missing, cells)):
+            lines[index] = ""
+    return lines
+
+
+def _skipped_lines(lines: list[str], used_lines: set[int], timed: list[_Column]) -> list[str]:
+    """Every line that gave no time, but for blank ones, comments, and a header that is plainly one."""
+    first_used = min(used_lines, default=0)
+    skipped = []
+    for number, line in enumerate(lines, 1):
+        if number in used_lines or not line.strip(" \t,;") or text_lines.is_comment(line):
+            continue
+        names_columns = len(timed) > 1 and timed[0].name in line
+        if number > first_used or not (names_columns or _has_word(line, f"{_TIME}|{_LABEL}")):
+            skipped.append(f"line {number} ({line.strip()[:40]!r})")
+    return skipped
+
+
+def _has_word(text: str, words: str) -> bool:
+    return bool(re.search(rf"(?<![a-z])({words})(?![a-z])", text, re.IGNORECASE))
 
 
 def _time_columns(columns: list[_Column]) -> list[_Column]:
@@ -107,20 +154,6 @@ def _labels(others: list[_Column]) -> dict[int, str]:
     """Whose beat each line is, where a column says so."""
     named = [column for column in others if column.is_headed(_LABEL) and not column.is_headed("rate|bpm")]
     unnamed = [column for column in others if column.cells and not column.name and not column.numeric]
-    return next((column.cells for column in named + unnamed), {})
-
-
-def _only_unit(marks: Marks, per_second: dict[str, float], seconds: float) -> str:
-    longest = max(marks.values(), key=len, default=np.empty(0))
-    fitting = {
-        scale: unit
-        for unit, scale in per_second.items()
-        if has_plausible_rr(longest / scale) and fits_record(longest / scale, seconds)
-    }
-    if len(fitting) > 1:
-        raise ValueError(f"its times could be in {' or '.join(fitting.values())}: say which with --unit")
-    if not fitting:
-        raise ValueError(
-            f"in no unit (s, ms, samples) are these one heart's beats in a record of {seconds:g} s"
-        )
-    return next(iter(fitting.values()))
+    labels = next((column.cells for column in named + unnamed), {})
+    spellings: dict[str, str] = {}  # labels that differ only in case are one, as first spelt
+    return {line: spellings.setdefault(label.casefold(), label) for line, label in labels.items()}

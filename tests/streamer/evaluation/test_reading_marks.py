@@ -3,6 +3,7 @@ import json
 import edfio
 import numpy as np
 import pytest
+import scipy.io
 import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
@@ -50,6 +51,7 @@ TEXTS = {
     "clock times and types": "Time Type\n" + rows("0:{s:06.3f} N"),
     "unsorted, with repeats": rows("{s}", A[::-1]) + rows("{s}", A[:3]),
     "from Windows": ("time_s\n" + rows('"{s}"')).replace("\n", "\r\n").encode("utf-16"),
+    "in one row": rows("{s}").strip().replace("\n", ",") + "\n",
     "with a byte-order mark": rows("{s}").encode("utf-8-sig"),
 }
 
@@ -57,6 +59,45 @@ TEXTS = {
 @pytest.mark.parametrize("content", TEXTS.values(), ids=TEXTS)
 def test_text_gives_the_same_beats_however_it_was_saved(tmp_path, content):
     assert_fetuses(read(tmp_path / "beats.txt", content), A)
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("time_s,heart\n,A\n" + rows("{s},A"), "line 2 (',A')"),
+        ("O.1\n" + rows("{s}"), "line 1 ('O.1')"),
+        (rows("{s}", A[:5]) + "#VALUE!\n" + rows("{s}", A[5:]), "line 6 ('#VALUE!')"),
+        (rows("{s}") + "oops\n", "line 69 ('oops')"),
+        ("time_s,heart\n" + rows("{s},A") + "29.9,Q\n", "1 labelled 'Q'"),
+        ("time_s,heart\n" + rows("{s},A") + "29.9,\n", "1 labelled ''"),
+    ],
+    ids=["no time", "first", "spreadsheet error", "last", "unknown label", "no label"],
+)
+def test_a_row_that_gives_no_mark_is_named(tmp_path, content, note):
+    reference = read(tmp_path / "beats.csv", content)
+    assert_fetuses(reference, A)
+    assert [note in each for each in reference.notes] == [True]
+
+
+def test_a_clean_file_gets_no_note(tmp_path):
+    assert not read(tmp_path / "beats.csv", "# by hand\ntime_s,heart\n\n" + rows("{s},A")).notes
+
+
+def test_labels_that_differ_in_case_are_one_heart(tmp_path):
+    maternal = rows("{s},mother", MOTHER[::2]) + rows("{s},Mother", MOTHER[1::2])
+    reference = read(tmp_path / "beats.csv", "time_s,heart\n" + rows("{s},A") + maternal)
+    np.testing.assert_allclose(reference.mother, MOTHER)
+
+
+def test_vectors_of_matlab_and_numpy_are_marks(tmp_path):
+    scipy.io.savemat(tmp_path / "r.mat", {"fqrs": A, "mqrs": MOTHER, "fs": FS, "name": "r"})
+    reference = read(tmp_path / "r.mat")
+    assert_fetuses(reference, A)
+    np.testing.assert_allclose(reference.mother, MOTHER)
+    np.save(tmp_path / "r.npy", np.append(A * FS, np.nan))
+    reference = read(tmp_path / "r.npy", unit="samples")
+    assert_fetuses(reference, A)
+    assert "left out 1 values" in reference.notes[0]
 
 
 def test_a_unit_that_is_in_doubt_is_asked_for(tmp_path):
@@ -141,6 +182,9 @@ def test_annotations_that_may_not_be_two_hearts_need_a_label(tmp_path):
         ("empty.txt", "", "is empty"),
         ("words.txt", "no beats today\n", "no rows of numbers"),
         ("typo.txt", rows("{s}").replace("1.294", "1.2g4"), "line 3 has '1.2g4'"),
+        ("last.txt", rows("{s}") + "29.9x\n", "line 69 has '29.9x'"),
+        ("joined.txt", rows("{s}").replace("1.294\n", "1.294 "), "line 3 has more numbers"),
+        ("bad.mat", "MATLAB 5.0", "cannot be read as a NumPy array or as MATLAB's"),
         ("rr.csv", "rr_ms\n" + rows("430"), "no column of times"),
         ("two.csv", rows("{s},{ms}"), "several columns could be the times"),
         ("long.csv", "time_s\n" + rows("{s}", A + 20), "but the record lasts 30 s"),
