@@ -4,12 +4,12 @@ import argparse
 import importlib
 import sys
 
-NAMES = ("speed", "separation", "identity", "robustness", "latency", "ward", "endurance")
+NAMES = ("speed", "separation", "identity", "robustness", "sweep", "latency", "ward", "endurance")
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("name", nargs="?", choices=NAMES, help="default: all, which takes over an hour")
+    parser.add_argument("name", nargs="?", choices=NAMES, help="default: all, which takes hours")
     parser.add_argument("options", nargs=argparse.REMAINDER, help="for that benchmark; see NAME --help")
     arguments = parser.parse_args()
     names = [arguments.name] if arguments.name else NAMES

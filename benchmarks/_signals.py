@@ -34,6 +34,6 @@ def monitored(simulation: Simulation, seconds: float, kinds: tuple[type[Event], 
     return [event for event in events if isinstance(event, kinds)]
 
 
-def side_by_side(work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
-    with ProcessPoolExecutor(os.cpu_count()) as pool:
+def side_by_side(work: Callable[[_In], _Out], items: Iterable[_In], jobs: int | None = None) -> list[_Out]:
+    with ProcessPoolExecutor(jobs or os.cpu_count()) as pool:
         return list(pool.map(work, items))
