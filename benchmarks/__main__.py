@@ -4,7 +4,17 @@ import argparse
 import importlib
 import sys
 
-NAMES = ("speed", "separation", "identity", "robustness", "sweep", "latency", "ward", "endurance")
+NAMES = (
+    "speed",
+    "separation",
+    "identity",
+    "robustness",
+    "sweep",
+    "contributions",
+    "latency",
+    "ward",
+    "endurance",
+)
 
 
 def main() -> int:

@@ -93,5 +93,7 @@ def test_memory_does_not_grow():
     for now_s, events in hops({"mother": beat_times(80, 3600), "A": beat_times(140, 3600)}, 3600):
         analysis.update(now_s, events)
         if now_s % 60 == 30:
-            sizes.append(len(pickle.dumps((analysis._hearts, [pair._views for pair in analysis._pairs]))))
+            sizes.append(
+                len(pickle.dumps((analysis._hearts, [pair._directions for pair in analysis._pairs])))
+            )
     assert max(sizes[40:]) < 1.05 * max(sizes[:20])
