@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
@@ -36,6 +37,11 @@ def split_address(address: str) -> tuple[str, int]:
     raise ValueError(f"address must be HOST:PORT, such as 127.0.0.1:8080, not {address!r}")
 
 
+def is_page_url(url: str) -> bool:
+    """Whether it names an HTTP server and nothing more, and so is safe as a link."""
+    return re.fullmatch(r"https?://([\w.-]{1,253}|\[[\da-fA-F:.]{2,45}\])(:\d{1,5})?/?", url) is not None
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class HttpSettings:
     """Raises ValueError, naming the setting, for a value out of range."""
@@ -45,6 +51,7 @@ class HttpSettings:
     cert_file: Path | None = None  # switches TLS on
     key_file: Path | None = None  # unless the key is in cert_file
     allowed_hosts: tuple[str, ...] = ()  # names by which this server is reached, besides its own
+    public_url: str | None = None  # where the station's link to this page leads
     max_clients: int = 32
     paper: Paper = "international"
     history_hours: float = 12.0
@@ -53,6 +60,8 @@ class HttpSettings:
         split_address(self.address)
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file too")
+        if self.public_url is not None and not is_page_url(self.public_url):
+            raise ValueError("public_url must be like https://bed4.example:8080/, with no path or password")
         if self.max_clients < 1:
             raise ValueError(f"max_clients must be at least 1, not {self.max_clients!r}")
         if self.paper not in get_args(Paper):

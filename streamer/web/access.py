@@ -37,6 +37,8 @@ class AccessControl:
         self._exposed = not is_loopback(settings.host)
         self._tls = settings.cert_file is not None
         own_names = [socket.gethostname()] if self._exposed else []
+        if settings.public_url:
+            own_names.append(urlsplit(settings.public_url).hostname or "")
         self._names = {name.lower() for name in (*settings.allowed_hosts, *own_names, settings.host)}
 
     @web.middleware

@@ -10,7 +10,7 @@ from processors import Name, Swap
 from streamer.bed import Batch, Bed
 from streamer.config.http import HttpSettings
 from streamer.web.feed import Feed
-from streamer.web.server import Health, action, health_route, serve_page
+from streamer.web.server import Health, action, health_route, public_url, serve_page
 from streamer.web.view import BedView
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -23,6 +23,7 @@ class Page:
     """The bedside page, as an output of the service."""
 
     url: str
+    public_url: str
     _feed: Feed
     _view: BedView
 
@@ -41,7 +42,7 @@ async def serve(settings: HttpSettings, bed: Bed, *, metrics: Metrics, health: H
     view = BedView(bed, feed, settings)
     routes = [*_action_routes(bed), _metrics_route(metrics), health_route(health)]
     async with serve_page(settings, "bedside.html", feed, routes) as url:
-        yield Page(url, feed, view)
+        yield Page(url, public_url(settings, url), feed, view)
 
 
 def _metrics_route(metrics: Metrics) -> web.RouteDef:

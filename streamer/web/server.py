@@ -5,17 +5,19 @@ import contextlib
 import errno
 import logging
 import os
+import socket
 import ssl
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from streamer.config.http import HttpSettings
 from streamer.errors import InputError
-from streamer.payloads import loads
+from streamer.payloads import Payload, loads
 from streamer.web.access import STATIC, AccessControl, add_headers
 from streamer.web.feed import Feed
 
@@ -68,23 +70,31 @@ async def serve_page(
         await runner.cleanup()
 
 
-def action(path: str, perform: Callable[..., None], *fields: str) -> web.RouteDef:
-    """A route that calls `perform` with text fields of a JSON body. Its ValueError is a bad request."""
+def json_action(path: str, perform: Callable[[Payload], None]) -> web.RouteDef:
+    """A route that calls `perform` with a JSON body and the path's variables. Its ValueError gives a 400."""
 
     async def handle(request: web.Request) -> web.Response:
         if request.content_type != "application/json":  # which a form on another site cannot send
             raise web.HTTPUnsupportedMediaType(text="the body must be application/json")
         try:
-            body = loads(await request.read())
-            for field in fields:
-                if not isinstance(body.get(field), str):
-                    raise ValueError(f"the body needs the text field '{field}'")
-            perform(*(body[field] for field in fields))
+            perform({**loads(await request.read() or "{}"), **request.match_info})
         except ValueError as error:
             raise web.HTTPBadRequest(text=str(error).encode(errors="replace").decode()) from error
         return web.Response(status=web.HTTPNoContent.status_code)
 
     return web.post(path, handle)
+
+
+def action(path: str, perform: Callable[..., None], *fields: str) -> web.RouteDef:
+    """A `json_action` that calls `perform` with text fields of the body."""
+
+    def with_fields(body: Payload) -> None:
+        for field in fields:
+            if not isinstance(body.get(field), str):
+                raise ValueError(f"the body needs the text field '{field}'")
+        perform(*(body[field] for field in fields))
+
+    return json_action(path, with_fields)
 
 
 def health_route(health: Health) -> web.RouteDef:
@@ -154,3 +164,13 @@ def tls_context(settings: HttpSettings) -> ssl.SSLContext | None:
 def _url(settings: HttpSettings, port: int) -> str:
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
     return f"{'https' if settings.cert_file else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"
+
+
+def public_url(settings: HttpSettings, local_url: str) -> str:
+    """The address by which other machines reach the page that is served at `local_url`."""
+    if settings.public_url:
+        return settings.public_url
+    if settings.host not in ("0.0.0.0", "::"):
+        return local_url
+    parts = urlsplit(local_url)
+    return f"{parts.scheme}://{(*settings.allowed_hosts, socket.gethostname())[0]}:{parts.port}/"

@@ -19,7 +19,7 @@ TICK_S = 0.5
 MAX_UNSENT_ACKS = 256
 # Beats and analysis are most of a bed's traffic, and a tile needs neither. QoS 1 would gain nothing on
 # a clean session, and brokers queue fewer such messages than a large ward has retained.
-SUBSCRIPTIONS = ["status", "alarms/+/+", "identity", "advisories/+", "rates"]
+SUBSCRIPTIONS = ["status", "admission", "alarms/+/+", "identity", "advisories/+", "rates"]
 RECHECKED_AT_ONCE = 50  # beds a tick, so that their retained alarms do not flood the link
 
 

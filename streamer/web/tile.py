@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal, get_args
 
 from processors.events import FETUSES, MOTHER, Priority
+from streamer.config.http import is_page_url
 from streamer.mqtt.client import STALE_S
 from streamer.payloads import Payload
 
@@ -39,6 +40,11 @@ class Tile:
         self.offline_acknowledged = False
         self.alarms_differ = False
         self.last_message_s = now_s
+        self.admitted_s: float | None = None  # when the station saw one admission follow another
+        self._admission_id = ""
+        self._standby = False
+        self._source_kind = ""
+        self._page = ""
         self._rates_s = -RATES_STALE_S
         self._bpm: dict[str, int | None] = {}
         self._names: dict[str, str] = {}
@@ -67,6 +73,9 @@ class Tile:
             "name": self.name,
             "state": self.state,
             "offline_acknowledged": self.offline_acknowledged,
+            "standby": self._standby,
+            "source_kind": self._source_kind,
+            "page": self._page,
             "hearts": [heart for heart in HEARTS if heart in self._bpm],
             "names": self._names,
             "uncertain": self._uncertain,
@@ -105,6 +114,21 @@ class Tile:
             self.last_message_s = now_s
             self._mark_online()
             self._compare_alarms(payload.get("alarms"))
+        if payload["state"] == "online":  # a last will says nothing more
+            page = _text(payload.get("page"))
+            self._page = page if is_page_url(page) else ""
+            self._source_kind = _text(payload.get("source_kind"))
+            self._standby = payload.get("admission", "standby" if self._standby else "") == "standby"
+
+    def receive_admission(self, payload: Payload, now_s: float) -> None:
+        if payload.get("state") not in ("monitoring", "standby"):
+            raise ValueError("an admission is monitoring or standby")
+        self._standby = payload["state"] == "standby"
+        admission_id = _text(payload.get("id"))
+        if self._admission_id not in ("", admission_id):
+            self.admitted_s = now_s
+            self._rates_s = -RATES_STALE_S
+        self._admission_id = admission_id
 
     def receive_alarm(self, heart: str, kind: str, payload: Payload | None) -> None:
         if payload is None or payload.get("state") == "cleared":

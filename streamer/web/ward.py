@@ -90,7 +90,8 @@ class Ward:
         if not outage:  # without the broker, silence says nothing about a bed
             self._changed.update(tile for tile in self.tiles.values() if tile.check_silence(now_s))
         while self._changed:
-            description = self._changed.pop().describe()
+            tile = self._changed.pop()
+            description = {**tile.describe(), "first_trend_step": _first_trend_step(tile)}
             if self._described.get(description["name"]) != description:
                 self._described[description["name"]] = description
                 self._feed.put(("tile", description["name"]), description)
@@ -114,6 +115,11 @@ class Ward:
         return not self._full and len(name) <= MAX_TEXT
 
 
+def _first_trend_step(tile: Tile) -> int:
+    """The steps before it hold the rates of the bed's previous patient."""
+    return 0 if tile.admitted_s is None else int(tile.admitted_s / TREND_STEP_S) + 1
+
+
 def _apply(
     tile: Tile, levels: tuple[str, ...], payload: Payload | None, now_s: float, retained: bool
 ) -> bool:
@@ -125,6 +131,8 @@ def _apply(
             tile.receive_status(payload, now_s, retained=retained)
         case ("status",) if tile.dead:
             tile.state = "removed"
+        case ("admission",) if payload is not None:
+            tile.receive_admission(payload, now_s)
         case ("alarms", heart, kind):
             tile.receive_alarm(heart, kind, payload)
         case ("identity",) if payload is not None:

@@ -17,7 +17,7 @@ from processors import Name, Swap
 from streamer.config.http import TOKEN_VARIABLE, HttpSettings, split_address
 from streamer.errors import InputError
 from streamer.web.access import AccessControl
-from streamer.web.server import MAX_BODY_BYTES, SPARE_CONNECTIONS
+from streamer.web.server import MAX_BODY_BYTES, SPARE_CONNECTIONS, public_url
 from tests.streamer.web.scripted import ScriptedBed
 from tests.support import wait_for
 
@@ -256,3 +256,23 @@ def test_any_address_is_read_or_refused_by_name(address):
     else:
         assert host
         assert 0 <= port <= 65535
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"address": "127.0.0.1:0"}, "http://127.0.0.1:8123/"),
+        ({"address": "0.0.0.0:0"}, f"http://{socket.gethostname()}:8123/"),
+        ({"address": "0.0.0.0:0", "allowed_hosts": ("bed4.example",)}, "http://bed4.example:8123/"),
+        ({"public_url": "https://bed4.example"}, "https://bed4.example"),
+    ],
+)
+def test_the_address_for_other_machines(settings, expected):
+    assert public_url(HttpSettings(**settings), "http://127.0.0.1:8123/") == expected
+
+
+def test_the_public_name_is_an_allowed_host_and_has_no_path():
+    with ScriptedBed(public_url="https://bed4.example/") as bed:
+        assert fetch(bed, "/", {"Host": "bed4.example"}).status == 200
+    with pytest.raises(ValueError, match="public_url"):
+        HttpSettings(public_url="https://ward.example/bed4")

@@ -10,6 +10,7 @@ from urllib.request import urlopen
 import pytest
 from playwright.sync_api import expect
 
+from streamer.payloads import MAX_BYTES
 from tests.support import Service, Subscriber, wait_for
 
 DASH = "–"
@@ -103,6 +104,27 @@ def test_beds_are_found_ranked_and_acknowledged_past_malformed_messages(page, br
     assert "Traceback" not in station.output
     expect(page.locator("#alarms")).to_contain_text("connection to the station is lost")
     assert set(page.locator("[data-rate]").all_text_contents()) == {DASH}
+
+
+def test_an_empty_bed_and_a_replay_are_marked_and_an_oversize_message_is_refused(page, broker, station, peer):
+    status = {"state": "online", "source_kind": "replay", "page": "http://127.0.0.1:1/"}
+    peer.publish("fetalstream/b & c/status", status, retain=True)
+    peer.publish("fetalstream/a/admission", {"state": "standby", "id": "x"}, retain=True)
+    with beating(broker, {"a": None, "b & c": 140}):
+        page.goto(station.url)
+        expect(page.locator("#census")).to_have_text("2 beds · 1 empty")
+        expect(page.locator(".tile h2")).to_have_text(["b & c", "a"])
+        expect(tile(page, "a").get_by_text("Empty")).to_be_visible()
+        expect(tile(page, "a").locator("[data-rate]:visible, a:visible")).to_have_count(0)
+        expect(tile(page, "b & c")).to_contain_text("REPLAY: not a patient")
+        link = tile(page, "b & c").get_by_role("link", name="Paper")
+        expect(link).to_have_attribute("href", "http://127.0.0.1:1/#bed=b+%26+c")
+
+        oversize = {"state": "raised", "priority": "high", "id": "x", "message": "x" * 4 * MAX_BYTES}
+        peer.publish("fetalstream/a/alarms/A/oversize", oversize)
+        set_alarm(peer, "b & c", "medium")
+        expect(page.locator("#alarms strong")).to_have_text(["b & c (REPLAY) !! A: tachycardia"])
+        assert json.load(urlopen(f"{station.url}/healthz"))["malformed_messages"] == 1
 
 
 def test_a_bed_that_goes_offline_or_silent_is_shown_dead(page, broker, station, peer):

@@ -136,3 +136,38 @@ def test_no_message_from_one_bed_disturbs_another(messages):
         station.send(f"bad/{topic}", payload)
     assert station.after().tiles["good"] == before
     assert station.rates["bpm"]["good"] == [140, None, None, 80]
+
+
+def test_a_new_patient_does_not_inherit_the_rates_or_the_trend(station):
+    station.send("b/admission", {"state": "monitoring", "id": "first"}, retained=True)
+    station.send("b/rates", RATES)
+    last_step = station.after().trend[-1]["step"]
+    station.send("b/admission", {"state": "monitoring", "id": "first"})  # as after a restart
+    assert station.after().tiles["b"]["first_trend_step"] <= last_step
+    station.send("b/admission", {"state": "monitoring", "id": "second"})
+    assert station.after().tiles["b"]["first_trend_step"] > last_step
+    assert station.rates["bpm"] == {}
+
+
+def test_a_bed_is_empty_by_its_admission_or_its_status(station):
+    station.send("b/admission", {"state": "standby", "id": "x"})
+    station.send("b/status", {"state": "online"})
+    assert station.after().tiles["b"]["standby"]
+    station.send("b/status", {"state": "online", "admission": "monitoring"})
+    assert not station.after().tiles["b"]["standby"]
+
+
+@pytest.mark.parametrize(
+    ("page", "linked"),
+    [
+        ("https://bed4.ward.example:8080/", True),
+        ("http://[::1]:8080/", True),
+        ("javascript:alert(1)", False),
+        ("http://user:secret@bed4/", False),
+        ("http://bed4/?token=x", False),
+        (5, False),
+    ],
+)
+def test_only_the_plain_address_of_a_page_becomes_a_link(station, page, linked):
+    station.send("b/status", {"state": "online", "page": page})
+    assert station.after().tiles["b"]["page"] == (page if linked else "")

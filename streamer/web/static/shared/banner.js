@@ -31,8 +31,8 @@ export class Banner {
     return Boolean(this.#outage);
   }
 
-  /** `outage` is `{ kind, message }` while the page has no current data. */
-  show(alarms, outage) {
+  /** `outage` is `{ kind, message }` while the page has no current data. `quiet` stands for no alarm. */
+  show(alarms, outage, quiet = "No alarms") {
     this.#starting &&= Boolean(outage) && nowS() - this.#openedS < FIRST_DATA_S;
     this.#outage = this.#starting ? undefined : outage;
     if (!outage) this.#silencedUntilS = 0;
@@ -44,7 +44,7 @@ export class Banner {
     const sounding = (this.#outage && !outage.reachable ? own : this.#alarms).find(isRaised);
     this.#sounder.update(sounding?.priority);
     byId("acknowledge").hidden = !sounding || !(sounding.id || own.includes(sounding));
-    const idleText = this.#starting ? "Connecting…" : "No alarms";
+    const idleText = this.#starting ? "Connecting…" : quiet;
     rebuild(byId("alarms"), [this.#alarms, idleText], ([shown]) =>
       shown.length ? shown.map(item) : [html("li", {}, html("strong", {}, idleText))],
     );

@@ -6,6 +6,11 @@ const SYMBOLS = new Map([
   ["C", "▲"],
   ["mother", "♥\uFE0E"],
 ]);
+// Kinds of alarm and episode whose identifier does not say enough to a midwife.
+const WORDING = new Map([
+  ["broker_lost", "no broker: alarms stay in this room"],
+  ["sinusoidal", "sinusoidal pattern"],
+]);
 const PRIORITY_MARKS = { high: "!!!", medium: "!!", low: "!" };
 const PRIORITIES = ["low", "medium", "high"];
 
@@ -13,7 +18,7 @@ export const symbolOf = (heart) => SYMBOLS.get(heart) ?? "";
 
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-export const words = (identifier) => identifier.replaceAll("_", " ");
+export const words = (identifier) => WORDING.get(identifier) ?? identifier.replaceAll("_", " ");
 
 /** "A" or "Mother", or for a pair "Mother and A". */
 export const nameOf = (heart) => capitalised(heart.replace("-", " and "));

@@ -72,28 +72,37 @@ export class Link {
 }
 
 /** Throws an Error whose message is fit to show. */
-export async function post(action, body) {
-  const request = {
+async function request(path, options) {
+  const response = await fetch(`/api/${path}`, options).catch(() => {
+    throw new Error("the service does not answer");
+  });
+  if (!response.ok) throw new Error(await response.text());
+  return response;
+}
+
+/** It has no timeout: a report of a long recording takes minutes. */
+export const get = (path) => request(path);
+
+export const post = (action, body) =>
+  request(action, {
     method: "POST",
     headers: { "Content-Type": "application/json" },
     body: JSON.stringify(body),
     signal: AbortSignal.timeout(RESPONSE_TIMEOUT_S * 1000),
-  };
-  const response = await fetch(`/api/${action}`, request).catch(() => {
-    throw new Error("the service does not answer");
   });
-  if (!response.ok) throw new Error(await response.text());
-}
 
 let failureTimer;
+
+/** Shows a notice for a few seconds. An empty text removes it. */
+export function showFailure(text) {
+  const notice = Object.assign(byId("failure"), { hidden: !text, textContent: text });
+  clearTimeout(failureTimer);
+  failureTimer = setTimeout(() => (notice.hidden = true), FAILURE_SHOWN_S * 1000);
+}
 
 /** Posts an action for each body, and says so on the page if one fails. */
 export async function postEach(action, bodies) {
   const results = await Promise.allSettled(bodies.map((body) => post(action, body)));
   const failed = results.find((result) => result.status === "rejected");
-  const notice = byId("failure");
-  notice.hidden = !failed;
-  notice.textContent = failed ? `Not done: ${failed.reason.message}` : "";
-  clearTimeout(failureTimer);
-  failureTimer = setTimeout(() => (notice.hidden = true), FAILURE_SHOWN_S * 1000);
+  showFailure(failed ? `Not done: ${failed.reason.message}` : "");
 }

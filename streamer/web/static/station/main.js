@@ -59,7 +59,7 @@ function updateTile(bed) {
 /** Only tiles that are out of place are moved, and the keyboard's focus stays where it was. */
 function arrange() {
   const sorted = [...tiles.values()].sort(
-    (a, b) => b.urgency - a.urgency || a.dead - b.dead || byName(a.name, b.name),
+    (a, b) => b.urgency - a.urgency || a.dead - b.dead || a.empty - b.empty || byName(a.name, b.name),
   );
   const [list, focused] = [byId("beds"), document.activeElement];
   let next = list.firstElementChild;
@@ -72,9 +72,11 @@ function arrange() {
 
   const dead = sorted.filter((tile) => tile.dead).length;
   const alarming = sorted.filter((tile) => !tile.dead && tile.alarms.length).length;
+  const empty = sorted.filter((tile) => tile.empty).length;
   const counts = [
     `${tiles.size} ${tiles.size === 1 ? "bed" : "beds"}`,
     alarming && `${alarming} in alarm`,
+    empty && `${empty} empty`,
     dead && `${dead} offline`,
   ];
   setText(byId("census"), counts.filter(Boolean).join(" · "));
@@ -86,7 +88,7 @@ function arrange() {
  * They have no id: each bed is acknowledged on its tile.
  */
 function bannerAlarmsOf(sorted) {
-  const all = sorted.flatMap((tile) => tile.alarms.map((alarm) => ({ ...alarm, bed: tile.name })));
+  const all = sorted.flatMap((tile) => tile.alarms.map((alarm) => ({ ...alarm, bed: bannerNameOf(tile) })));
   const waiting = all.some(isRaised) ? all.filter(isRaised) : all.filter((alarm) => !alarm.lastKnown);
   const named = new Set();
   return mostUrgentFirst(waiting)
@@ -94,6 +96,8 @@ function bannerAlarmsOf(sorted) {
     .slice(0, BANNER_ALARMS)
     .map((alarm) => ({ ...alarm, id: undefined, title: `${alarm.bed} ${markedTitleOf(alarm)}` }));
 }
+
+const bannerNameOf = ({ name, sourceMark }) => (sourceMark ? `${name} (${sourceMark})` : name);
 
 function outageOf() {
   if (!link.isFresh(rates?.at_s)) {
@@ -115,7 +119,7 @@ function render() {
   if (pending.trends && link.alive) {
     const first = Math.max(...trend.keys()) - ward.trend_points + 1;
     const steps = Array.from({ length: ward.trend_points }, (_, i) => trend.get(first + i));
-    for (const tile of tiles.values()) tile.showTrend(steps);
+    for (const tile of tiles.values()) tile.showTrend(steps, first);
     pending.trends = false;
   }
   pending.order = false;

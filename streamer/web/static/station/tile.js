@@ -3,6 +3,7 @@
 import { html, rebuild, rounded, setAttribute, setText, svg } from "../shared/dom.js";
 import { isRaised, labelOf, markedTitleOf, mostUrgentFirst, urgencyOf } from "../shared/hearts.js";
 import { postEach } from "../shared/link.js";
+import { sourceMarkOf } from "../shared/source.js";
 
 const TREND_BPM = { low: 50, high: 210 };
 const NORMAL_BPM = { low: 110, high: 160 };
@@ -15,6 +16,9 @@ export class Tile {
   #condition = html("span", { class: "condition" });
   #acknowledge = html("button", { class: "primary" }, "Acknowledge");
   #remove = html("button", {}, "Remove");
+  #paper = html("a", { class: "button", target: "_blank", rel: "noopener noreferrer" }, "Paper");
+  #source = html("p", { class: "source" });
+  #vacancy = html("p", { class: "vacancy muted" }, "Empty");
   #rates = html("div", { class: "rates" });
   #paths = svg("g", {});
   #messages = html("ul", {});
@@ -24,8 +28,15 @@ export class Tile {
     this.name = name;
     this.#ward = ward;
     const title = html("h2", { class: "clipped" }, name);
-    const header = html("header", {}, title, this.#condition, this.#acknowledge, this.#remove);
-    const parts = [header, this.#rates, trendPlot(this.#paths, ward), this.#messages];
+    const header = html("header", {}, title, this.#condition, this.#acknowledge, this.#remove, this.#paper);
+    const parts = [
+      header,
+      this.#source,
+      this.#vacancy,
+      this.#rates,
+      trendPlot(this.#paths, ward),
+      this.#messages,
+    ];
     this.element = html("article", { class: "tile panel", "data-bed": name, "aria-label": name }, ...parts);
     this.#acknowledge.onclick = () => this.#sendAcknowledgements();
     this.#remove.onclick = () => postEach("remove", [{ bed: name }]);
@@ -35,12 +46,26 @@ export class Tile {
     return this.#bed.state !== "online";
   }
 
+  get sourceMark() {
+    return sourceMarkOf(this.#bed.source_kind);
+  }
+
+  get empty() {
+    return this.#bed.standby && !this.dead;
+  }
+
   update(bed) {
+    if (bed.first_trend_step !== this.#bed?.first_trend_step) this.#paths.replaceChildren();
     this.#bed = bed;
     this.alarms = mostUrgentFirst(this.dead ? alarmsOfOfflineBed(bed) : bed.alarms);
     this.urgency = urgencyOf(this.alarms[0]);
     setAttribute(this.element, "data-state", bed.state);
     setAttribute(this.element, "data-priority", this.alarms[0]?.priority);
+    this.element.classList.toggle("empty", this.empty);
+    this.#vacancy.hidden = !this.empty;
+    setText(this.#source, this.sourceMark && `${this.sourceMark}: not a patient`);
+    this.#paper.hidden = !bed.page || this.dead;
+    setAttribute(this.#paper, "href", `${bed.page}#${new URLSearchParams({ bed: this.name })}`);
     this.#acknowledge.hidden = !this.alarms.some(isRaised);
     this.#remove.hidden = !(this.dead && bed.offline_acknowledged);
     rebuild(this.#rates, [bed.hearts, bed.names, bed.uncertain], () => this.#buildRates(bed));
@@ -54,12 +79,14 @@ export class Tile {
   showRates(row) {
     for (const [heart, number] of this.#numbers)
       setText(number, rounded(row?.[this.#ward.hearts.indexOf(heart)]));
-    setText(this.#condition, row || this.dead ? "" : "No data");
+    setText(this.#condition, row || this.dead || this.empty ? "" : "No data");
   }
 
-  /** `steps` holds every bed's rates at each step, oldest first, with holes where there are none. */
-  showTrend(steps) {
-    const rows = steps.map((step) => step?.get(this.name));
+  /** `steps` holds every bed's rates at each step from `firstStep`, with holes where there are none. */
+  showTrend(steps, firstStep) {
+    const rows = steps.map((step, i) =>
+      firstStep + i >= this.#bed.first_trend_step ? step?.get(this.name) : undefined,
+    );
     const path = (heart) => {
       const column = this.#ward.hearts.indexOf(heart);
       return svg("path", { "data-heart": heart, d: trendPath(rows.map((row) => row?.[column])) });
