@@ -7,48 +7,60 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers import limits
+from drivers import channel_kinds, limits
 from drivers.protocol import Block, Driver, SourceError, StreamInfo
-from drivers.units import MAGNETIC, OTHER, is_lead_unit, standard
+from drivers.units import MAGNETIC, is_lead_unit, standard
 
-_SCALP = "scalp lead"
-_ABDOMINAL = re.compile(r"abd|\ba ?ecg\b")
-_NON_LEAD_WORDS = {  # whole words of a name, by the reason that the user is given
-    _SCALP: r"direct|direct ?f?ecg|d ?fecg|scalp\w*|fse",
-    "chest lead": r"tho|thor|thorax|thoracic|chest",
-    "trigger": r"trig|trg|triggers?|sti|stim|status|mark|markers?|events?|sync|ttl|annotations?|u[pd]pt",
-    "respiration": r"resp|respiration|respiratory|rsp|matrsp|breath|breathing",
-    "counter": r"counter|count|index|samples?|packet|package|saw|time|timestamps?",
-    "not a lead": r"toco|uc|iup|[fm]?hr|sp ?o|pleth|ppg|temp|temperature|[hv]?eog|battery|dc"
-    r"|acc[xyz]?|accel\w*|gyro\w*",
-}
 _MOST_NAMED = 8  # in one line of a message
 
 
 class Selection:
-    """The channels `wanted` of a source, by name or number; or, without them, its leads.
+    """The channels `wanted` of a source, by name or number; or, without them, its leads or its CTG trace.
 
     `unfit` gives the channels that the source itself knows not to be leads, each with the reason.
+    `too_slow` gives those whose rate cannot hold a QRS complex, each with its rate in Hz.
     """
 
     def __init__(
-        self, info: StreamInfo, wanted: Sequence[str] | None, unfit: Mapping[int, str] | None = None
+        self,
+        info: StreamInfo,
+        wanted: Sequence[str] | None,
+        unfit: Mapping[int, str] | None = None,
+        too_slow: Mapping[int, float] | None = None,
     ) -> None:
         limits.check_channels(len(info.channels))
         names = distinct(info.channels)
         units, factors = zip(*map(standard, info.units), strict=True)
+        reasons = _reasons(names, units, info.types, unfit or {})
+        slow = {c: f"only {fs:g} Hz" for c, fs in (too_slow or {}).items() if not reasons[c]}
+        offered = _named(names, wanted) if wanted else list(range(len(names)))
+        leads = [c for c in offered if not reasons[c] and c not in slow]
+        usable = [c for c in range(len(names)) if c not in (unfit or {})]
+        fetal = [] if leads else [c for c in offered if channel_kinds.is_fetal_rate(names[c], units[c])]
+        fetal = [c for c in fetal if c in usable] or fetal[:1]
+        maternal = [c for c in offered if fetal and channel_kinds.is_maternal_rate(names[c], units[c])]
+        # The toco's column in the source. It is none of `columns`, unless this is a trace or it is `wanted`.
+        self.toco = next((c for c in usable if reasons[c] == channel_kinds.TOCO), None)
         notes: list[str] = []
         if wanted:
-            self.columns = _named(names, wanted)
+            self.columns = offered
+        elif fetal:
+            self.columns = [
+                c for c in offered if reasons[c] != channel_kinds.SCALP and (c in usable or c in fetal)
+            ]
         else:
-            self.columns, notes = _leads(names, units, unfit or {})
+            self.columns, notes = _leads(names, units, reasons, slow)
         self.scale = np.array(factors)[self.columns]
         self.info = replace(
             info,
             channels=tuple(names[c] for c in self.columns),
-            units=tuple(units[c] for c in self.columns),
-            positions=tuple(info.positions[c] for c in self.columns) if info.positions else None,
+            units=tuple("bpm" if c in fetal + maternal else units[c] for c in self.columns),
+            types=tuple(info.types[c] for c in self.columns) if info.types else None,
+            positions=_positions(info, self.columns),
             notes=(*info.notes, *notes),
+            fhr=tuple(map(self.columns.index, fetal)),
+            mhr=next((self.columns.index(c) for c in maternal if c in self.columns), None),
+            toco=info.toco if self.toco is None else names[self.toco],
         )
 
 
@@ -64,7 +76,8 @@ class SelectingDriver:
         info = self._driver.open()
         try:
             limits.settle_rate(info.fs, self._fs)
-            self._selection = Selection(info, self._wanted)
+            slow = range(len(info.channels)) if info.fs < limits.SLOWEST_LEAD_HZ else ()
+            self._selection = Selection(info, self._wanted, too_slow=dict.fromkeys(slow, info.fs))
         except SourceError:
             self._driver.close()
             raise
@@ -74,7 +87,8 @@ class SelectingDriver:
         if (block := self._driver.read(timeout_s)) is None:
             return None
         chosen = block.samples.take(self._selection.columns, axis=1)
-        return replace(block, samples=chosen * self._selection.scale)
+        toco = block.toco if self._selection.toco is None else block.samples[:, self._selection.toco].copy()
+        return replace(block, samples=chosen * self._selection.scale, toco=toco)
 
     def close(self) -> None:
         self._driver.close()
@@ -108,22 +122,6 @@ def nearest(name: str, names: Sequence[str]) -> str:
     return max(names, key=lambda other: difflib.SequenceMatcher(None, typed, other.casefold()).ratio())
 
 
-def why_not_a_lead(name: str, unit: str) -> str | None:
-    """What a channel is, where its name or unit says plainly that it is no abdominal or magnetic lead."""
-    if unit in MAGNETIC:  # the names of such sensors are codes, which can spell anything
-        return None
-    if unit.casefold() in OTHER:
-        return f"in {unit}"
-    words = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", name).casefold()
-    for reason, pattern in _NON_LEAD_WORDS.items():
-        # A belt for breathing may be called abdominal too, and so may a lead's position.
-        if re.search(rf"\b({pattern})\b", words) and (
-            reason == "respiration" or not _ABDOMINAL.search(words)
-        ):
-            return reason
-    return None
-
-
 def _named(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     columns: list[int] = []
     for name in wanted:
@@ -154,21 +152,53 @@ def _spells(typed: str, name: str) -> bool:
     return typed == name or bool(typed.startswith(name) and unit and is_lead_unit(unit[1]))
 
 
+def _reasons(
+    names: Sequence[str], units: Sequence[str], types: Sequence[str] | None, unfit: Mapping[int, str]
+) -> list[str | None]:
+    """Why each channel is no lead, or None where it may be one."""
+    types = types or [""] * len(names)
+    reasons = [
+        channel_kinds.why_not_a_lead(name, units[c])
+        or unfit.get(c)
+        or channel_kinds.why_not_a_lead_type(types[c])
+        for c, name in enumerate(names)
+    ]
+    possible = [c for c, reason in enumerate(reasons) if not reason]
+    auxiliary = [
+        c
+        for c in possible
+        if types[c].casefold() in channel_kinds.AUXILIARY_TYPES and not channel_kinds.is_abdominal(names[c])
+    ]
+    if len(possible) - len(auxiliary) > 1:  # one typed channel alone is more likely the mother's chest lead
+        for column in auxiliary:
+            reasons[column] = "auxiliary"
+    return reasons
+
+
 def _leads(
-    names: Sequence[str], units: Sequence[str], unfit: Mapping[int, str]
+    names: Sequence[str], units: Sequence[str], reasons: Sequence[str | None], slow: Mapping[int, str]
 ) -> tuple[list[int], list[str]]:
-    reasons = [why_not_a_lead(name, units[c]) or unfit.get(c) for c, name in enumerate(names)]
-    kept = [c for c, reason in enumerate(reasons) if not reason]
+    """The columns that are kept by default, and notes on the rest."""
+    kept = [c for c, reason in enumerate(reasons) if not reason and c not in slow] or list(slow)
     kept = [c for c in kept if units[c] in MAGNETIC] or kept
     notes = []
     if not kept:
         # A scalp lead stays out even so: the fetus on it would be shown as the mother.
-        kept = [c for c, reason in enumerate(reasons) if reason != _SCALP]
+        kept = [c for c, reason in enumerate(reasons) if reason != channel_kinds.SCALP]
         if not kept:
             raise SourceError(f"there is no abdominal or magnetic lead, only a scalp lead ({listed(names)})")
+        kept = [c for c in kept if reasons[c] != channel_kinds.TOCO] or kept
         notes.append(f"no channel looks like an abdominal or magnetic lead: {listed(names)}")
-    if left := [
-        f"{names[c]} ({reasons[c] or 'not magnetic'})" for c in sorted(set(range(len(names))) - set(kept))
-    ]:
-        notes.append(f"left out {listed(left)}; --channels chooses otherwise")
+    if left := sorted(set(range(len(names))) - set(kept)):
+        explained = [f"{names[c]} ({reasons[c] or slow.get(c, 'not magnetic')})" for c in left]
+        notes.append(f"left out {listed(explained)}; --channels chooses otherwise")
     return kept, notes
+
+
+def _positions(info: StreamInfo, columns: Sequence[int]) -> tuple[tuple[float, float], ...] | None:
+    """Those of the chosen channels, unless one is unknown (NaN) or they are all the same."""
+    if not info.positions:
+        return None
+    chosen = tuple(info.positions[c] for c in columns)
+    known = np.isfinite(chosen).all() and (len(chosen) == 1 or len(set(chosen)) > 1)
+    return chosen if known else None

@@ -24,6 +24,8 @@ class StreamInfo:
 
     Electric channels are scaled to ``uV`` and magnetic ones to ``pT``. Any other unit is passed on
     as the source states it, and is empty where the source states none.
+
+    A source with a fetal heart rate and no leads is a CTG trace, which `fhr` tells.
     """
 
     fs: float  # nominal samples per second
@@ -34,6 +36,10 @@ class StreamInfo:
     started: datetime | None = None  # of a stored record
     positions: tuple[tuple[float, float], ...] | None = None  # each sensor seen from above, in metres
     notes: tuple[str, ...] = ()  # for the user, one line each: channels left out, units assumed
+    types: tuple[str, ...] | None = None  # of each channel, as MNE and LSL name them: "ecg", "mag", "stim"
+    fhr: tuple[int, ...] = ()  # in a CTG trace, the column of each fetus's rate in bpm; 0 means no signal
+    mhr: int | None = None  # in a CTG trace, the column of the mother's rate
+    toco: str | None = None  # the name of the channel that `Block.toco` holds
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +49,7 @@ class Block:
     samples: NDArray[np.float64]  # (samples, channels), in the units of StreamInfo
     first: int  # counted from 0 at `open`; a jump from the previous block is a gap
     acquired: float | None = None  # time.monotonic() of the last sample, where the source stamps it
+    toco: NDArray[np.float64] | None = None  # (samples,) of uterine activity, in the source's own unit
 
 
 class Driver(Protocol):

@@ -3,11 +3,13 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 from drivers.channels import SelectingDriver, listed, nearest
-from drivers.files.driver import FileDriver
+from drivers.files import formats
+from drivers.files.driver import RecordDriver
 from drivers.protocol import Driver, SourceError
 
 ENTRY_POINTS = "fetalstream.drivers"
@@ -44,7 +46,8 @@ def open_source(
                 f"{source!r} is no file, and {scheme}: is no kind of source; "
                 f"the nearest is {nearest(scheme, known)} (kinds: {listed(known)})"
             )
-    return FileDriver(Path(os.path.expanduser(source)), channels, fs)  # noqa: PTH111 (Path's version raises)
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's version raises)
+    return RecordDriver(str(path), partial(formats.read, path, fs), channels, fs)
 
 
 def _factory(scheme: str) -> Callable[[str], Driver] | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drivers.channels import why_not_a_lead
+from drivers.channel_kinds import why_not_a_lead
 from drivers.devices.device import Floats
 from drivers.devices.fieldtrip_wire import Header
 

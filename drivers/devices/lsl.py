@@ -1,8 +1,10 @@
 """`lsl:NAME`: a Lab Streaming Layer stream, from any amplifier or SQUID system that has an outlet."""
 
+import re
 import time
 from contextlib import ExitStack
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -12,12 +14,15 @@ from drivers.devices import liblsl
 from drivers.devices.address import Address
 from drivers.devices.device import GATHER_S, OPEN_TIMEOUT_S, Device, Floats
 from drivers.devices.lsl_gaps import CONFIRM_S, GapFinder
+from drivers.lsl_description import described_channels
 from drivers.protocol import Driver, SourceError, StreamInfo
 
 SECOND_ANSWER_S = 0.2  # after the first answer, so long is left for another stream of the same name
 BUFFER_S = 30  # of the inlet: how long reading may pause without loss
 PULL_VALUES = 1 << 16  # in one pull, over all channels
 CREDIBLE_AGE_S = (-0.05, BUFFER_S)  # a stamp outside this is not on LSL's clock
+
+_CONTROL_CHARACTER = re.compile(r"&#(?:[0-2]?\d|3[01]);|[\x00-\x08\x0b-\x1f]")
 
 
 def create(address: str) -> Driver:
@@ -51,10 +56,25 @@ class Inlet(Device):
             raise self._lost("it was found, but does not answer") from error
         self._gaps, self._channels = GapFinder(fs, channels), channels
         self._batch, self._most = round(fs * GATHER_S) or 1, PULL_VALUES // channels
-        names, units = _channel_descriptions(described)
-        units = (self._unit,) * channels if self._unit else units
-        notes = () if any(units) else ("the stream states no unit: add ?unit= to the source to say",)
-        return StreamInfo(fs=fs, channels=names, units=units, live=True, notes=notes)
+        return self._stream_info(described.as_xml(), fs)
+
+    def _stream_info(self, xml: str, fs: float) -> StreamInfo:
+        try:
+            # liblsl passes on control characters in names, which XML does not allow.
+            info = ElementTree.fromstring(_CONTROL_CHARACTER.sub(" ", xml))
+        except ElementTree.ParseError as error:
+            raise SourceError(f"{self._name} has a description that is not valid XML: {error}") from None
+        channels = described_channels(info, self._channels)
+        units = tuple(self._unit or printable(channel.unit) for channel in channels)
+        return StreamInfo(
+            fs=fs,
+            channels=tuple(channel.name for channel in channels),
+            units=units,
+            types=tuple(channel.type for channel in channels),
+            positions=tuple(channel.position or (np.nan, np.nan) for channel in channels),
+            live=True,
+            notes=() if any(units) else ("the stream states no unit: add ?unit= to the source to say",),
+        )
 
     def _fetch(self, timeout_s: float) -> None:
         try:
@@ -101,17 +121,6 @@ class Inlet(Device):
     def _release(self) -> None:
         self._inlet.close_stream()
         del self._inlet
-
-
-def _channel_descriptions(described: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Names and units, empty where the description has none or is short of channels."""
-    channel = described.desc().child("channels").child("channel")
-    names, units = [], []
-    for _ in range(described.channel_count()):
-        names.append(channel.child_value("label") or channel.child_value("name"))
-        units.append(printable(channel.child_value("unit")[: limits.NAME_CHARACTERS]))
-        channel = channel.next_sibling("channel")
-    return tuple(names), tuple(units)
 
 
 def _credible(stamps: Floats, offset_s: float | None, now_s: float) -> Floats | None:

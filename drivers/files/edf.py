@@ -189,7 +189,7 @@ def _blocks(
                 signals = [layout.digital(records, i) * step + zero for i, step, zero in chosen]
                 yield Stretch(round(run.onset * per_record) + start * per_record, signals)
 
-    return at_one_rate(stretches())
+    return at_one_rate(stretches(), [Signal(stored[c][1]["label"], stored[c][1]["unit"]) for c in columns])
 
 
 def _calibration(field: dict[str, str]) -> tuple[float, float]:

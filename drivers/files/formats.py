@@ -21,7 +21,7 @@ _BY_MAGIC = {
     b"MATLAB 7.3": "mat.version73",
     b"\x89HDF": "mat.version73",
     b"MATLAB 5": "mat.version5",
-    FIF_MAGIC: "meg",
+    FIF_MAGIC: "mne_raw",
 }
 _BY_EXTENSION = {
     ".hea": "wfdb.reader",
@@ -32,9 +32,9 @@ _BY_EXTENSION = {
     ".npy": "npy",
     ".npz": "npy",
     ".mat": "mat.version5",
-    ".fif": "meg",
-    ".sqd": "meg",
-    ".con": "meg",
+    ".fif": "mne_raw",
+    ".sqd": "mne_raw",
+    ".con": "mne_raw",
     ".csv": "text.reader",
     ".tsv": "text.reader",
 }
@@ -120,7 +120,7 @@ def _reader(path: Path) -> str:
     if not path.exists():
         raise SourceError("no such file")
     if path.is_dir() and suffix == ".ds":
-        return "meg"
+        return "mne_raw"
     if not path.is_file():
         raise SourceError("it is a folder, not a record" if path.is_dir() else "it is not a regular file")
     if not (start := _start(path)):
@@ -139,7 +139,7 @@ def _unmarked_reader(path: Path) -> str:
     """For a binary file that neither its first bytes nor its extension give away."""
     config = config_of_4d(path)
     if _is_packed_fif(path) or (config and _ends_as_4d(path)):
-        return "meg"
+        return "mne_raw"
     if config:
         raise SourceError("it is not a 4D data file, or it is cut short")
     raise SourceError(_ADVICE.get(path.suffix.lower(), _UNKNOWN))

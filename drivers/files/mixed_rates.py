@@ -4,13 +4,14 @@ Not `scipy.signal.resample_poly`, which keeps no state between batches, turns on
 takes 1.2 s to import. A local cubic needs two samples on either side.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from drivers.files.record import Floats
+from drivers.channel_kinds import is_heart_rate
+from drivers.files.record import Floats, Signal
 from drivers.protocol import Block
 
 _CONTEXT_SAMPLES = 2  # on either side, for a cubic
@@ -30,14 +31,16 @@ class Stretch(NamedTuple):
         return self.first + self.length == later.first
 
 
-def at_one_rate(stretches: Iterable[Stretch]) -> Iterator[Block]:
+def at_one_rate(stretches: Iterable[Stretch], signals: Sequence[Signal]) -> Iterator[Block]:
+    # A heart rate is held between its samples: a curve down to the 0 of lost signal would be a deceleration.
+    held = [is_heart_rate(signal.name, signal.unit) for signal in signals]
     before = None
     for now, after in pairwise(chain(stretches, [None])):
         assert now is not None
         samples = np.empty((now.length, len(now.signals)))
         for column, signal in enumerate(now.signals):
-            if len(signal) == len(samples):
-                samples[:, column] = signal
+            if len(signal) == len(samples) or held[column]:
+                samples[:, column] = signal[np.arange(len(samples)) * len(signal) // len(samples)]
                 continue
             # Nothing is interpolated across a gap.
             left = before.signals[column][-_CONTEXT_SAMPLES:] if before and before.meets(now) else signal[:1]

@@ -34,6 +34,7 @@ class Signal:
     per_frame: int = 1  # samples in each frame; signals differ in this where a file mixes rates
     unfit: str | None = None  # why it is not a lead, where the format says so
     position: tuple[float, float] | None = None
+    type: str = ""  # as MNE and LSL name it, where the format has such types
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,28 +1,18 @@
 """A table with one row for each sample, from text or from an array: finds its time column and its rate."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drivers import limits
+from drivers.channel_kinds import is_fetal_rate, why_not_a_lead
 from drivers.files import timeline
+from drivers.files.labels import is_time, time_unit_s
 from drivers.files.record import Floats, Record, Signal
 from drivers.protocol import Block, SourceError
+from drivers.units import CLOCK as CLOCK
 
-CLOCK = "hh:mm:ss"  # the unit of a column of clock times, which a reader has turned into seconds
-TIME_UNITS = {
-    **dict.fromkeys((CLOCK, "s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "\u03bcs", "usec", "micros", "microsecond", "microseconds"), 1e-6),
-    **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
-    **dict.fromkeys(("min", "minutes"), 60.0),
-}
-
-_TIME_NAME = re.compile(
-    r"^t$|(?<![a-z])(times?|time ?stamps?|datetime|elapsed|zeit|temps|tiempo|tempo|tijd)(?![a-z])"
-)
 _DAY_S = 86400.0
 _MAX_RATE_ERROR = 0.002  # the share by which a rate from times may be uncertain: 0.3 bpm at 150
 _LEAST_ROWS = 8  # to tell by its values that a column counts or keeps time
@@ -36,11 +26,6 @@ class Table:
     rows: int | None = None  # None where only reading it all can tell
     fs: float | None = None  # where the file states it
     is_empty: Callable[[int], bool] = lambda column: False  # asked once every row has been read
-
-
-def is_time(signal: Signal) -> bool:
-    """Whether its name or unit says that a column holds time."""
-    return bool(_TIME_NAME.search(signal.name.casefold())) or _unit_s(signal) is not None
 
 
 def as_record(table: Table, given: float | None) -> Record:
@@ -86,10 +71,6 @@ def _described(table: Table, column: int, number: int, rises: bool) -> Signal:
     return replace(signal, name=signal.name or f"ch{number}", unfit=signal.unfit or unfit)
 
 
-def _unit_s(signal: Signal) -> float | None:
-    return TIME_UNITS.get((signal.unit or signal.name).casefold())
-
-
 def _rises(values: Floats) -> bool:
     """No lead goes up for so long without once going down."""
     steps = np.diff(values[np.isfinite(values)])
@@ -105,11 +86,11 @@ def _time_column(
 ) -> tuple[int, float] | None:
     """Which column holds time, and its unit in seconds."""
     named = [c for c, signal in enumerate(table.signals) if is_time(signal) and not signal.unfit]
-    named.sort(key=lambda c: (c not in rising, _unit_s(table.signals[c]) is None))
+    named.sort(key=lambda c: (c not in rising, time_unit_s(table.signals[c]) is None))
     for column in [*named, *(c for c in rising if c == 0 and not _counts(start[:, c]))]:
         signal, values = table.signals[column], start[:, column]
         step = timeline.rough_step(values[np.isfinite(values)])
-        if unit_s := _unit_s(signal) or _implied_unit_s(step, fs):
+        if unit_s := time_unit_s(signal) or _trace_unit_s(table, step, fs) or _implied_unit_s(step, fs):
             return column, unit_s
         if column in named:
             fix = f"that fits no unit at {fs:g} Hz" if fs else "its unit is not stated"
@@ -118,6 +99,17 @@ def _time_column(
                 f"name it like 'time (ms)', or give the rate with --fs"
             )
     return None
+
+
+def _trace_unit_s(table: Table, step: float, fs: float | None) -> float | None:
+    """The unit that gives a CTG trace a usual rate."""
+    if fs or not any(is_fetal_rate(signal.name, signal.unit) for signal in table.signals):
+        return None
+    if step <= 1 / limits.SLOWEST_LEAD_HZ and not all(
+        is_time(signal) or why_not_a_lead(signal.name, signal.unit) for signal in table.signals
+    ):
+        return None
+    return next((unit_s for unit_s in (1.0, 1e-3, 60.0) if 0.05 <= step * unit_s <= 5), None)
 
 
 def _implied_unit_s(step: float, fs: float | None) -> float | None:

@@ -11,8 +11,8 @@ import numpy as np
 
 from drivers import limits
 from drivers.files import table
+from drivers.files.labels import is_time, labelled_signals, named
 from drivers.files.record import Floats, Record, Request, Signal, choose_part, spans
-from drivers.files.text.heading import named
 from drivers.protocol import SourceError
 
 MOST_VARIABLES = 4096
@@ -112,7 +112,7 @@ def _leaf(name: str) -> str:
 
 
 def _is_time(name: str) -> bool:
-    return table.is_time(named(_leaf(name)))
+    return is_time(named(_leaf(name)))
 
 
 def _choose(request: Request, series: Mapping[str, Matrix]) -> dict[str, Matrix]:
@@ -131,7 +131,7 @@ def _signals(variables: Variables, chosen: Mapping[str, Matrix]) -> list[Signal]
     own_names = [_leaf(name) for name in chosen] if len(chosen) == count else [""] * count
     labels = next((texts for texts in _texts(variables, _LABELS) if len(texts) == count), own_names)
     units = next((texts for texts in _texts(variables, _UNITS) if len(texts) in (1, count)), [""])
-    return [named(label, units[index % len(units)]) for index, label in enumerate(labels)]
+    return labelled_signals(labels, units if len(units) == count else units * count)
 
 
 def _texts(variables: Variables, pattern: re.Pattern[str]) -> Iterator[list[str]]:

@@ -86,7 +86,7 @@ def test_an_array_keeps_only_its_magnetic_sensors_whatever_their_names():
 
 
 def test_with_no_lead_at_all_only_a_scalp_lead_stays_out():
-    assert Selection(info("FHR", "Direct_1", "UC"), None).info.channels == ("FHR", "UC")
+    assert Selection(info("Chest", "Direct_1", "Resp"), None).info.channels == ("Chest", "Resp")
     with pytest.raises(SourceError, match="only a scalp lead"):
         Selection(info("Direct_1"), None)
 

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from drivers import limits
+from drivers.files.labels import is_time
 from drivers.files.record import Signal
-from drivers.files.table import CLOCK, is_time
 from drivers.files.text.cells import is_clock, is_missing, is_value
 from drivers.files.text.heading import column_signals, is_numbering
 from drivers.files.text.lines import SPACES, is_comment, separator_of, split
 from drivers.protocol import SourceError
+from drivers.units import CLOCK
 
 TEXT = "text"  # why a column of words is left out
 

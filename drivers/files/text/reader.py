@@ -9,13 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.channels import why_not_a_lead
+from drivers.channel_kinds import why_not_a_lead
 from drivers.files import table
+from drivers.files.labels import is_time
 from drivers.files.record import Floats, Record, Request, Signal
 from drivers.files.text.cells import clock_s, decimal_mark, is_value, number, tidy
 from drivers.files.text.layout import TEXT, layout_of
 from drivers.files.text.lines import SPACES, batches, encoding_of, is_comment, split
 from drivers.protocol import SourceError
+from drivers.units import CLOCK
 
 _SNIFF_BYTES = 2**16
 
@@ -142,9 +144,9 @@ class _Rows:
         return values
 
     def _parser(self, column: int, signal: Signal) -> Callable[[str], float]:
-        if signal.unit == table.CLOCK:
+        if signal.unit == CLOCK:
             return clock_s
-        not_a_lead = why_not_a_lead(signal.name, signal.unit) and not table.is_time(signal)
+        not_a_lead = why_not_a_lead(signal.name, signal.unit) and not is_time(signal)
         if signal.unfit == TEXT or column in self.layout.blank or not_a_lead:
             return self._number_or_remark
         return self._number

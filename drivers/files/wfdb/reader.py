@@ -148,13 +148,14 @@ def _segments(header: Header) -> tuple[list[SignalLine], list[tuple[int, _Segmen
 def _blocks(
     lines: list[SignalLine], segments: list[tuple[int, _Segment]], columns: list[int]
 ) -> Iterator[Block]:
-    return at_one_rate(
+    stretches = (
         stretch
         for first, segment in segments
         for stretch in segment.stretches(
             first, [(_find(lines[c], c, segment.lines), lines[c]) for c in columns]
         )
     )
+    return at_one_rate(stretches, [Signal(lines[c].name, lines[c].unit) for c in columns])
 
 
 def _find(line: SignalLine, column: int, lines: list[SignalLine]) -> int | None:

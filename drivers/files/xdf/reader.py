@@ -10,10 +10,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from drivers import limits
-from drivers.channels import distinct, why_not_a_lead
+from drivers.channel_kinds import why_not_a_lead
+from drivers.channels import distinct
 from drivers.files import timeline
 from drivers.files.record import Floats, Record, Request, Signal, batch_frames, choose_part
 from drivers.files.xdf.chunks import MAGIC, NUMBER_FORMATS, StreamHeader, Tag, chunks, numbers, parse_xml
+from drivers.lsl_description import described_channels
 from drivers.protocol import Block, SourceError
 
 FORMAT_VERSION = 1  # of our own recordings
@@ -107,8 +109,8 @@ def _may_hold_leads(stream: StreamHeader) -> bool:
 
 
 def _signals(header: StreamHeader) -> list[Signal]:
-    described = zip(header.labels, header.units, header.described("type"), strict=True)
-    return [Signal(label, unit, unfit=why_not_a_lead(kind, "")) for label, unit, kind in described]
+    channels = described_channels(header.xml, header.channels)
+    return [Signal(c.name, c.unit, position=c.position, type=c.type) for c in channels]
 
 
 def _samples(path: Path, stream: int | None, contents: _Contents) -> Iterator[tuple[Floats, Floats]]:

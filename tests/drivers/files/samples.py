@@ -21,6 +21,7 @@ class Loaded:
     info: StreamInfo
     samples: np.ndarray  # without the gaps
     index: np.ndarray  # of each sample
+    toco: np.ndarray | None
 
     @property
     def notes(self):
@@ -28,7 +29,10 @@ class Loaded:
 
 
 def load(source, **options):
-    driver = open_source(source, **options)
+    return read_whole(open_source(source, **options))
+
+
+def read_whole(driver):
     info, blocks = driver.open(), []
     try:
         while True:
@@ -41,7 +45,8 @@ def load(source, **options):
     assert all(block.samples.dtype == np.float64 and len(block.samples) for block in blocks)
     assert (np.diff(index) > 0).all()
     assert info.length == index[-1] + 1
-    return Loaded(info, np.vstack([block.samples for block in blocks]), index)
+    toco = np.concatenate([block.toco for block in blocks]) if info.toco else None
+    return Loaded(info, np.vstack([block.samples for block in blocks]), index, toco)
 
 
 def refused(source, cause, **options):

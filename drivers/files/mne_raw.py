@@ -25,8 +25,6 @@ from drivers.files.record import (
 from drivers.protocol import Block, SourceError
 
 _UNITS = {107: "V", 112: "T", 201: "T/m"}  # by FIFF's codes
-_LEAD_TYPES = ("mag", "grad", "ecg", "eeg", "emg", "bio", "misc")
-_REASONS = {"ref_meg": "reference sensor", "stim": "trigger", "resp": "respiration"}
 _KIT_SAMPLES_ENTRY = 9 * 16  # in the directory at the start of the file
 _SIGNS_OF_A_CUT = (
     "Invalid tag",
@@ -42,11 +40,15 @@ def read(request: Request) -> Record:
         raw = _open(mne, request.path)
         limits.check_channels(len(raw.ch_names))
         raw.get_data(start=raw.n_times - 1)  # fails now, and not hours into a replay, if the file is cut
-        kinds = raw.get_channel_types()
     if any(sign in str(warning.message) for warning in caught for sign in _SIGNS_OF_A_CUT):
         raise SourceError("the file is cut short, or a later part of it is missing")
+    return as_record(raw)
+
+
+def as_record(raw: Any) -> Record:
+    channels = zip(raw.info["chs"], raw.get_channel_types(), strict=True)
     return Record(
-        signals=[_signal(*channel, raw.info["bads"]) for channel in zip(raw.info["chs"], kinds, strict=True)],
+        signals=[_signal(channel, channel_type, raw.info["bads"]) for channel, channel_type in channels],
         frame_rate=float(raw.info["sfreq"]),
         frames=int(raw.n_times),
         blocks=partial(_blocks, raw),
@@ -82,15 +84,15 @@ def _whole_kit(path: Path, raw: Any) -> Any:
     return raw
 
 
-def _signal(channel: dict[str, Any], kind: str, bads: list[str]) -> Signal:
+def _signal(channel: dict[str, Any], channel_type: str, bads: list[str]) -> Signal:
     name = channel["ch_name"]
-    unfit = (
-        "marked bad" if name in bads else None if kind in _LEAD_TYPES else _REASONS.get(kind, "not a lead")
-    )
+    unfit = "marked bad" if name in bads else None
     place = channel["loc"][:3]
     placed = np.isfinite(place).all() and place.any()
     position = (float(place[0]), float(place[1])) if placed else None
-    return Signal(name, _UNITS.get(int(channel["unit"]), ""), unfit=unfit, position=position)
+    return Signal(
+        name, _UNITS.get(int(channel["unit"]), ""), unfit=unfit, position=position, type=channel_type
+    )
 
 
 def _blocks(raw: Any, columns: list[int]) -> Iterator[Block]:
