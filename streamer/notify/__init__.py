@@ -1,0 +1,1 @@
+"""Alarms, silent beds and the loss of the broker, sent to people through Apprise."""
