@@ -17,6 +17,7 @@ COMMANDS = {
     "analyze": "run the same monitor over stored records, flat out",
     "watch": "show the rates and alarms on an MQTT broker in the terminal",
     "station": "serve the central page for every bed on an MQTT broker",
+    "notify": "send the alarms on an MQTT broker to phones, e-mail and the like",
     "report": "write a recording as a PDF report",
     "export": "write a recording as EDF+ with annotations",
     "simulate": "write a simulated record, or serve one as a device",

@@ -61,6 +61,13 @@ def add_monitor(parser: argparse.ArgumentParser) -> None:
         help="hybrid (the default), subtract or blank",
     )
     add_setting(
+        group,
+        "--separation",
+        "separation",
+        metavar="MODE",
+        help="auto (the default), or ica to take fetal beats and traces from the independent components",
+    )
+    add_setting(
         group, "--gestational-weeks", "gestational_weeks", type=float, metavar="W", help="the gestational age"
     )
     add_setting(group, "--guideline", "guideline", metavar="NAME", help="figo (the default) or nichd")
@@ -104,6 +111,13 @@ def add_http(parser: argparse.ArgumentParser) -> None:
         type=path,
         metavar="FILE",
         help="holds the token needed beyond loopback (default: the variable FETALSTREAM_HTTP_TOKEN)",
+    )
+    add_setting(
+        group,
+        "--http-public-url",
+        "http.public_url",
+        metavar="URL",
+        help="where other machines reach the page, for the station's link to it",
     )
     add_setting(group, "--http-cert", "http.cert_file", type=path, metavar="FILE", help="switches TLS on")
     add_setting(group, "--http-key", "http.key_file", type=path, metavar="FILE", help="the certificate's key")
