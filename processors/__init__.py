@@ -2,6 +2,7 @@
 
 from processors.alarm_settings import AlarmSettings, FetalLimits, MaternalLimits
 from processors.ctg.events import AntenatalResult, Criterion, Ctg
+from processors.ctg_monitor import CtgMonitor
 from processors.events import (
     Acknowledge,
     Advisory,
@@ -45,6 +46,7 @@ __all__ = [
     "Components",
     "Criterion",
     "Ctg",
+    "CtgMonitor",
     "Episode",
     "EpochCount",
     "Event",

@@ -1,95 +1,85 @@
-"""Everything that is worked out from beat times."""
+"""Everything that is worked out from beat times, or from a CTG trace. Each part fails and restarts alone."""
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from dataclasses import replace
+from functools import partial
 
-from processors.ctg.reading import CtgReader
-from processors.dsp.hop import HOP_S
-from processors.events import MOTHER, Beat, Episode, Event, Rates, Swap
-from processors.labels import after_swap
-from processors.rhythm.episodes import Finding, Interval, IntervalClassifier
+from processors.ctg.events import RateSegment
+from processors.ctg.stage import CtgStage
+from processors.events import MOTHER, Beat, Episode, Event, Rates, RhythmReading, Swap
+from processors.labels import swapped
+from processors.rhythm.episodes import Finding, Interval
 from processors.rhythm.minutes import Minutes
+from processors.rhythm.reader import RhythmReader
 from processors.settings import Settings
-from processors.synchrony.pair import HISTORY_S, PairSynchrony
-from processors.synchrony.phase import BeatTrain
-
-
-class _HeartAnalysis:
-    """One heart's analysis. The mother has no CTG, and her odd beats are left out but not reported."""
-
-    def __init__(self, label: str, settings: Settings, start_s: float) -> None:
-        self.train = BeatTrain(label, HISTORY_S)
-        self.minutes = Minutes(start_s)
-        self._rhythm = IntervalClassifier()
-        self._ctg = None if label == MOTHER else CtgReader(settings, start_s)
-        self._previous: Beat | None = None
-
-    def add(self, now_s: float, beat: Beat) -> list[Event]:
-        previous = self._previous
-        if not beat.time_s > (previous.time_s if previous else -math.inf):
-            return []  # an interval of nothing, or NaN, would spoil the running statistics for good
-        self._previous = beat
-        self.train.add(beat)
-        if previous is None or beat.rr_ms is None:
-            return []
-        interval = Interval(previous.time_s, beat.time_s)
-        self.minutes.add_interval(interval)
-        if "interpolated" in (previous.origin, beat.origin):
-            return []
-        return self._route(now_s, self._rhythm.update(interval))
-
-    def due(self, now_s: float) -> list[Event]:
-        events: list[Event] = [*self.minutes.due(self.train.heart, now_s)]
-        if self._ctg:
-            events += self._route(now_s, self._ctg.due(self.train.heart, now_s))
-        return events
-
-    def finish(self, now_s: float) -> list[Event]:
-        events = self._route(now_s, self._rhythm.finish())
-        events += self.minutes.due(self.train.heart, now_s, last=True)
-        if self._ctg:
-            events += self._route(now_s, self._ctg.finish(self.train.heart, now_s))
-        return events
-
-    def _route(self, now_s: float, results: Iterable[Interval | Finding | Event]) -> list[Event]:
-        """Pass normal intervals on, and make events of the rest."""
-        events = []
-        for result in results:
-            if isinstance(result, Interval):
-                self.minutes.add_normal(result)
-                if self._ctg:
-                    self._ctg.add_normal(result)
-            elif isinstance(result, Event):
-                events.append(result)
-            elif self._ctg:
-                if result.kind == "abrupt_tachycardia":
-                    self._ctg.add_abrupt_onset(result.end_s)
-                events.append(
-                    Episode(
-                        time_s=now_s,
-                        heart=self.train.heart,
-                        kind=result.kind,
-                        start_s=result.start_s,
-                        end_s=result.end_s,
-                        peak_bpm=result.peak_bpm,
-                    )
-                )
-        return events
+from processors.snapshot import Snapshot
+from processors.supervision import Supervised
+from processors.synchrony.stage import SynchronyStage
 
 
 class Analysis:
-    """Per-minute figures, rhythm and the CTG of each heart, and the synchrony of each pair."""
+    """Rhythm and per-minute figures, the CTG, and synchrony.
 
-    def __init__(self, settings: Settings) -> None:
+    With `from_beats` off, the input is the RateSegments of a CTG trace, and only the CTG is read.
+    """
+
+    def __init__(self, settings: Settings, *, from_beats: bool = True) -> None:
         self._settings = settings
-        self._hearts: dict[str, _HeartAnalysis] = {}
-        self._pairs: list[PairSynchrony] = []
+        self._from_beats = from_beats
+        self._rhythm = Supervised("rhythm", partial(_RhythmStage, settings.hearts))
+        self._ctg = Supervised("ctg", partial(CtgStage, settings))
+        self._synchrony = Supervised("synchrony", partial(SynchronyStage, settings.hearts))
 
     def update(self, now_s: float, events: Sequence[Event]) -> list[Event]:
         """Take the events of the hop that ends at `now_s`."""
-        if not self._hearts:
-            self._start(now_s - HOP_S)
+        found: list[Event] = []
+        if self._from_beats:
+            found += self._rhythm.run(now_s, lambda stage: stage.update(now_s, events))
+            found += self._synchrony.run(now_s, lambda stage: stage.update(now_s, events))
+        found += self._ctg.run(now_s, lambda stage: stage.update(now_s, [*events, *found]))
+        return _public(found)
+
+    def swap(self, now_s: float, swap: Swap) -> list[Event]:
+        """Each heart takes its history to its new label."""
+        found = self._ctg.run(now_s, lambda stage: stage.swap(swap))
+        if self._from_beats:
+            found += self._rhythm.run(now_s, lambda stage: stage.swap(now_s, swap))
+            found += self._synchrony.run(now_s, lambda stage: stage.swap(swap))
+        return found
+
+    def finish(self, now_s: float, events: Sequence[Event] = ()) -> list[Event]:
+        """Close what is open at the end of a record, given the last events of the stages before."""
+        found: list[Event] = []
+        if self._from_beats and now_s > 0:
+            found += self._rhythm.run(now_s, lambda stage: stage.finish(now_s))
+            found += self._synchrony.run(now_s, lambda stage: stage.finish(now_s))
+        if now_s > 0:
+            found += self._ctg.run(now_s, lambda stage: stage.finish(now_s, [*events, *found]))
+        return _public(found)
+
+    def snapshot(self) -> Snapshot:
+        return {"ctg": self._ctg.stage and self._ctg.stage.snapshot()}
+
+    def restore(self, now_s: float, snapshot: Snapshot) -> None:
+        """Go on from a snapshot that was taken earlier on the same time axis."""
+        if snapshot["ctg"] is not None:
+            ctg = CtgStage(self._settings, now_s)
+            ctg.restore(snapshot["ctg"])
+            self._ctg = Supervised("ctg", partial(CtgStage, self._settings), ctg)
+
+
+def _public(events: Iterable[Event]) -> list[Event]:
+    return [event for event in events if not isinstance(event, RateSegment)]
+
+
+class _RhythmStage:
+    """Sorts every heart's intervals, and passes a fetus's normal ones on as RateSegments."""
+
+    def __init__(self, hearts: Sequence[str], start_s: float) -> None:
+        self._hearts = {label: _HeartRhythm(start_s) for label in hearts}
+
+    def update(self, now_s: float, events: Sequence[Event]) -> list[Event]:
         found = []
         for event in events:
             if isinstance(event, Beat):
@@ -97,29 +87,79 @@ class Analysis:
             elif isinstance(event, Rates):
                 for label, bpm in event.bpm.items():
                     if bpm is not None:
-                        self._hearts[label].minutes.add_shown(now_s)
-        for heart in self._hearts.values():
-            found += heart.due(now_s)
-        for pair in self._pairs:
-            found += pair.update(now_s)
-        return found
+                        self._hearts[label].add_shown(now_s)
+        return found + [event for label, heart in self._hearts.items() for event in heart.due(label, now_s)]
 
     def swap(self, now_s: float, swap: Swap) -> list[Event]:
-        """Each heart takes its history to its new label."""
-        self._hearts = {label: self._hearts[after_swap(label, swap)] for label in self._hearts}
-        for label, heart in self._hearts.items():
-            heart.train.relabel(label)
-        return []
+        self._hearts = swapped(self._hearts, swap)
+        return [
+            event
+            for label in (swap.first, swap.second)
+            for event in self._hearts[label].restate(label, now_s)
+        ]
 
     def finish(self, now_s: float) -> list[Event]:
-        """Close what is open at the end of a record, and give the last figures."""
-        parts: list[_HeartAnalysis | PairSynchrony] = [*self._hearts.values(), *self._pairs]
-        return [event for part in parts for event in part.finish(now_s)]
+        return [event for label, heart in self._hearts.items() for event in heart.finish(label, now_s)]
 
-    def _start(self, start_s: float) -> None:
-        """Begin at the first hop, which after a restart is not the first of the record."""
-        self._hearts = {
-            label: _HeartAnalysis(label, self._settings, start_s) for label in self._settings.hearts
-        }
-        trains = combinations([heart.train for heart in self._hearts.values()], 2)
-        self._pairs = [PairSynchrony(first, second, start_s) for first, second in trains]
+
+class _HeartRhythm:
+    """One heart's rhythm. The mother's odd beats are left out of her variability, but not reported."""
+
+    def __init__(self, start_s: float) -> None:
+        self._minutes = Minutes(start_s)
+        self._rhythm = RhythmReader(start_s)
+        self._previous: Beat | None = None
+        self._reading: RhythmReading | None = None
+
+    def add(self, now_s: float, beat: Beat) -> list[Event]:
+        previous = self._previous
+        if not beat.time_s > (previous.time_s if previous else -math.inf):
+            return []  # an interval of nothing, or NaN, would spoil the running statistics for good
+        self._previous = beat
+        self._minutes.add_beat(beat)
+        if previous is not None and beat.rr_ms is not None:
+            self._minutes.add_interval(Interval(previous.time_s, beat.time_s))
+        return self._route(beat.heart, now_s, self._rhythm.add(beat))
+
+    def add_shown(self, now_s: float) -> None:
+        self._minutes.add_shown(now_s)
+
+    def due(self, label: str, now_s: float) -> list[Event]:
+        events = self._route(label, now_s, self._rhythm.due(label, now_s))
+        return [*events, *self._minutes.due(label, now_s)]
+
+    def restate(self, label: str, now_s: float) -> list[Event]:
+        """The last reading again, under a new label."""
+        return [replace(self._reading, time_s=now_s, heart=label)] if self._reading else []
+
+    def finish(self, label: str, now_s: float) -> list[Event]:
+        events = self._route(label, now_s, self._rhythm.finish(label, now_s))
+        return [*events, *self._minutes.due(label, now_s, last=True)]
+
+    def _route(
+        self, label: str, now_s: float, results: Iterable[Interval | Finding | RhythmReading]
+    ) -> list[Event]:
+        events: list[Event] = []
+        for result in results:
+            if isinstance(result, Interval):
+                self._minutes.add_normal(result)
+                events.append(
+                    RateSegment(
+                        time_s=result.end_s, heart=label, start_s=result.start_s, bpm=60 / result.rr_s
+                    )
+                )
+            elif isinstance(result, Finding):
+                events.append(
+                    Episode(
+                        time_s=now_s,
+                        heart=label,
+                        kind=result.kind,
+                        start_s=result.start_s,
+                        end_s=result.end_s,
+                        peak_bpm=result.peak_bpm,
+                    )
+                )
+            else:
+                self._reading = result
+                events.append(result)
+        return [] if label == MOTHER else events

@@ -1,62 +1,64 @@
 """The whole chain, from samples to events."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from processors.alarms.panel import AlarmPanel
-from processors.analysis import Analysis
+from processors.base_monitor import MAX_FS, BaseMonitor
 from processors.dsp.arrays import Floats
 from processors.dsp.hop import Framer, Layout
 from processors.dsp.units import scale_to_standard
-from processors.events import Acknowledge, Command, Event, Fault, Name, Swap
+from processors.events import Event, Name, Swap
 from processors.hearts import Hearts
 from processors.morphology.stage import Morphology
+from processors.quality.lead_meter import LeadMeter
 from processors.quality.stage import ChannelQuality
 from processors.settings import Settings
+from processors.snapshot import Snapshot
+from processors.supervision import Supervised
 
-__all__ = ["Monitor"]
+__all__ = ["BaseMonitor", "Monitor"]
 
-MIN_FS, MAX_FS = 240.0, 5000.0
-MAX_CHANNELS = 320
+MIN_FS = 240.0
 
 
-class Monitor:
+class Monitor(BaseMonitor):
     """Finds a mother and her fetuses in a stream of samples.
 
     It is synchronous and causal, does no I/O, and reports the same events however the samples are
-    cut into blocks. `units` is one unit for all channels, or one for each. Raises ValueError for a
-    signal that it cannot work on.
+    cut into blocks. `units` is one unit for all channels, or one for each. With `toco`, contractions come
+    from that channel and not from the leads. Raises ValueError for a signal that it cannot work on.
     """
 
     def __init__(
-        self, fs: float, channels: int, units: str | Sequence[str] = "uV", settings: Settings | None = None
+        self,
+        fs: float,
+        channels: int,
+        units: str | Sequence[str] = "uV",
+        settings: Settings | None = None,
+        toco: bool = False,
     ) -> None:
         if not MIN_FS <= fs <= MAX_FS:
             raise ValueError(f"the sampling rate must be from {MIN_FS:g} to {MAX_FS:g} Hz, not {fs:g}")
-        if not 1 <= channels <= MAX_CHANNELS:
-            raise ValueError(f"there must be from 1 to {MAX_CHANNELS} channels, not {channels}")
-        self._settings = settings = settings or Settings()
-        self._scale, magnetic = scale_to_standard(units, channels, settings.sensor)
+        chosen = settings or Settings()
+        super().__init__(fs, channels, chosen, toco=toco, beats=True, mother=True)
+        self._scale, magnetic = scale_to_standard(units, channels, chosen.sensor)
         self._layout = layout = Layout(float(fs), channels, magnetic)
-        self._framer = Framer(layout)
-        self._alarms = AlarmPanel(settings)
-        self._hearts = Hearts(layout, settings)
-        self.restart()
+        self._quality = ChannelQuality(layout)
+        self._leads = Supervised("lead_meter", lambda _: LeadMeter(layout))
+        self._hearts = Hearts(layout, chosen)
+        self._morphology = Supervised("morphology", lambda _: Morphology(layout, chosen, uterine=not toco))
+        self._start_framing(0)
 
-    def _step(self, first: int, end_s: float, samples: Floats) -> list[Event]:
-        hop, events = self._quality.update(first, end_s, samples * self._scale)
+    def _step(self, first: int, end_s: float, columns: Floats) -> list[Event]:
+        samples = columns[:, : self._channels] * self._scale
+        hop, events = self._quality.update(first, end_s, samples)
+        events += self._leads.run(end_s, lambda stage: stage.update(end_s, samples, events))
         events += self._hearts.update(hop)
-        events += self._morphology.update(hop, events)
-        events += self._analysis.update(end_s, events)
-        events += self._alarms.update(end_s, events)
-        return events
-
-    @property
-    def hearts(self) -> tuple[str, ...]:
-        """The mother, then each declared fetus."""
-        return self._settings.hearts
+        filters = self._hearts.spatial_filters
+        events += self._morphology.run(end_s, lambda stage: stage.update(hop, events, filters))
+        return self._conclude(end_s, events, columns[:, -1] if self._toco else None)
 
     @property
     def unit(self) -> str:
@@ -68,43 +70,42 @@ class Monitor:
         """How many samples have been processed or skipped."""
         return self._framer.position
 
-    def process(self, samples: ArrayLike) -> list[Event]:
-        """Take the next (samples, channels) block, in which NaN marks a missing value."""
-        block = np.asarray(samples, dtype=np.float64)
-        if block.ndim == 1 and self._layout.channels == 1:
-            block = block[:, None]
-        if block.ndim != 2 or block.shape[1] != self._layout.channels:
-            raise ValueError(f"expected samples of shape (n, {self._layout.channels}), not {block.shape}")
-        return [event for hop in self._framer.cut(block) for event in self._step(*hop)]
-
-    def skip(self, samples: int) -> list[Event]:
-        """Let a gap of so many samples pass. Time moves on, and no RR interval spans it."""
-        if samples < 0:
-            raise ValueError("a gap cannot be negative")
-        return self.process(np.broadcast_to(np.nan, (samples, self._layout.channels)))
-
-    def apply(self, command: Command) -> list[Event]:
-        """Carry out a command now. Raises ValueError for one that names no fetus of this monitor."""
-        now_s = self.position / self._layout.fs
-        match command:
-            case Acknowledge() | Fault():
-                return self._alarms.apply(now_s, command)
-            case Name():
-                return self._hearts.name(now_s, command)
-            case Swap():
-                events = self._hearts.swap(now_s, command)
-                self._morphology.swap(command)
-                return events + self._analysis.swap(now_s, command) + self._alarms.swap(now_s, command)
-        raise ValueError(f"{command!r} is not a command")
-
-    def restart(self) -> None:
-        """Forget the signal so far, as after a stage has failed. Time, names and alarms go on."""
+    def restart(self, keep_analysis: bool = False) -> None:
+        super().restart(keep_analysis)
         self._quality = ChannelQuality(self._layout)
         self._hearts.restart()
-        self._morphology = Morphology(self._layout, self._settings)
-        self._analysis = Analysis(self._settings)
+        self._morphology.reset()
 
-    def finish(self) -> list[Event]:
-        """Close the analysis at the end of a record: open epochs and episodes, and the last figures."""
-        now_s = self.position / self._layout.fs
-        return self._morphology.finish(now_s) + self._analysis.finish(now_s)
+    def _start_framing(self, position: int) -> None:
+        """A toco is framed with the leads, as their last column."""
+        columns = self._channels + (self._toco is not None)
+        self._framer = Framer(replace(self._layout, channels=columns))
+        for _ in self._framer.cut(np.broadcast_to(np.nan, (position, columns))):
+            pass
+
+    def _feed(self, samples: Floats, toco: Floats | None) -> list[Event]:
+        block = samples if toco is None else np.column_stack([samples, toco])
+        return [event for hop in self._framer.cut(block) for event in self._step(*hop)]
+
+    def _name(self, now_s: float, command: Name) -> list[Event]:
+        return self._hearts.name(now_s, command)
+
+    def _swap(self, now_s: float, command: Swap) -> list[Event]:
+        events = self._hearts.swap(now_s, command)
+        return events + self._morphology.run(now_s, lambda stage: stage.swap(command))
+
+    def _finish(self, now_s: float) -> list[Event]:
+        return self._morphology.run(now_s, lambda stage: stage.finish(now_s))
+
+    def _snapshot_hearts(self) -> Snapshot:
+        return self._hearts.snapshot()
+
+    def _resume(self, position: int, hearts: Snapshot | None) -> None:
+        restored = Hearts(self._layout, self._settings)
+        if hearts is not None:
+            restored.restore(hearts)
+        self._hearts = restored
+        self._quality = ChannelQuality(self._layout)
+        self._leads.reset()
+        self._morphology.reset()
+        self._start_framing(position)

@@ -69,6 +69,7 @@ RELEASED = {
     "processors.AntenatalTest": "action heart",
     "processors.Components": "time_s fs samples hearts patterns",
     "processors.Criterion": "name label requirement value unit met",
+    "processors.CtgMonitor": "fs channels fhr mhr settings toco",
     "processors.LeadQuality": "time_s contact noise mains mains_hz",
     "processors.Limits": "time_s hearts",
     "processors.RhythmReading": (
@@ -84,6 +85,9 @@ RELEASED = {
     "processors.Monitor.apply": "command",
     "processors.Monitor.restart": "",
     "processors.Monitor.finish": "",
+    "processors.Monitor.settings": "",
+    "processors.Monitor.snapshot": "",
+    "processors.Monitor.restore": "snapshot position",
     "drivers.Driver.open": "",
     "drivers.Driver.read": "timeout_s",
     "drivers.Driver.close": "",

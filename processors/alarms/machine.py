@@ -1,9 +1,10 @@
 """The one state machine behind every alarm."""
 
 from enum import Enum, auto
-from typing import Literal
+from typing import Literal, get_args
 
 from processors.events import Priority
+from processors.snapshot import Snapshot, choice, number
 
 State = Literal["raised", "acknowledged", "cleared"]
 
@@ -59,6 +60,27 @@ class Alarm:
             return ("acknowledged", "cleared")
         self.state, self._silent_until_s = "acknowledged", now_s + self._silence_s
         return ("acknowledged",)
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "state": self.state,
+            "priority": self.priority,
+            "since_s": self.since_s,
+            "latched": self.latched,
+            "silent_until_s": self._silent_until_s,
+            "unanswered_s": self._unanswered_s,
+        }
+
+    def restore(self, now_s: float, snapshot: Snapshot, *, same_time_axis: bool) -> None:
+        """On a new time axis the alarm dates from now, and a silence is over."""
+        self.state = choice(snapshot["state"], get_args(State))
+        self.priority = choice(snapshot["priority"], get_args(Priority))
+        self.latched = choice(snapshot["latched"], (False, True))
+        self.since_s = number(snapshot["since_s"]) if same_time_axis else now_s
+        silent_until_s = number(snapshot["silent_until_s"]) if same_time_axis else now_s
+        self._silent_until_s = min(silent_until_s, now_s + self._silence_s)
+        self._unanswered_s = number(snapshot["unanswered_s"])
+        self._updated_s = now_s
 
     def _while_present(self, now_s: float, step_s: float) -> tuple[State, ...]:
         if self.state == "cleared":

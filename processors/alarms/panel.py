@@ -1,21 +1,38 @@
 """All the alarms of one bed."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import get_args
 
+from processors.alarms.limits import changed
 from processors.alarms.machine import Alarm, Cause, State
-from processors.alarms.rules import KINDS, SYSTEM, TWINS, Observations, build_rules
+from processors.alarms.rules import KINDS, SYSTEM, TWINS, Observations, Rule, build_rules
 from processors.alarms.timer import DelayTimer, LimitReading
-from processors.events import Acknowledge, AlarmChange, Event, Fault, FaultKind, Swap
+from processors.ctg.guidelines import PROLONGED_DECELERATION_S
+from processors.events import (
+    MOTHER,
+    Acknowledge,
+    AlarmChange,
+    Event,
+    Fault,
+    FaultKind,
+    Limits,
+    SetLimits,
+    StageFailure,
+    Swap,
+)
 from processors.labels import after_swap
 from processors.settings import Settings
+from processors.snapshot import Snapshot, text
 
 # A lead that stays off, or a full disk, should not call the staff back every two minutes.
 LOW_PRIORITY_SILENCES = 5
+STAGE_RECOVERY_S = 15.0  # without a failure, so that a stage that keeps failing is one alarm
 
 _Key = tuple[str, str]  # heart, kind
 _TWIN_TACHYCARDIA = (TWINS, "twin_tachycardia")
+_PROCESSING_FAULT = (SYSTEM, "processing_fault")
 
 
 @dataclass(slots=True)
@@ -29,61 +46,77 @@ class _Slot:
 
 
 class AlarmPanel:
-    """Turns each hop's events, and the user's commands, into alarm changes."""
+    """Turns each hop's events, and the user's commands, into alarm changes.
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings.alarms
+    Without a `mother` in the source, she has no limits and no alarms. The first change is `serial` + 1.
+    """
+
+    def __init__(self, settings: Settings, *, mother: bool = True, serial: int = 0) -> None:
+        self.serial = serial  # of the last change
+        self._settings = settings
         self._fetuses = settings.hearts[1:]
-        self._rules = {(rule.heart, rule.kind): rule for rule in build_rules(settings)}
-        self._faults = [(SYSTEM, kind) for kind in get_args(FaultKind)]
-        self._slots = {
-            key: self._new_slot(key[1]) for key in (*self._rules, _TWIN_TACHYCARDIA, *self._faults)
-        }
+        self._limits = _configured_limits(settings, mother=mother)
+        self._changed_limits: dict[str, dict[str, float]] = {}  # by commands
+        self._rules = self._build_rules()
+        self._fault_keys = [(SYSTEM, kind) for kind in get_args(FaultKind)]
+        self._faults: set[str] = set()  # that were reported from outside
+        self._stage_failed_s = -math.inf
+        twins = [_TWIN_TACHYCARDIA] if len(self._fetuses) > 1 else []
+        self._slots = {key: self._new_slot(key[1]) for key in (*self._rules, *twins, *self._fault_keys)}
         self._observed = Observations()
-        self._serial = 0
+
+    def limits(self, now_s: float) -> Limits:
+        return Limits(time_s=now_s, hearts={h: dict(values) for h, values in self._limits.hearts.items()})
 
     def update(self, now_s: float, events: Sequence[Event]) -> list[Event]:
         """Take the events of the hop that ends at `now_s`."""
-        observed, changes = self._observed, []
-        observed.take(events)
+        self._observed.take(events)
+        changes = self.note_failures(now_s, events)
         for key, rule in self._rules.items():
-            slot, reading = self._slots[key], rule.read(observed)
+            slot, reading = self._slots[key], rule.read(self._observed)
             if slot.timer.idle and reading is not LimitReading.PAST:
                 continue
             slot.cause = slot.timer.update(reading, rule.delay_s, rule.recovery_s)
             if slot.cause is Cause.PRESENT:
-                slot.message = rule.describe(observed)
+                slot.message = rule.describe(self._observed)
             changes += self._follow(now_s, key)
         if len(self._fetuses) > 1:
             changes += self._follow_twins(now_s)
-        for key in self._faults:
+        for key in self._fault_keys:
             if self._slots[key].cause is Cause.PRESENT:
-                changes += self._follow(now_s, key)
+                changes += self._follow_fault(now_s, key)
         return changes
 
-    def apply(self, now_s: float, command: Acknowledge | Fault) -> list[Event]:
-        """Acknowledge an alarm, or start or end a fault. Either does nothing when repeated."""
+    def note_failures(self, now_s: float, events: Sequence[Event]) -> list[Event]:
+        """Raise `processing_fault` if a stage has failed."""
+        failed = [event.stage for event in events if isinstance(event, StageFailure)]
+        if not failed:
+            return []
+        self._stage_failed_s = now_s
+        self._slots[_PROCESSING_FAULT].message = f"The {failed[0]} stage failed and was restarted"
+        return self._follow_fault(now_s, _PROCESSING_FAULT)
+
+    def apply(self, now_s: float, command: Acknowledge | Fault | SetLimits) -> list[Event]:
+        """Acknowledge an alarm, start or end a fault, or change limits. Running delays go on."""
+        if isinstance(command, SetLimits):
+            self._set_limits(command)
+            return [self.limits(now_s)]
         if isinstance(command, Acknowledge):
             key = (command.heart, command.kind)
             if key not in self._slots:
                 return []
             return [self._change(now_s, key, state) for state in self._slots[key].alarm.acknowledge(now_s)]
         key = (SYSTEM, command.kind)
-        if key not in self._faults:
+        if key not in self._fault_keys:
             raise ValueError(f"there is no fault called {command.kind!r}")
-        slot = self._slots[key]
-        slot.cause = Cause.PRESENT if command.active else Cause.GONE
-        if command.active:
-            slot.message = command.message or command.kind.replace("_", " ").capitalize()
-        if command.kind == "device_stalled":
-            self._observed.device_stalled = command.active
-        return self._follow(now_s, key)
+        self._set_fault(command)
+        return self._follow_fault(now_s, key)
 
     def swap(self, now_s: float, swap: Swap) -> list[Event]:
         """Announce each standing alarm under its heart's new label, then clear the labels left behind."""
         before = self._slots
         self._slots = {(heart, kind): before[after_swap(heart, swap), kind] for heart, kind in before}
-        self._observed.ctg = {after_swap(heart, swap): ctg for heart, ctg in self._observed.ctg.items()}
+        self._observed.swap(swap)
         arrived, left = [], []
         for key, slot in self._slots.items():
             if slot is not before[key] and slot.alarm.state != "cleared":
@@ -96,10 +129,84 @@ class AlarmPanel:
             changes.append(self._change(now_s, key, "cleared", moved))
         return changes
 
+    def snapshot(self) -> Snapshot:
+        """The changed limits, and the alarms that stand or whose delay is running."""
+        return {
+            "limits": {heart: dict(values) for heart, values in self._changed_limits.items()},
+            "alarms": [
+                {
+                    "heart": heart,
+                    "kind": kind,
+                    "message": slot.message,
+                    "alarm": slot.alarm.snapshot(),
+                    "timer": slot.timer.snapshot(),
+                }
+                for (heart, kind), slot in self._slots.items()
+                if slot.alarm.state != "cleared" or not slot.timer.idle
+            ],
+        }
+
+    def restore(self, now_s: float, snapshot: Snapshot, gap_s: float | None) -> list[Event]:
+        """Fill a new panel, and announce what stands. `gap_s` is None if the time axis is a new one."""
+        for heart, values in snapshot["limits"].items():
+            if heart in self._limits.hearts:
+                self._restore_limits(SetLimits(heart, dict(values)))
+        standing = []
+        for stored in snapshot["alarms"]:
+            key = stored["heart"], stored["kind"]
+            if (slot := self._slots.get(key)) is None:
+                continue
+            slot.message = text(stored["message"])
+            slot.alarm.restore(now_s, stored["alarm"], same_time_axis=gap_s is not None)
+            slot.timer.restore(stored["timer"], math.inf if gap_s is None else gap_s)
+            if slot.alarm.state == "cleared":
+                continue
+            standing.append(key)
+            if slot.alarm.latched:
+                continue
+            slot.cause = Cause.DOUBTFUL
+            if key == _PROCESSING_FAULT:  # it ends once the new process has run well
+                self._stage_failed_s = now_s
+                slot.cause = Cause.PRESENT
+            elif key in self._fault_keys:
+                self._set_fault(Fault(stored["kind"], True, slot.message))
+                slot.cause = Cause.PRESENT
+        return [self._change(now_s, key, self._slots[key].alarm.state) for key in standing]
+
+    def _build_rules(self) -> dict[_Key, Rule]:
+        return {(rule.heart, rule.kind): rule for rule in build_rules(self._settings, self._limits)}
+
+    def _set_limits(self, command: SetLimits) -> None:
+        self._limits = changed(self._limits, command)
+        self._changed_limits.setdefault(command.heart, {}).update(command.values)
+        self._rules = self._build_rules()
+
+    def _restore_limits(self, command: SetLimits) -> None:
+        """Limits that no longer fit the configured ones give way to those, and the alarms are still kept."""
+        try:
+            self._set_limits(command)
+        except ValueError:
+            return
+
+    def _set_fault(self, command: Fault) -> None:
+        if command.active:
+            self._faults.add(command.kind)
+            message = command.message or command.kind.replace("_", " ").capitalize()
+            self._slots[SYSTEM, command.kind].message = message
+        else:
+            self._faults.discard(command.kind)
+        self._observed.set_stalled("device_stalled" in self._faults)
+
     def _new_slot(self, kind: str) -> _Slot:
         priority, _ = KINDS[kind]
-        silence_s = self._settings.silence_s * (LOW_PRIORITY_SILENCES if priority == "low" else 1)
-        return _Slot(Alarm(priority, silence_s, self._settings.escalation_s))
+        alarms = self._settings.alarms
+        silence_s = alarms.silence_s * (LOW_PRIORITY_SILENCES if priority == "low" else 1)
+        return _Slot(Alarm(priority, silence_s, alarms.escalation_s))
+
+    def _follow_fault(self, now_s: float, key: _Key) -> list[Event]:
+        stage_failed = key == _PROCESSING_FAULT and now_s - self._stage_failed_s < STAGE_RECOVERY_S
+        self._slots[key].cause = Cause.PRESENT if stage_failed or key[1] in self._faults else Cause.GONE
+        return self._follow(now_s, key)
 
     def _follow_twins(self, now_s: float) -> list[Event]:
         present = standing = 0
@@ -120,7 +227,7 @@ class AlarmPanel:
     def _change(self, now_s: float, key: _Key, state: State, slot: _Slot | None = None) -> Event:
         heart, kind = key
         slot = slot or self._slots[key]
-        self._serial += 1
+        self.serial += 1
         return AlarmChange(
             time_s=now_s,
             heart=heart,
@@ -128,8 +235,18 @@ class AlarmPanel:
             state=state,
             priority=slot.alarm.priority,
             category=KINDS[kind][1],
-            serial=self._serial,
+            serial=self.serial,
             since_s=slot.alarm.since_s,
             latched=slot.alarm.latched,
             message=slot.message,
+            bpm={each: self._observed.bpm.get(each) for each in self._settings.hearts},
         )
+
+
+def _configured_limits(settings: Settings, *, mother: bool) -> Limits:
+    hearts = {MOTHER: asdict(settings.alarms.mother)} if mother else {}
+    for fetus in settings.hearts[1:]:
+        hearts[fetus] = values = asdict(settings.alarms.limits_of(fetus))
+        if values["prolonged_deceleration_delay_s"] is None:
+            values["prolonged_deceleration_delay_s"] = PROLONGED_DECELERATION_S[settings.guideline]
+    return Limits(time_s=0.0, hearts=hearts)

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Literal
 
 from processors.alarm_settings import FetalLimits, MaternalLimits
+from processors.alarms.limits import as_settings
 from processors.alarms.timer import LimitReading, read_excess
 from processors.ctg.events import Ctg
-from processors.ctg.guidelines import PROLONGED_DECELERATION_S
-from processors.events import MOTHER, Event, Priority, Rates, Sensors
-from processors.labels import pairs_of
+from processors.events import MOTHER, Event, Limits, Priority, Rates, Sensors, Swap
+from processors.labels import pair_name, swapped
 from processors.settings import Settings
 
 SYSTEM, TWINS = "system", "twins"
@@ -70,6 +71,15 @@ class Observations:
                     number for number, state in enumerate(event.states, 1) if state in ("missing", "flat")
                 )
 
+    def swap(self, swap: Swap) -> None:
+        self.bpm = swapped(self.bpm, swap)
+        self.ctg = swapped(self.ctg, swap)
+
+    def set_stalled(self, stalled: bool) -> None:
+        self.device_stalled = stalled
+        if stalled:  # no hop may come to take the last rates away
+            self.bpm = {}
+
 
 @dataclass(frozen=True, slots=True)
 class Rule:
@@ -83,19 +93,19 @@ class Rule:
     describe: Callable[[Observations], str]
 
 
-def build_rules(settings: Settings) -> Iterator[Rule]:
-    """The timed alarms of one bed."""
+def build_rules(settings: Settings, in_force: Limits) -> Iterator[Rule]:
+    """The timed alarms of one bed, for the hearts that have limits."""
     alarms = settings.alarms
-    yield from _rate_rules(MOTHER, alarms.mother, alarms.hysteresis_bpm)
-    yield _signal_loss(MOTHER, alarms.mother.signal_loss_delay_s)
-    for fetus in settings.hearts[1:]:
-        limits = alarms.limits_of(fetus)
-        yield from _rate_rules(fetus, limits, alarms.hysteresis_bpm)
-        yield _prolonged_deceleration(fetus, limits, settings)
-        yield _reduced_variability(fetus, limits)
-        yield _signal_loss(fetus, limits.signal_loss_delay_s)
-    for pair in pairs_of(settings.hearts):
-        yield _coincidence(pair, alarms.coincidence_delay_s)
+    for heart, values in in_force.hearts.items():
+        limits = as_settings(heart, values)
+        yield from _rate_rules(heart, limits, alarms.hysteresis_bpm)
+        if isinstance(limits, FetalLimits):
+            delay_s = values["prolonged_deceleration_delay_s"]
+            yield _prolonged_deceleration(heart, limits, delay_s, alarms.hysteresis_bpm)
+            yield _reduced_variability(heart, limits)
+        yield _signal_loss(heart, limits.signal_loss_delay_s)
+    for hearts in combinations(in_force.hearts, 2):
+        yield _coincidence(hearts, alarms.coincidence_delay_s)
     yield Rule(SYSTEM, "lead_off", _read_leads, alarms.lead_off_delay_s, SIGNAL_RECOVERY_S, _describe_leads)
 
 
@@ -124,12 +134,9 @@ def _rate_limit(heart: str, kind: str, limit_bpm: float, delay_s: float, hystere
     return Rule(heart, kind, read, delay_s, RATE_RECOVERY_S, lambda _: message)
 
 
-def _prolonged_deceleration(fetus: str, limits: FetalLimits, settings: Settings) -> Rule:
-    delay_s = limits.prolonged_deceleration_delay_s
-    if delay_s is None:
-        delay_s = PROLONGED_DECELERATION_S[settings.guideline]
+def _prolonged_deceleration(fetus: str, limits: FetalLimits, delay_s: float, hysteresis_bpm: float) -> Rule:
     mid_normal_bpm = (limits.bradycardia_bpm + limits.tachycardia_bpm) / 2
-    hysteresis_bpm = min(settings.alarms.hysteresis_bpm, limits.deceleration_depth_bpm / 2)
+    hysteresis_bpm = min(hysteresis_bpm, limits.deceleration_depth_bpm / 2)
 
     def read(observed: Observations) -> LimitReading:
         bpm, ctg = observed.bpm.get(fetus), observed.ctg.get(fetus)
@@ -164,9 +171,13 @@ def _signal_loss(heart: str, delay_s: float) -> Rule:
     return Rule(heart, "signal_loss", read, delay_s, SIGNAL_RECOVERY_S, lambda _: message)
 
 
-def _coincidence(pair: str, delay_s: float) -> Rule:
+def _coincidence(hearts: tuple[str, str], delay_s: float) -> Rule:
+    pair = pair_name(*hearts)
+
     def read(observed: Observations) -> LimitReading:
-        return LimitReading.PAST if pair in observed.coincident else LimitReading.CLEAR
+        if pair in observed.coincident:
+            return LimitReading.PAST
+        return LimitReading.UNKNOWN if observed.bpm.keys().isdisjoint(hearts) else LimitReading.CLEAR
 
     message = "The two traces may be the same heart"
     return Rule(pair, "coincidence", read, delay_s, RATE_RECOVERY_S, lambda _: message)

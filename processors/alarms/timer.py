@@ -1,9 +1,11 @@
 """Decides from readings, one each hop, whether a limit has been passed for long enough."""
 
+import math
 from enum import Enum, auto
 
 from processors.alarms.machine import Cause
 from processors.dsp.hop import HOP_S
+from processors.snapshot import Snapshot, choice, number
 
 # Time spent just inside the limit runs the count back slowly: a rate that hovers at the limit
 # alarms in the end, and one that only touches it now and then never does.
@@ -53,6 +55,16 @@ class DelayTimer:
         if not self._tripped:
             return Cause.GONE
         return Cause.PRESENT if reading is LimitReading.PAST else Cause.DOUBTFUL
+
+    def snapshot(self) -> Snapshot:
+        return {"tripped": self._tripped, "past_s": self._past_s}
+
+    def restore(self, snapshot: Snapshot, gap_s: float) -> None:
+        """Go on as after a dropout of `gap_s`, which is not bridged."""
+        self._tripped = choice(snapshot["tripped"], (False, True))
+        self._past_s = number(snapshot["past_s"]) if gap_s < math.inf else 0.0
+        self._unknown_s = gap_s if gap_s < math.inf else 0.0
+        self.idle = not self._tripped and self._past_s == 0
 
     def _count(self, reading: LimitReading, delay_s: float, recovery_s: float) -> None:
         if reading is LimitReading.PAST:

@@ -1,9 +1,18 @@
-"""What the reading of the CTG reports."""
+"""What the reading of the CTG takes and reports."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from processors.events import Event
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RateSegment(Event):
+    """The CTG's input, which is never reported: a normal RR interval, or a sample of a trace."""
+
+    heart: str
+    start_s: float  # it ends at `time_s`
+    bpm: float
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

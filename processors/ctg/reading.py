@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.ctg import guidelines
-from processors.ctg.events import Ctg
-from processors.ctg.trace import BIN_S, WINDOW_BINS, Trace
+from processors.ctg.events import Ctg, RateSegment
+from processors.ctg.trace import BIN_S, HISTORY_BINS, MAX_BPM, WINDOW_BINS, Trace
 from processors.dsp.arrays import Floats
-from processors.events import EpisodeKind
-from processors.rhythm.episodes import Finding, Interval
+from processors.events import Episode, EpisodeKind, Event
 from processors.settings import Settings
+from processors.snapshot import Snapshot, optional_number, pack_series, unpack_series
+from processors.snapshot import number as as_number
 
 READING_BINS = 12  # 15 s, and a whole number of epochs
 WAIT_S = 5.0  # for late beats, and for odd intervals to be explained
@@ -22,6 +23,16 @@ AT_BASELINE_BPM = 3.0
 FLANK_BINS = 24
 REBOUND_BINS = 12  # a rise that begins so soon after a deceleration is its overshoot, and does not reassure
 MAX_GAP_BINS = 24  # signal is often lost at the bottom of a deceleration
+
+
+Finding = tuple[EpisodeKind, float, float, float]  # kind, start, end, peak
+
+
+def _episodes(heart: str, now_s: float, findings: list[Finding]) -> list[Episode]:
+    return [
+        Episode(time_s=now_s, heart=heart, kind=kind, start_s=start_s, end_s=end_s, peak_bpm=peak_bpm)
+        for kind, start_s, end_s, peak_bpm in findings
+    ]
 
 
 @dataclass(slots=True)
@@ -57,26 +68,55 @@ class CtgReader:
         self._onset = -1  # the bin of the last abrupt tachycardia
         self._scanned = self._free = self._trace.end  # the next bin to scan; the first in no episode
 
-    def add_normal(self, interval: Interval) -> None:
-        self._trace.add(interval)
+    def add(self, segment: RateSegment) -> None:
+        self._trace.add(segment)
+
+    def snapshot(self) -> Snapshot:
+        trace = self._trace
+        return {
+            "end": trace.end,
+            "bpm": pack_series(trace.bpm),
+            "baseline_bpm": self._baseline_bpm,
+            "away": self._excursion and self._excursion.first,
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        trace = self._trace
+        if not 0 <= trace.end - as_number(snapshot["end"]) < WINDOW_BINS:
+            return  # too long ago to be a guide
+        trace.end = int(snapshot["end"])
+        trace.bpm = unpack_series(snapshot["bpm"], 0, 2 * MAX_BPM).reshape(HISTORY_BINS)
+        self._baseline_bpm = optional_number(snapshot["baseline_bpm"])
+        self._scanned = self._free = trace.end
+        self._met_baseline = True
+        if self._baseline_bpm is not None and not 0 < self._baseline_bpm < 2 * MAX_BPM:
+            raise ValueError("the baseline is not a rate")
+        if snapshot["away"] is not None and self._baseline_bpm:
+            sign = 1 if np.nansum(trace.bpm[-READING_BINS:] - self._baseline_bpm) > 0 else -1
+            self._excursion = _Excursion(
+                sign,
+                min(max(int(as_number(snapshot["away"])), trace.start), trace.end - 1),
+                trace.end - 1,
+                trace.end - 1,
+            )
 
     def add_abrupt_onset(self, time_s: float) -> None:
         """A rise that holds this time is an arrhythmia, and no reassuring acceleration."""
         self._onset = int(time_s // BIN_S)
 
-    def due(self, heart: str, now_s: float) -> list[Finding | Ctg]:
+    def due(self, heart: str, now_s: float) -> list[Event]:
         """Every 15 s, the episodes that have ended and a new reading."""
         end = int((now_s - WAIT_S) // (BIN_S * READING_BINS)) * READING_BINS
         if end <= self._trace.end:
             return []
-        return [*self._advance(end), self._reading(heart, now_s)]
+        return [*_episodes(heart, now_s, self._advance(end)), self._reading(heart, now_s)]
 
-    def finish(self, heart: str, now_s: float) -> list[Finding | Ctg]:
+    def finish(self, heart: str, now_s: float) -> list[Event]:
         """Close an open deceleration, and give the last reading. A rise that has not ended may be drift."""
         findings = self._advance(int(now_s // BIN_S))
         if self._baseline_bpm is not None and self._excursion and self._excursion.sign < 0:
             findings += self._close(self._baseline_bpm)
-        return [*findings, self._reading(heart, now_s)]
+        return [*_episodes(heart, now_s, findings), self._reading(heart, now_s)]
 
     def _advance(self, end: int) -> list[Finding]:
         trace, findings = self._trace, []
@@ -144,9 +184,7 @@ class CtgReader:
         if away.sign < 0 and prolonged and np.median(heights) >= least_bpm:
             kind = "prolonged_deceleration"
         return [
-            Finding(
-                kind, away.first * BIN_S, self._free * BIN_S, baseline_bpm + away.sign * float(heights.max())
-            )
+            (kind, away.first * BIN_S, self._free * BIN_S, baseline_bpm + away.sign * float(heights.max()))
         ]
 
     def _reading(self, heart: str, now_s: float) -> Ctg:

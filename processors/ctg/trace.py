@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from processors.ctg.events import RateSegment
 from processors.dsp.arrays import Bools, Floats
-from processors.rhythm.episodes import Interval
 
+MIN_BPM = 30.0
+MAX_BPM = 320.0
 BIN_S = 1.25
 EPOCH_BINS = 3  # the 3.75 s of Dawes and Redman
 MINUTE_BINS = 48
@@ -37,13 +39,13 @@ class Trace:
         """The number of the oldest bin."""
         return self.end - HISTORY_BINS
 
-    def add(self, interval: Interval) -> None:
+    def add(self, interval: RateSegment) -> None:
         """Share a normal interval among the bins that it overlaps."""
-        for number in range(max(self.end, int(interval.start_s // BIN_S)), int(interval.end_s // BIN_S) + 1):
-            overlap_s = min(interval.end_s, (number + 1) * BIN_S) - max(interval.start_s, number * BIN_S)
+        for number in range(max(self.end, int(interval.start_s // BIN_S)), int(interval.time_s // BIN_S) + 1):
+            overlap_s = min(interval.time_s, (number + 1) * BIN_S) - max(interval.start_s, number * BIN_S)
             if overlap_s > 0:
                 seconds, beats = self._open.get(number, (0.0, 0.0))
-                self._open[number] = seconds + overlap_s, beats + overlap_s / interval.rr_s
+                self._open[number] = seconds + overlap_s, beats + overlap_s * interval.bpm / 60
 
     def advance(self, end: int) -> None:
         """Close the bins before number `end`."""

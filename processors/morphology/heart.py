@@ -28,6 +28,8 @@ ALIGNMENT_GAIN = 0.15  # the share of a beat's measured delay by which later bea
 MAX_ALIGNMENT_S = 0.012
 MATERNAL_PHASE_BEATS = 16  # kept, so that they reach back to the fetal beat being averaged
 
+SpatialFilter = tuple[Floats, Floats]  # unmixing (channels, components), and mixing (components, channels)
+
 
 @dataclass(frozen=True, slots=True)
 class _AlignedBeat:
@@ -49,6 +51,7 @@ class HeartModel:
         self.channel: int | None = None  # whose sign and size the trace has
         self.block: TraceBlock | None = None  # the latest of its trace
         self._template = BeatTemplate(window, channels)
+        self._ventricular_template = BeatTemplate(window, channels)
         self._model = RingBuffer(HISTORY_SAMPLES, channels)
         self._trace = trace
         self._spatial_filter: Floats | None = None
@@ -75,7 +78,7 @@ class HeartModel:
 
     def model_beats(self, start: int, stop: int, signal: RingBuffer, others: Iterable["HeartModel"]) -> None:
         """Model the beats reported before `stop`. Before `start`, the `signal` is already a residual."""
-        template, window = self._template, self._template.window
+        window = self._template.window
         while self._reported and self._reported[0][1] < stop:
             beat, position = self._reported.popleft()
             at = round(position + self._alignment)
@@ -83,20 +86,23 @@ class HeartModel:
             if at - window.qrs_half_width < max(start, self._last_beat):
                 continue
             if at - self._last_beat > samples(READAPT_AFTER_S):
-                template.readapt()
+                self._template.readapt()
+            template = self._template_for(beat)
             if template.beats >= MIN_TEMPLATE_BEATS:  # a bad first beat must not spoil the other hearts
                 onset = at - window.before
                 first = max(onset, (self._last_beat + at) // 2, start)
                 self._model.view(first, at + window.after)[:] = template.wave[first - onset :]
-                qrs = at - window.qrs_half_width, at + window.qrs_half_width + 1
-                self._model.view(*qrs)[:] += self._qrs_correction(aligned, qrs, signal, others)
+                if template is self._template:
+                    qrs = at - window.qrs_half_width, at + window.qrs_half_width + 1
+                    self._model.view(*qrs)[:] += self._qrs_correction(aligned, qrs, signal, others)
             self._modelled.append(aligned)
             self._last_beat = at
 
-    def extend_trace(self, stop: int, residual: Floats | None) -> None:
+    def extend_trace(self, stop: int, residual: Floats | None, given: SpatialFilter | None) -> None:
         """Set `block` from the (samples, channels) residual that ends at `stop`, which is None in a gap.
 
-        The residual with the heart's own model put back is the signal less the other hearts.
+        The residual with the heart's own model put back is the signal less the other hearts. A `given`
+        spatial filter takes the place of its own.
         """
         if residual is None or self._spatial_filter is None or not self.is_tracked(stop):
             self.block = None
@@ -106,8 +112,11 @@ class HeartModel:
             self._uniform_from = start
             self._trace.restart(start)
         self._trace_end = stop
-        own = self._model.view(start, stop)
-        self.block = self._trace.extend(stop, own @ self._spatial_filter, residual @ self._spatial_filter)
+        weights = self._spatial_filter
+        if given is not None:
+            unmixing, mixing = given
+            weights = unmixing @ mixing[:, self.channel]
+        self.block = self._trace.extend(stop, self._model.view(start, stop) @ weights, residual @ weights)
 
     def learn(self, label: str, residual: RingBuffer, valid_from: int, valid_to: int) -> list[Event]:
         """Learn from the beats that lie wholly in the span over which the `residual` is valid."""
@@ -128,13 +137,16 @@ class HeartModel:
             error = residual.view(start, stop)
             cycle = error + self._model.view(start, stop)
             energy = min(np.vdot(error, error), np.vdot(cycle, cycle))  # the model may be at fault
-            self._template.learn(cycle, float(energy) / len(cycle))
-            events += self._measure(label, aligned, cycle, error)
+            if aligned.beat.kind != "premature":  # whose P wave differs, and lies on the last T
+                self._template_for(aligned.beat).learn(cycle, float(energy) / len(cycle))
+            if aligned.beat.kind == "normal":
+                events += self._measure(label, aligned, cycle, error)
         return events
 
     def reset_channels(self, channels: Bools) -> None:
         """Learn the template afresh on these channels."""
         self._template.reset_channels(channels)
+        self._ventricular_template.reset_channels(channels)
 
     def update_spatial_filter(self, whitener: Floats, allowed: Bools) -> None:
         """Renew the filter, giving the trace the heart's sign and size on one of the `allowed` channels."""
@@ -148,6 +160,9 @@ class HeartModel:
         if previous is not None and previous != self.channel:
             self._change_channel(self.components.scale_between(previous, self.channel))
 
+    def _template_for(self, beat: Beat) -> BeatTemplate:
+        return self._ventricular_template if beat.kind == "ventricular" else self._template
+
     def _qrs_correction(
         self, aligned: _AlignedBeat, qrs: tuple[int, int], signal: RingBuffer, others: Iterable["HeartModel"]
     ) -> Floats:
@@ -155,7 +170,7 @@ class HeartModel:
         return self._template.fractional_delay(aligned.fraction)
 
     def _measure(self, label: str, aligned: _AlignedBeat, cycle: Floats, error: Floats) -> list[Event]:
-        """Called with each (samples, channels) cycle that was learnt, and its difference from the model."""
+        """Called with each normal (samples, channels) cycle, and its difference from the model."""
         return []
 
     def _examine_missing(self, label: str, missing: Beat, at: int) -> list[Event]:

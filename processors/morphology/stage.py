@@ -1,17 +1,17 @@
 """The wide-band path, from each hop and its beats to traces, intervals, field maps and episodes."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from processors.dsp.arrays import Floats
 from processors.dsp.hop import HOP_S, Hop, Layout
 from processors.dsp.ring_buffer import RingBuffer
-from processors.events import MOTHER, Beat, Event, Swap
+from processors.events import MOTHER, Advisory, Beat, Event, Swap
 from processors.morphology.channels import ChannelAvailability
 from processors.morphology.events import TRACE_DELAY_S, TRACE_FS, FieldMap, Traces
-from processors.morphology.heart import FetalModel, HeartModel, MaternalModel
+from processors.morphology.heart import FetalModel, HeartModel, MaternalModel, SpatialFilter
 from processors.morphology.spatial_filter import NoiseCovariance
 from processors.morphology.template import MATERNAL_WINDOW
 from processors.morphology.timebase import (
@@ -46,8 +46,9 @@ class Morphology:
     which need not be the first of the run.
     """
 
-    def __init__(self, layout: Layout, settings: Settings) -> None:
+    def __init__(self, layout: Layout, settings: Settings, *, uterine: bool = True) -> None:
         channels = layout.channels
+        self._needs_filters = settings.separation == "ica"
         self._hops = 0
         self._blocks = 0
         self._origin_s = 0.0
@@ -58,20 +59,25 @@ class Morphology:
         self._usable = deque([np.ones(channels, dtype=bool)] * HOPS_PER_BLOCK, maxlen=HOPS_PER_BLOCK)
         self._noise = NoiseCovariance(channels)
         self._whitener = np.zeros((channels, 0))
-        self._mother = MaternalModel(channels)
-        self._fetuses = {label: FetalModel(channels, self._mother) for label in settings.hearts[1:]}
-        self._hearts: dict[str, HeartModel] = {MOTHER: self._mother, **self._fetuses}
-        self._uterus = None if layout.magnetic else UterineEstimator(channels)
+        self._new_models(channels, settings.hearts[1:])
+        self._uterus = UterineEstimator(channels) if uterine and not layout.magnetic else None
         waiting_hops = _BLOCK_DELAY_HOPS - DELAY_SAMPLES // HOP_SAMPLES + HOPS_PER_BLOCK
         self._drift = np.zeros((waiting_hops, channels))  # each hop's level that the filter removed
 
-    def update(self, hop: Hop, events: Sequence[Event]) -> list[Event]:
-        """Take one hop of repaired signal, and the beats reported in it."""
+    def update(
+        self, hop: Hop, events: Sequence[Event], filters: Mapping[str, SpatialFilter] | None = None
+    ) -> list[Event]:
+        """Take one hop of repaired signal, and the beats reported in it.
+
+        With separation by ICA, a fetus's trace is made with its entry in `filters`, and is blank without one.
+        """
         if not self._hops:
             self._origin_s = hop.end_s - HOP_S
         for event in events:
             if isinstance(event, Beat):
                 self._hearts[event.heart].report(event, (event.time_s - self._origin_s) * TRACE_FS)
+            elif isinstance(event, Advisory) and event.kind == "role_corrected" and event.active:
+                self._new_models(len(hop.usable), list(self._fetuses))
         self._filter.add(hop)
         self._usable.append(hop.usable)
         output_hop = self._hops - _TRACE_DELAY_HOPS
@@ -81,13 +87,14 @@ class Morphology:
             self._filter_block()
         if output_hop < 0:
             return []
-        found = self._process_block(hop.end_s) if starts_block else []
+        found = self._process_block(hop.end_s, filters or {}) if starts_block else []
         return [self._traces(output_hop), *found]
 
-    def swap(self, swap: Swap) -> None:
+    def swap(self, swap: Swap) -> list[Event]:
         fetuses = self._fetuses
         fetuses[swap.first], fetuses[swap.second] = fetuses[swap.second], fetuses[swap.first]
         self._hearts.update(fetuses)
+        return []
 
     def finish(self, now_s: float) -> list[Event]:
         """The traces end blank, since the last beats were never reported and so cannot be subtracted."""
@@ -98,6 +105,11 @@ class Morphology:
             events += filter(None, last)
         return events + (self._uterus.finish(now_s) if self._uterus else [])
 
+    def _new_models(self, channels: int, fetuses: Sequence[str]) -> None:
+        self._mother = MaternalModel(channels)
+        self._fetuses = {label: FetalModel(channels, self._mother) for label in fetuses}
+        self._hearts: dict[str, HeartModel] = {MOTHER: self._mother, **self._fetuses}
+
     def _filter_block(self) -> None:
         stop = self._hops * HOP_SAMPLES - DELAY_SAMPLES
         filtered, drift = self._filter.filter()
@@ -105,14 +117,16 @@ class Morphology:
         self._drift = np.concatenate([self._drift[HOPS_PER_BLOCK:], drift])
         self._channels.update(np.array(self._usable))
 
-    def _process_block(self, now_s: float) -> list[Event]:
+    def _process_block(self, now_s: float, filters: Mapping[str, SpatialFilter]) -> list[Event]:
         self._blocks += 1
         stop = self._blocks * BLOCK_SAMPLES + LOOK_AHEAD
         residual = self._subtract_hearts(stop)
         self._renew_spatial_filters(stop)
         events: list[Event] = []
         for label, heart in self._hearts.items():
-            heart.extend_trace(stop, residual if self._gap_end < stop else None)
+            waits = self._needs_filters and label != MOTHER and label not in filters
+            blank = waits or self._gap_end >= stop
+            heart.extend_trace(stop, None if blank else residual, filters.get(label))
             events += heart.learn(label, self._signal, self._gap_end, stop)
         if self._is_due(MOVEMENT_CHECK_EVERY_S):
             events += self._movements(now_s)

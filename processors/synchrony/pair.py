@@ -21,6 +21,7 @@ SURROGATE_BLOCK_S = 300.0  # surrogates are drawn within blocks as long as the p
 HISTORY_S = SURROGATE_BLOCK_S + CONTEXT_S + REPORT_EVERY_S
 REALISATIONS_PER_HOP = 40  # a report is worked out over several hops, so that none takes long
 MIN_INDEX_BEATS = 30  # with fewer, scattered phases give a high locking index by chance
+MIN_NORMAL_SHARE = 0.5  # of each heart's cycles in a minute, for that minute to have a locking index
 SYNCHROGRAM_CYCLES = 12  # which every m of the ratios divides
 
 
@@ -138,7 +139,11 @@ class PairSynchrony:
         if end_s >= self._block_s + SURROGATE_BLOCK_S:
             self._statistics, self._block_s, self._shifts = statistics, end_s, self._draw_shifts()
         chi_square_p, nominal_p = statistics.uniformity_p()
-        index, ratio = self._locking(end_s)
+        trains = self._directions[0].reference, self._directions[0].beats
+        too_few = any(
+            train.normal_share(end_s - REPORT_EVERY_S, end_s) < MIN_NORMAL_SHARE for train in trains
+        )
+        index, ratio = (None, None) if too_few else self._locking(end_s)
         return Synchrony(
             time_s=now_s,
             pair=self._name,
@@ -149,6 +154,7 @@ class PairSynchrony:
             chi_square_nominal_p=nominal_p,
             locking_index=index,
             locking_ratio=ratio,
+            too_few_normal_beats=too_few,
             reference=self._directions[0].reference.heart,
         )
 

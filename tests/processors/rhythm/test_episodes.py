@@ -27,7 +27,7 @@ def test_a_couplet_is_two_ectopic_beats():
 def test_bigeminy_is_ectopic_beats_and_gives_no_variability(lead_in):
     times = np.cumsum([*lead_in, *[0.3, 0.54] * 150])
     events = analyse({"A": times}, times[-1] + 2)
-    assert {episode.kind for episode in only(events, Episode)} == {"ectopic_beat"}
+    assert {episode.kind for episode in only(events, Episode)} == {"ectopic_beat", "bigeminy"}
     assert len(only(events, Episode)) == pytest.approx(150, abs=2)
     assert only(events, Minute, heart="A")[1].sdnn_ms is None
 

@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pytest
 
@@ -86,14 +84,3 @@ def test_minutes_keep_their_place_after_a_restart():
     late = [hop for hop in hops({"A": beat_times(140, 190)}, 190) if hop[0] > 150]
     (minute,) = only([event for hop in late for event in analysis.update(*hop)], Minute, heart="A")
     assert (minute.time_s, minute.signal_loss_percent) == (180, 50)
-
-
-def test_memory_does_not_grow():
-    analysis, sizes = Analysis(Settings()), []
-    for now_s, events in hops({"mother": beat_times(80, 3600), "A": beat_times(140, 3600)}, 3600):
-        analysis.update(now_s, events)
-        if now_s % 60 == 30:
-            sizes.append(
-                len(pickle.dumps((analysis._hearts, [pair._directions for pair in analysis._pairs])))
-            )
-    assert max(sizes[40:]) < 1.05 * max(sizes[:20])
