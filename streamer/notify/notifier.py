@@ -74,9 +74,15 @@ class Notifier:
 
     async def _probe(self, client: aiomqtt.Client) -> None:
         """Tells a frozen broker from silent beds, by a request that needs no right to publish."""
+        was_empty = False
         while True:
             await client.unsubscribe(topic("+", "probe"))
             self._send(self._ward.broker_answered(time.monotonic()))
+            if (
+                self._ward.is_empty and not was_empty
+            ):  # Mosquitto grants a subscription that it will not serve
+                _log("no bed is heard: either none runs, or this account may not read their topics")
+            was_empty = self._ward.is_empty
             await asyncio.sleep(TICK_S)
 
     def _lost(self, reason: str) -> None:

@@ -27,6 +27,11 @@ class Ward:
         self._expected = frozenset(beds)
         self._beds = {name: self._new_bed(name) for name in beds}
 
+    @property
+    def is_empty(self) -> bool:
+        """No bed is known, though a live one would have been heard by now."""
+        return not self._beds and self._listened_s > STALE_S
+
     def receive(self, topic: str, body: bytes, *, retained: bool = False) -> list[Notice]:
         """Raises ValueError for a malformed message, which then changes nothing."""
         if not (parsed := parse_topic(topic)):

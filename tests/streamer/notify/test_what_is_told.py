@@ -212,6 +212,14 @@ def test_a_connection_that_keeps_breaking_hides_no_dead_bed(scene):
     assert scene.told() == [OFFLINE]
 
 
+def test_a_ward_in_which_no_bed_is_heard_is_noticed(scene):
+    assert not scene.ward.is_empty
+    scene.wait(8, bed=False)
+    assert scene.ward.is_empty
+    scene.wait(2)
+    assert not scene.ward.is_empty
+
+
 def test_the_number_of_beds_is_bounded(scene):
     for number in range(MAX_BEDS):
         scene.ward.receive(f"fetalstream/{number}/status", b'{"state": "online"}')
