@@ -8,6 +8,7 @@ CHANNELS = 2048  # in the source, before any are left out
 RATE_HZ = 100_000.0
 HEADER_BYTES = 4 * 2**20
 CHUNK_BYTES = 64 * 2**20  # what a format stores in one piece, such as an EDF data record
+UNPACKED_BYTES = 8 * 2**30  # of a compressed file, which is unpacked to a temporary one
 NAME_CHARACTERS = 128
 GAPS = 100_000
 GAPS_S = 24 * 3600.0  # all gaps of a file together; the monitor has to sit through them
@@ -26,6 +27,11 @@ def check_gaps(count: int, seconds: float) -> None:
         raise SourceError(f"it has more gaps than the limit of {GAPS}")
     if not seconds <= GAPS_S:
         raise SourceError(f"its gaps last {seconds / 3600:.3g} hours, past the limit of {GAPS_S / 3600:g}")
+
+
+def check_unpacked(size: int) -> None:
+    if size > UNPACKED_BYTES:
+        raise SourceError(f"it unpacks to more than the limit of {UNPACKED_BYTES // 2**30} GB")
 
 
 def check_rate(fs: float) -> float:

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from drivers import limits
 from drivers.channels import nearest
 from drivers.devices.address import Address
 from drivers.devices.device import GATHER_S, Device, Floats, Indices
 from drivers.protocol import Driver, SourceError, StreamInfo
+from drivers.units import is_lead_unit
 
 BUFFER_S = 60  # of BrainFlow's ring buffer: how long reading may pause without loss
 BUFFER_RATE_HZ = 16_000  # the fastest board; bounds the buffer whatever rate= says
@@ -19,11 +21,15 @@ COUNTER_RUN_SAMPLES = 8  # a package number that rises with so many samples in a
 
 _TEXTS = ("serial_port", "mac_address", "ip_address", "serial_number", "file", "other_info")
 _NUMBERS = ("ip_port", "ip_protocol", "timeout")
+# Boards give µV, but for these, by the start of their name. An empty unit is the converter's counts.
+_UNITS = {"ANT_NEURO": "V", "SHIMMER3": "", "GFORCE": ""}
 _LEAD_ROWS = ("exg_channels", "ecg_channels", "eeg_channels", "emg_channels")
 
 
 def create(address: str) -> Driver:
-    return Board(Address("brainflow", address, (*_TEXTS, *_NUMBERS, "master_board", "config", "rate")))
+    return Board(
+        Address("brainflow", address, (*_TEXTS, *_NUMBERS, "master_board", "config", "rate", "unit"))
+    )
 
 
 class PackageCounter:
@@ -80,6 +86,9 @@ class Board(Device):
             raise SourceError(f"{self._name} needs master_board=, the board that the samples came from")
         self._config = address.options.get("config")
         self._rate = address.number("rate")
+        self._unit = address.options.get("unit")
+        if self._unit is not None and not is_lead_unit(self._unit):
+            raise SourceError(f"brainflow: unit must be one such as uV, mV or V, not {self._unit!r}")
 
     def _connect(self, held: ExitStack) -> StreamInfo:
         with self._explained():
@@ -89,16 +98,26 @@ class Board(Device):
             self._rows = sorted({row for kind in _LEAD_ROWS for row in layout.get(kind, ())})
             if not self._rows:
                 raise SourceError(f"{self._name} has no channels for electrodes")
-            fs = self._rate or float(layout["sampling_rate"])
             board.prepare_session()
             held.callback(self._release)
             if self._config:
                 board.config_board(self._config)
+            fs = limits.check_rate(self._rate or self._configured_rate())
             board.start_stream(round(BUFFER_S * min(fs, BUFFER_RATE_HZ)) or 1)
         self._counter = PackageCounter(fs)
         # BrainFlow's own names are places on the head.
         names = tuple(f"ch{number + 1}" for number in range(len(self._rows)))
-        return StreamInfo(fs=fs, channels=names, units=("uV",) * len(names), live=True)
+        model = self._shim.BoardIds(board.get_board_id()).name  # of the master board, in a playback
+        unit = self._unit or next((unit for start, unit in _UNITS.items() if model.startswith(start)), "uV")
+        notes = () if unit else ("this board gives counts, so amplitudes are not calibrated",)
+        return StreamInfo(fs=fs, channels=names, units=(unit,) * len(names), live=True, notes=notes)
+
+    def _configured_rate(self) -> float:
+        """The session's rate, which `config` may have changed, or else the board's nominal one."""
+        with suppress(self._shim.BrainFlowError):
+            if (fs := float(self._board.get_board_sampling_rate())) > 0:
+                return fs
+        return float(self._layout["sampling_rate"])
 
     def _fetch(self, timeout_s: float) -> None:
         time.sleep(min(timeout_s, GATHER_S))  # BrainFlow has no call that waits

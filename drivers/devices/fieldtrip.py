@@ -1,4 +1,4 @@
-"""`fieldtrip://HOST:PORT`: the FieldTrip buffer, through which SQUID systems export live data."""
+"""`fieldtrip://HOST:PORT`: the FieldTrip buffer, through which SQUID and OPM systems export live data."""
 
 import math
 import socket
@@ -12,12 +12,13 @@ from drivers import limits, units
 from drivers.devices import fieldtrip_wire as wire
 from drivers.devices.address import Address
 from drivers.devices.device import GATHER_S, OPEN_TIMEOUT_S, Device, Floats
-from drivers.devices.fieldtrip_units import channel_units
+from drivers.devices.fieldtrip_channels import Channels
 from drivers.protocol import Driver, SourceError, StreamInfo
 
 REPLY_TIMEOUT_S = 2.0
 FIRST_SAMPLES_S = 1.5  # Neuromag writes about once a second
-HEADER_CHECK_S = 1.0  # a new header usually shows at once, as a count that fell; this catches the rest
+HEADER_CHECK_S = 1.0  # how often a small header is read again
+SMALL_HEADER_BYTES = 16 << 10  # the reference server's send buffer; a larger reply can stall for seconds
 REQUEST_BYTES = 1 << 20
 NO_EVENTS = 2**32 - 1  # a threshold that is never passed
 
@@ -33,7 +34,8 @@ class FieldTripClient(Device):
         self._unit = address.options.get("unit")
         if self._unit is not None and not units.is_lead_unit(self._unit):
             raise SourceError(f"fieldtrip: unit must be one such as uV, V, fT or T, not {self._unit!r}")
-        self._factor = address.number("scale") or 1.0
+        self._scale = address.number("scale")
+        self._last: Floats | None = None  # the sample before the one that is wanted next
         self._order: wire.Order = "<"
         # The values by which units were inferred, kept so that reconnecting gives the same units.
         self._first_samples: tuple[wire.Header, Floats] | None = None
@@ -46,6 +48,7 @@ class FieldTripClient(Device):
             self._order = ">" if self._order == "<" else "<"
             header = self._open_link(held)
         self._header, self._wanted, self._checked = header, header.written, time.monotonic()
+        self._channels, self._last = Channels(header, self._unit, self._scale), None
         fs = limits.check_rate(header.fs)
         self._batch = math.ceil(fs * GATHER_S)
         if self._first_samples and self._first_samples[0] != header:
@@ -53,14 +56,26 @@ class FieldTripClient(Device):
         if not self._unit and not self._first_samples:  # these samples stay in the buffer for the first read
             self._keep_first_samples(self._samples_until(self._wait(FIRST_SAMPLES_S)))
         self._units, notes = self._infer_units()
-        return StreamInfo(fs=fs, channels=header.names, units=self._units, live=True, notes=notes)
+        return StreamInfo(
+            fs=fs,
+            channels=self._channels.names,
+            units=self._units,
+            types=self._channels.types,
+            positions=self._channels.positions,
+            live=True,
+            notes=notes,
+        )
 
     def _fetch(self, timeout_s: float) -> None:
         written = self._wait(timeout_s)
-        if time.monotonic() - self._checked > HEADER_CHECK_S:
+        # With no sample to compare, only the header can show that the first ones are of another acquisition.
+        due = self._header.size <= SMALL_HEADER_BYTES or (self._last is None and written > self._wanted)
+        if due and time.monotonic() - self._checked > HEADER_CHECK_S:
             self._check_header()
         if (samples := self._samples_until(written)) is None:  # an overrun, unless it is a new header
-            self._wanted = self._check_header()
+            self._wanted, self._last = self._check_header(), None
+            return
+        if not len(samples):
             return
         if (
             not self._first_samples
@@ -69,7 +84,7 @@ class FieldTripClient(Device):
         ):
             raise self._lost("its first samples show another unit than was assumed")
         self._deliver(samples, self._wanted + np.arange(len(samples)))
-        self._wanted += len(samples)
+        self._wanted, self._last = self._wanted + len(samples), samples[-1].copy()
 
     def _keep_first_samples(self, samples: Floats | None) -> bool:
         if samples is not None and np.nan_to_num(samples).any():
@@ -78,7 +93,7 @@ class FieldTripClient(Device):
 
     def _infer_units(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         samples = self._first_samples[1] if self._first_samples else np.empty((0, len(self._header.names)))
-        return channel_units(self._header, samples, self._unit)
+        return self._channels.units(samples)
 
     def _open_link(self, held: ExitStack) -> wire.Header:
         self._link = held.enter_context(socket.create_connection(self._server, OPEN_TIMEOUT_S))
@@ -110,18 +125,25 @@ class FieldTripClient(Device):
         return written
 
     def _samples_until(self, written: int) -> Floats | None:
-        """The next samples, scaled; None if the buffer no longer holds them."""
+        """The next samples, scaled; None if the buffer no longer holds them.
+
+        The last sample is read again with them. A new acquisition whose count has already passed ours shows
+        as another value there, which costs one sample where CTF's header would cost 3 MB.
+        """
         header = self._header
         end = min(written, self._wanted + max(REQUEST_BYTES // header.sample_bytes, 1))
         if end == self._wanted:
             return np.empty((0, len(header.names)))
-        start = _safe_start(self._wanted, header)
+        start = _safe_start(self._wanted - (self._last is not None), header)
         if (reply := self._ask(wire.GET_DAT, start, end - 1)) is None:
             return None
-        samples = header.unpack_samples(reply, end - start)[self._wanted - start :]
+        samples = header.unpack_samples(reply, end - start)
         with np.errstate(over="ignore", invalid="ignore"):
-            samples *= np.array(header.resolutions or 1.0) * self._factor
-        return samples
+            samples *= self._channels.factors
+        new = self._wanted - start
+        if self._last is not None and not np.array_equal(samples[new - 1], self._last, equal_nan=True):
+            raise self._lost("a new acquisition has started")
+        return samples[new:]
 
     def _ask(self, command: int, *fields: int, wait_s: float = 0.0) -> wire.Message | None:
         """The reply to a request, or None if it is the request's error."""

@@ -25,10 +25,11 @@ TYPES = dict(
         ("uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64", "float32", "float64"), 1
     )
 )
-NAMES_CHUNK, RESOLUTIONS_CHUNK = 1, 3
+NAMES_CHUNK, RESOLUTIONS_CHUNK, RES4_CHUNK = 1, 3, 7
 
 MAX_MESSAGE_BYTES = 16 << 20  # a header may carry the system's whole resource file, of about 3 MB
 MAX_CHUNKS = 1024
+SLOWEST_BYTES_PER_S = 500_000  # a third of what the reference server manages while it waits for delayed ACKs
 
 _ORDERS: dict[bytes, Order] = {b"\1\0": "<", b"\0\1": ">"}
 
@@ -62,9 +63,13 @@ class Header:
     names: tuple[str, ...]  # one for each channel, perhaps empty
     resolutions: tuple[float, ...] | None = None
     written: int = field(default=0, compare=False)
+    res4: bytes = field(default=b"", repr=False)  # CTF's resource file
+    size: int = field(default=0, compare=False)  # of the message that it came in
 
     def pack(self, order: Order) -> bytes:
-        contents = {NAMES_CHUNK: b"".join(name.encode() + b"\0" for name in self.names)}
+        contents = {RES4_CHUNK: self.res4} if self.res4 else {}
+        if any(self.names):
+            contents[NAMES_CHUNK] = b"".join(name.encode() + b"\0" for name in self.names)
         if self.resolutions:
             contents[RESOLUTIONS_CHUNK] = np.array(self.resolutions, f"{order}f8").tobytes()
         chunks = b"".join(
@@ -87,6 +92,8 @@ class Header:
             _names(chunks.get(NAMES_CHUNK, b""), channels),
             _resolutions(chunks.get(RESOLUTIONS_CHUNK), channels, message.order),
             written,
+            chunks.get(RES4_CHUNK, b""),
+            len(message.payload),
         )
 
     def pack_samples(self, samples: Floats, order: Order) -> bytes:
@@ -114,7 +121,7 @@ class Header:
 
 
 def receive(link: socket.socket, timeout_s: float) -> Message:
-    """The next message, all of which must come in time. Raises OSError."""
+    """The next message, which must begin in time and then keep coming. Raises OSError."""
     deadline = time.monotonic() + timeout_s
     prefix = _receive_bytes(link, 8, deadline)
     if (order := _ORDERS.get(prefix[:2])) is None:
@@ -122,10 +129,7 @@ def receive(link: socket.socket, timeout_s: float) -> Message:
     command, size = struct.unpack_from(f"{order}HI", prefix, 2)
     if size > MAX_MESSAGE_BYTES:
         raise ProtocolError(f"a message has {size} bytes, and the limit is {MAX_MESSAGE_BYTES >> 20} MiB")
-    if quick_ack := getattr(socket, "TCP_QUICKACK", None):
-        # The reference server holds a long payload back until its prefix is acknowledged, 45 ms later.
-        link.setsockopt(socket.IPPROTO_TCP, quick_ack, 1)
-    return Message(order, command, _receive_bytes(link, size, deadline))
+    return Message(order, command, _receive_bytes(link, size, deadline + size / SLOWEST_BYTES_PER_S))
 
 
 def _receive_bytes(link: socket.socket, size: int, deadline: float) -> bytes:
@@ -134,6 +138,10 @@ def _receive_bytes(link: socket.socket, size: int, deadline: float) -> bytes:
         if (left_s := deadline - time.monotonic()) <= 0:
             raise TimeoutError("timed out")
         link.settimeout(left_s)
+        # The reference server refills its 16 KB send buffer only once that is acknowledged, which Linux
+        # delays by 45 ms. The option does not last, so it is set before every read.
+        if quick_ack := getattr(socket, "TCP_QUICKACK", None):
+            link.setsockopt(socket.IPPROTO_TCP, quick_ack, 1)
         if not (part := link.recv(min(size - len(data), 1 << 20))):
             raise ConnectionResetError("it closed the connection")
         data += part

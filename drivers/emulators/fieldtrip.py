@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.devices import ctf_res4
 from drivers.devices import fieldtrip_wire as wire
 from drivers.devices.address import Address
 from drivers.devices.device import Floats
@@ -19,14 +20,20 @@ RING_BYTES = 32 << 20
 MAX_CLIENTS = 16
 IDLE_S = 3600.0
 POLL_S = 0.05
+SEND_BUFFER_BYTES = 16 << 10  # as the reference server's
+CTF_RES4_BYTES = 3 << 20
+CTF_STEP_T = 0.3e-15
 _TESLA = {"pT": 1e-12, "pT/cm": 1e-10}  # SQUID systems write tesla, or tesla per metre
 
 
 class BufferServer:
     def __init__(self, text: str, info: StreamInfo) -> None:
-        self._host, self._port = Address("fieldtrip", text, ()).host_and_port(wire.PORT)
+        address = Address("fieldtrip", text, ("header",))
+        self._host, self._port = address.host_and_port(wire.PORT)
         self._header = wire.Header(info.fs, "float64", info.channels)
         self._scale = np.array([_TESLA.get(unit, 1.0) for unit in info.units])
+        if address.choice("header", ("plain", "ctf"), "plain") == "ctf":
+            self._header, self._scale = _ctf_header(info), self._scale / CTF_STEP_T
         self._options = "?unit=uV" if set(info.units) == {"uV"} else ""
         self._ring: deque[tuple[int, Floats]] = deque()
         self._written = 0
@@ -67,7 +74,10 @@ class BufferServer:
         with self._changed:
             if first != self._written:  # the protocol's only form of loss is an overrun
                 self._ring.clear()
-            self._ring.append((first, samples * self._scale))
+            stored = samples * self._scale
+            if self._header.dtype == "int32":  # counts have no value for a missing sample
+                stored = np.nan_to_num(stored).round().clip(-(2**31), 2**31 - 1)
+            self._ring.append((first, stored))
             self._written = first + len(samples)
             while (self._ring[-1][0] - self._ring[0][0]) * self._header.sample_bytes > RING_BYTES:
                 self._ring.popleft()
@@ -93,6 +103,7 @@ class BufferServer:
     def _serve_client(self, link: socket.socket) -> None:
         with link, suppress(OSError):
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
             while True:
                 reply = self._answer(wire.receive(link, IDLE_S)).pack()
                 if self._garbage.is_set():
@@ -127,3 +138,13 @@ class BufferServer:
             if start <= first:
                 break
         return np.concatenate(parts[::-1])
+
+
+def _ctf_header(info: StreamInfo) -> wire.Header:
+    """As ctf2ft_v2 writes it: raw counts, with the names and gains only in the resource file."""
+    if set(info.units) != {"pT"}:
+        raise SourceError("a CTF header needs magnetometers: add --sensor array")
+    positions = info.positions or [(0.0, 0.0)] * len(info.channels)
+    places = zip(info.channels, positions, strict=True)
+    sensors = [ctf_res4.Sensor(name, "mag", CTF_STEP_T, position) for name, position in places]
+    return wire.Header(info.fs, "int32", ("",) * len(sensors), res4=ctf_res4.pack(sensors, CTF_RES4_BYTES))

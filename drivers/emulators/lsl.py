@@ -40,6 +40,11 @@ class Outlet:
         )
         described.set_channel_labels(list(info.channels))
         described.set_channel_units([_UNITS.get(unit, unit) for unit in info.units])
+        channel = described.desc().child("channels").child("channel")
+        for x_m, y_m in info.positions or ():
+            location = channel.append_child("location")
+            location.append_child_value("X", f"{x_m * 1000:g}").append_child_value("Y", f"{y_m * 1000:g}")
+            channel = channel.next_sibling("channel")
         try:
             self._outlet = self._pylsl.StreamOutlet(described, max_buffered=60)
         except RuntimeError as error:

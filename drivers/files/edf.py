@@ -23,6 +23,7 @@ from drivers.files.record import (
     Record,
     Request,
     Signal,
+    cut_note,
     cut_short,
     decode,
     int24,
@@ -120,7 +121,7 @@ def _header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
     position = 0
     for name, size in _FIELDS.items():
         for field in fields:
-            field[name] = _text(data[position : position + size])
+            field[name] = _text(data[position : position + size], data)
             position += size
     return head, fields
 
@@ -135,12 +136,14 @@ def _layout(path: Path, head: bytes, counts: list[int]) -> tuple[_Layout, tuple[
         raise SourceError(f"the header gives its size as {stated_start} bytes, but its signals need {start}")
     found = (path.stat().st_size - start) // offsets[-1]
     stated = _text(head[236:244])
-    if stated == "-1":
+    if stated == "-1" or (stated == "0" and found):  # the count is written when the file is closed
         note = f"the file was not closed; its {found} whole data records are read"
         return _Layout(path, start, width, offsets, found), (note,)
     records = _whole(stated, "number of data records")
     if found < records:
-        raise cut_short("the file", found, records, "data records")
+        if not found:
+            raise cut_short("the file", found, records, "data records")
+        return _Layout(path, start, width, offsets, found), (cut_note(found, records, "data records"),)
     notes = (f"the header counts {records} data records, so the {found - records} after them are not read",)
     return _Layout(path, start, width, offsets, records), notes if found > records else ()
 
@@ -224,8 +227,8 @@ def _started(head: bytes, onset_s: float) -> datetime | None:
         return None
 
 
-def _text(field: bytes) -> str:
-    return decode(field).strip(" \0")
+def _text(field: bytes, header: bytes = b"") -> str:
+    return decode(field, header).strip(" \0")
 
 
 def _number(text: str, what: str) -> float:

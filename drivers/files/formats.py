@@ -1,12 +1,20 @@
 """Decides which reader a file needs, by its first bytes or else by its extension."""
 
+import gzip
 import os
+import re
+import tempfile
+import zlib
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 from drivers import limits
 from drivers.files.record import Record, Request, sibling
+from drivers.files.text import channel_rows
+from drivers.files.text.dialects import dialect_of
 from drivers.files.text.layout import TEXT, layout_of
 from drivers.files.text.lines import batches, encoding_of
 from drivers.protocol import SourceError
@@ -32,19 +40,29 @@ _BY_EXTENSION = {
     ".npy": "npy",
     ".npz": "npy",
     ".mat": "mat.version5",
+    ".set": "mat.version5",
+    ".vhdr": "mne_raw",
     ".fif": "mne_raw",
     ".sqd": "mne_raw",
     ".con": "mne_raw",
     ".csv": "text.reader",
     ".tsv": "text.reader",
+    ".lvm": "text.reader",
 }
+_MAIN_EXTENSION = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}  # of a record that has several files
+_GZIP_MAGIC = b"\x1f\x8b\x08"
 _MAYBE_TEXT = (".txt", ".dat", ".asc", ".tab")
 _ADVICE = {
     ".dat": "it is not text, and there is no WFDB header (.hea) beside it",
     **dict.fromkeys((".xlsx", ".xls", ".ods"), "it is a spreadsheet: save it as CSV"),
-    **dict.fromkeys((".zip", ".gz", ".xdfz", ".7z"), "it is compressed: unpack it first"),
+    **dict.fromkeys((".zip", ".gz", ".7z"), "it is compressed: unpack it first"),
+    ".acq": "it is AcqKnowledge's own format: save it as text or MAT",
+    ".adicht": "it is LabChart's own format: export it as text or MAT",
+    ".tdms": "it is LabVIEW's binary format: save it as a text measurement file (.lvm)",
+    ".eeg": "there is no BrainVision header (.vhdr) beside it",
+    ".fdt": "there is no EEGLAB file (.set) beside it",
 }
-_UNKNOWN = "it is not an EDF, BDF, WFDB, XDF, text, NumPy, MAT, FIF, CTF, 4D or KIT record"
+_UNKNOWN = "it is not an EDF, BDF, WFDB, XDF, text, NumPy, MAT, BrainVision, FIF, CTF, 4D or KIT record"
 _START_BYTES = 4096
 
 
@@ -55,12 +73,32 @@ def read(path: Path, fs: float | None, resources: ExitStack) -> Record:
         name, _, part = path.name.rpartition("#")
         path = path.parent / name
     path = _main_file(path)
+    notes: tuple[str, ...] = ()
+    if path.is_file() and _start(path).startswith(_GZIP_MAGIC) and not _is_packed_fif(path):
+        path, notes = _gunzipped(path, resources)
     reader = _reader(path)
     if part is not None and reader not in ("xdf.reader", "npy", "mat.version5", "mat.version73"):
         raise SourceError(f"only XDF, NumPy and MAT files have parts to name with #{part}")
     module = import_module(f"drivers.files.{reader}")
     record: Record = module.read(Request(path, resources, part, fs))
-    return record
+    return replace(record, notes=(*notes, *record.notes))
+
+
+def _gunzipped(path: Path, resources: ExitStack) -> tuple[Path, tuple[str, ...]]:
+    """The content as a private temporary file, since readers go through it more than once; and notes."""
+    plain = Path(
+        resources.enter_context(tempfile.TemporaryDirectory()), re.sub(r"(?i)(?<=.)\.gz$", "", path.name)
+    )
+    with gzip.open(path) as packed, plain.open("wb") as file:
+        try:
+            for piece in iter(partial(packed.read1, 2**20), b""):
+                file.write(piece)
+                limits.check_unpacked(file.tell())
+        except EOFError:
+            return plain, ("the compressed file is cut short; it is read as far as it goes",)
+        except (zlib.error, gzip.BadGzipFile):
+            raise SourceError("the compressed file is damaged") from None
+    return plain, ()
 
 
 def is_record(path: Path) -> bool:
@@ -73,9 +111,8 @@ def is_record(path: Path) -> bool:
             return False
         if suffix in _MAYBE_TEXT and (encoding := encoding_of(_start(path))):
             return _is_table(path, encoding)
-        return (
-            suffix in _BY_EXTENSION or _is_packed_fif(path) or bool(_ends_as_4d(path) and config_of_4d(path))
-        )
+        packed = suffix == ".xdfz" or (suffix == ".gz" and Path(path.stem).suffix.lower() in _BY_EXTENSION)
+        return suffix in _BY_EXTENSION or packed or bool(_ends_as_4d(path) and config_of_4d(path))
     except (OSError, SourceError):
         return suffix in _BY_EXTENSION
 
@@ -97,7 +134,9 @@ def _ends_as_4d(path: Path) -> bool:
 
 def _is_table(path: Path, encoding: str) -> bool:
     """Whether a text file holds mostly numbers, and not somebody's notes."""
-    signals = layout_of(next(batches(path, encoding), [])).signals.values()
+    if channel_rows.is_one(path, encoding) or dialect_of(lines := next(batches(path, encoding), [])):
+        return True
+    signals = layout_of(lines).signals.values()
     return 2 * sum(signal.unfit == TEXT for signal in signals) < len(signals)
 
 
@@ -108,6 +147,10 @@ def _main_file(path: Path) -> Path:
         return sibling(path, f"{path.name}.hea") or path
     if suffix in (".meg4", ".res4") and path.absolute().parent.suffix.lower() == ".ds":
         return path.absolute().parent
+    if suffix in _MAIN_EXTENSION:
+        return sibling(path, path.stem + _MAIN_EXTENSION[suffix]) or path
+    if suffix == ".dat" and (header := sibling(path, f"{path.stem}.vhdr")):
+        return header
     if suffix in (".dat", ".mat") and (header := sibling(path, f"{path.stem}.hea")):
         with header.open("rb") as file:
             if suffix == ".dat" or os.fsencode(path.name).lower() in file.read(limits.HEADER_BYTES).lower():

@@ -1,9 +1,11 @@
-"""FIF, CTF, 4D and KIT files of SQUID systems, through the mne extra."""
+"""What MNE reads, through the mne extra: SQUID systems' FIF, CTF, 4D and KIT files, and BrainVision."""
 
 import struct
 import warnings
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,26 +24,27 @@ from drivers.files.record import (
     read_exactly,
     spans,
 )
-from drivers.protocol import Block, SourceError
+from drivers.protocol import Block
 
 _UNITS = {107: "V", 112: "T", 201: "T/m"}  # by FIFF's codes
+_KIT_EXTENSIONS = (".sqd", ".con")
 _KIT_SAMPLES_ENTRY = 9 * 16  # in the directory at the start of the file
-_SIGNS_OF_A_CUT = (
-    "Invalid tag",
-    "but next file",
-    "missing data",
-    "does not exist",
-)  # MNE only warns of these
+_SIGNS_OF_A_CUT = ("Invalid tag", "but next file", "missing data", "does not exist")  # MNE only warns
 
 
 def read(request: Request) -> Record:
-    mne = import_extra("mne", "mne", "a FIF, CTF, 4D or KIT file")
+    mne = import_extra("mne", "mne", "a BrainVision, FIF, CTF, 4D or KIT file")
     with _quiet(mne) as caught:
         raw = _open(mne, request.path)
         limits.check_channels(len(raw.ch_names))
-        raw.get_data(start=raw.n_times - 1)  # fails now, and not hours into a replay, if the file is cut
-    if any(sign in str(warning.message) for warning in caught for sign in _SIGNS_OF_A_CUT):
-        raise SourceError("the file is cut short, or a later part of it is missing")
+        stated = int(raw.n_times)
+        if not (found := _stored_samples(request.path, raw)):
+            raise cut_short("the file", found, stated, "samples")
+        if found < stated:
+            raw.crop(tmax=(found - 1) / raw.info["sfreq"])
+    if found < stated or any(sign in str(w.message) for w in caught for sign in _SIGNS_OF_A_CUT):
+        note = "the file is cut short, or a later part of it is missing; it is read as far as it goes"
+        return replace(as_record(raw), notes=(note,))
     return as_record(raw)
 
 
@@ -67,21 +70,32 @@ def _quiet(mne: Any) -> Iterator[list[warnings.WarningMessage]]:
 def _open(mne: Any, path: Path) -> Any:
     if path.is_dir():
         return mne.io.read_raw_ctf(path, clean_names=True)
-    if path.suffix.lower() in (".sqd", ".con"):
-        return _whole_kit(path, mne.io.read_raw_kit(path, stim=None, allow_unknown_format=True))
+    if path.suffix.lower() in _KIT_EXTENSIONS:
+        return mne.io.read_raw_kit(path, stim=None, allow_unknown_format=True)
+    if path.suffix.lower() == ".vhdr":
+        return mne.io.read_raw_brainvision(path)
     with path.open("rb") as file:
         is_fif = file.read(len(FIF_MAGIC)) == FIF_MAGIC
     if not is_fif and (config := config_of_4d(path)):
         return mne.io.read_raw_bti(path, config, None, rename_channels=False, sort_by_ch_name=False)
-    return mne.io.read_raw_fif(path, allow_maxshield="yes", on_split_missing="raise")
+    return mne.io.read_raw_fif(path, allow_maxshield="yes", on_split_missing="warn")
 
 
-def _whole_kit(path: Path, raw: Any) -> Any:
-    """MNE gives zeros for what a cut KIT file lacks, so its size is checked against its directory."""
-    start, value_bytes = struct.unpack("<II", read_exactly(path, _KIT_SAMPLES_ENTRY, 8))
-    if (found := (path.stat().st_size - start) // value_bytes // len(raw.ch_names)) < raw.n_times:
-        raise cut_short("the file", max(found, 0), raw.n_times, "samples")
-    return raw
+def _stored_samples(path: Path, raw: Any) -> int:
+    """How many samples can be read, so that a cut shows now and not hours into a replay."""
+    if path.suffix.lower() in _KIT_EXTENSIONS:  # MNE gives zeros for what such a file lacks
+        start, value_bytes = struct.unpack("<II", read_exactly(path, _KIT_SAMPLES_ENTRY, 8))
+        return int(np.clip((path.stat().st_size - start) // value_bytes // len(raw.ch_names), 0, raw.n_times))
+
+    def is_lost(sample: int) -> bool:
+        try:
+            raw.get_data(start=sample, stop=sample + 1)
+        except Exception:  # whatever a short read leads to in that format's reader
+            return True
+        return False
+
+    length = int(raw.n_times)
+    return bisect_left(range(length), True, key=is_lost) if is_lost(length - 1) else length
 
 
 def _signal(channel: dict[str, Any], channel_type: str, bads: list[str]) -> Signal:

@@ -5,6 +5,7 @@ import os
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from tokenize import TokenError
 from typing import IO, Any
@@ -14,7 +15,16 @@ from numpy.lib import format as npy_format
 
 from drivers import limits
 from drivers.files import variables
-from drivers.files.record import Floats, Record, Request, cut_short, decode, library_errors
+from drivers.files.record import (
+    Floats,
+    Record,
+    Request,
+    cut_note,
+    cut_short,
+    decode,
+    library_errors,
+    unpacked,
+)
 from drivers.files.variables import Matrix, Variables
 from drivers.protocol import SourceError
 
@@ -24,22 +34,24 @@ def read(request: Request) -> Record:
     if file.read(2) == b"PK":
         return variables.as_record(request, _archive(request, file))
     file.seek(0)
-    if not (found := _array(file, "")):
+    notes: list[str] = []
+    if not (found := _array(file, "", notes)):
         raise SourceError("its array is not a vector or matrix of real numbers")
-    return variables.as_record(request, found)
+    record = variables.as_record(request, found)
+    return replace(record, notes=(*record.notes, *notes))
 
 
 def _archive(request: Request, file: IO[bytes]) -> Variables:
     with library_errors("zipfile"), zipfile.ZipFile(file) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         variables.check_count(len(members))
-        variables.check_unpacked(sum(member.file_size for member in members))
-        unpacked = variables.unpacked(request, _pieces(archive, members))
+        limits.check_unpacked(sum(member.file_size for member in members))
+        whole = unpacked(request, _pieces(archive, members))
     found: Variables = {}
     position = 0
     for member in members:
-        unpacked.seek(position)
-        found |= _array(unpacked, member.filename.removesuffix(".npy"))
+        whole.seek(position)
+        found |= _array(whole, member.filename.removesuffix(".npy"), [])
         position += member.file_size
     return found
 
@@ -50,13 +62,19 @@ def _pieces(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> Iterato
             yield from iter(partial(content.read, 2**20), b"")
 
 
-def _array(file: IO[bytes], name: str) -> Variables:
+def _array(file: IO[bytes], name: str, notes: list[str]) -> Variables:
     shape, fortran_order, dtype = _header(file)
     if dtype.hasobject or not dtype.itemsize:
         return {}
     offset, count = file.tell(), math.prod(shape)
     if (size := file.seek(0, os.SEEK_END) - offset) < count * dtype.itemsize:
-        raise cut_short("the file", size // dtype.itemsize, count, "values")
+        # What is left is a shorter record only if the samples were stored one after the other.
+        stored = shape[::-1] if fortran_order else shape
+        rows = size // dtype.itemsize // math.prod(stored[1:])
+        if name or rows < max(stored[1:], default=1):
+            raise cut_short("the file", size // dtype.itemsize, count, "values")
+        notes.append(cut_note(rows, stored[0], "samples"))
+        shape, fortran_order, count = (rows, *stored[1:]), False, rows * math.prod(stored[1:])
     if dtype.names and len(shape) == 1:
         fields = [field for field in dtype.names if dtype[field].kind in "iuf"]
         return {field: Matrix(count, 1, partial(_field, file, offset, dtype, field)) for field in fields}

@@ -1,17 +1,21 @@
 """What a reader is asked, what it answers, and what the readers share."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+import codecs
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers import limits
 from drivers.channels import listed, nearest
+from drivers.files.code_pages import code_page_of
 from drivers.protocol import Block, SourceError
 
 Floats = NDArray[np.float64]
@@ -65,6 +69,10 @@ def cut_short(what: str, found: int, expected: int, things: str) -> SourceError:
     return SourceError(f"{what} is cut short: it holds {found} of {expected} {things}")
 
 
+def cut_note(found: int, expected: int, things: str) -> str:
+    return f"the file is cut short; {found} of its {expected} {things} are read"
+
+
 def read_exactly(path: Path, offset: int, size: int) -> bytes:
     with path.open("rb") as file:
         file.seek(offset)
@@ -74,12 +82,24 @@ def read_exactly(path: Path, offset: int, size: int) -> bytes:
     return data
 
 
-def decode(text: bytes) -> str:
-    """Header text, which ought to be ASCII, but holds µ in one encoding or another."""
-    try:
-        return text.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return text.decode("latin-1")
+def decode(text: bytes, context: bytes = b"") -> str:
+    """Header text, which ought to be ASCII. `context` is more of the same header, to tell its code page."""
+    with suppress(UnicodeDecodeError):
+        decoded = codecs.getincrementaldecoder("utf-8-sig")().decode(text)
+        # A field of fixed size may end within a character, but a lone last byte is more likely an 'é'.
+        if not decoded.isascii() or len(decoded) == len(text.removeprefix(codecs.BOM_UTF8)):
+            return decoded
+    return text.decode(code_page_of(context or text), "replace")
+
+
+def unpacked(request: Request, pieces: Iterable[bytes]) -> IO[bytes]:
+    """Data that cannot be read across channels as it is stored goes to a private temporary file."""
+    file = request.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    for piece in pieces:
+        file.write(piece)
+        limits.check_unpacked(file.tell())
+    file.seek(0)
+    return file
 
 
 def int24(data: NDArray[np.uint8]) -> NDArray[np.int32]:

@@ -1,22 +1,26 @@
-"""A table with one row for each sample, from text or from an array: finds its time column and its rate."""
+"""A table with one row for each sample, from text or from an array: finds its rate and its gaps."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from drivers import limits
 from drivers.channel_kinds import is_fetal_rate, why_not_a_lead
-from drivers.files import timeline
+from drivers.files import columns, timeline
+from drivers.files.counters import Counter
 from drivers.files.labels import is_time, time_unit_s
 from drivers.files.record import Floats, Record, Signal
+from drivers.files.timeline import Timeline
 from drivers.protocol import Block, SourceError
 from drivers.units import CLOCK as CLOCK
 
 _DAY_S = 86400.0
 _MAX_RATE_ERROR = 0.002  # the share by which a rate from times may be uncertain: 0.3 bpm at 150
-_LEAST_ROWS = 8  # to tell by its values that a column counts or keeps time
 _ENOUGH_ROWS = 2000  # a drifting lead can rise for a while, but not through several heartbeats
+_TRACE_STEP_S = (0.05, 5.0)  # CTG monitors store from 10 values a second to one in 4 s
+_ROUNDING_SAMPLES = 1.5  # times that stray by more than this were taken on arrival
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,30 +32,43 @@ class Table:
     is_empty: Callable[[int], bool] = lambda column: False  # asked once every row has been read
 
 
+class _TimeColumn(NamedTuple):
+    column: int
+    unit_s: float
+
+
 def as_record(table: Table, given: float | None) -> Record:
     limits.check_channels(len(table.signals))
     start = _first_rows(table)
     fs = limits.settle_rate(table.fs, given) if table.fs is not None or given is not None else None
     with np.errstate(all="ignore"):  # the timeline names a time that is out of range
-        rising = [c for c in range(len(table.signals)) if _rises(start[:, c])]
-        if clock := _time_column(table, start, rising, fs):
-            times = timeline.scan(_seconds(table, *clock), fs)
-            fs = _measured_rate(times, fs)
+        counter = columns.counter_column(table.signals, start)
+        if clock := _time_column(table, start, fs):
+            times = _timed(table, start, clock, None if counter == clock.column else counter, fs)
+            fs = _measured_rate(times, fs, table.fs)
         else:
             fs = limits.settle_rate(None, fs)
-            counter = next((c for c in rising if _counts(start[:, c])), None)
-            times = _counted(table, counter, fs)
-    shown = [c for c in range(len(table.signals)) if not clock or c != clock[0]]
+            times = _counted(table, start, counter, fs)
+        unfit = columns.unfit_columns(table.signals, start)
+    shown = [c for c in range(len(table.signals)) if not clock or c != clock.column]
     if not shown:
         raise SourceError("it has a time column and no other")
-    signals = [_described(table, c, number, c in rising) for number, c in enumerate(shown, 1)]
+    signals = [_described(table, c, number, unfit.get(c)) for number, c in enumerate(shown, 1)]
 
-    def blocks(columns: list[int]) -> Iterator[Block]:
-        return times.blocks(
-            (batch.take([shown[c] for c in columns], axis=1) for batch in table.batches()), fs
-        )
+    def blocks(chosen: list[int]) -> Iterator[Block]:
+        return times.blocks((batch.take([shown[c] for c in chosen], axis=1) for batch in table.batches()), fs)
 
-    return Record(signals=signals, frame_rate=fs, frames=times.length(fs), blocks=blocks)
+    length = times.length(fs)
+    notes = (
+        (f"{length - times.rows} of its {length} samples are missing, and stay gaps",) if times.gaps else ()
+    )
+    return Record(signals=signals, frame_rate=fs, frames=length, blocks=blocks, notes=notes)
+
+
+def implied_unit_s(step: float, fs: float) -> float | None:
+    """The unit of times that go up by about `step` at a known rate: µs, ms, minutes, samples and so on."""
+    units_s = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0, 1 / fs)
+    return next((unit_s for unit_s in units_s if abs(step * unit_s * fs - 1) < 0.1), None)
 
 
 def _first_rows(table: Table) -> Floats:
@@ -65,33 +82,26 @@ def _first_rows(table: Table) -> Floats:
     return np.vstack(batches)
 
 
-def _described(table: Table, column: int, number: int, rises: bool) -> Signal:
+def _described(table: Table, column: int, number: int, unfit: str | None) -> Signal:
     signal = table.signals[column]
-    unfit = "counter" if rises or is_time(signal) else "empty" if table.is_empty(column) else None
-    return replace(signal, name=signal.name or f"ch{number}", unfit=signal.unfit or unfit)
+    unfit = signal.unfit or unfit or ("empty" if table.is_empty(column) else None)
+    return replace(signal, name=signal.name or f"ch{number}", unfit=unfit)
 
 
-def _rises(values: Floats) -> bool:
-    """No lead goes up for so long without once going down."""
-    steps = np.diff(values[np.isfinite(values)])
-    return len(steps) >= _LEAST_ROWS and bool(steps.min() >= 0 and np.mean(steps > 0) > 0.4)
-
-
-def _counts(values: Floats) -> bool:
-    return bool(np.all(values == np.rint(values)) and np.median(np.diff(values)) == 1)
-
-
-def _time_column(
-    table: Table, start: Floats, rising: list[int], fs: float | None
-) -> tuple[int, float] | None:
-    """Which column holds time, and its unit in seconds."""
-    named = [c for c, signal in enumerate(table.signals) if is_time(signal) and not signal.unfit]
-    named.sort(key=lambda c: (c not in rising, time_unit_s(table.signals[c]) is None))
-    for column in [*named, *(c for c in rising if c == 0 and not _counts(start[:, c]))]:
-        signal, values = table.signals[column], start[:, column]
+def _time_column(table: Table, start: Floats, fs: float | None) -> _TimeColumn | None:
+    signals = table.signals
+    possible = [c for c, signal in enumerate(signals) if columns.may_count(signal) and not signal.unfit]
+    named = [c for c in possible if is_time(signals[c])]
+    named.sort(key=lambda c: (not columns.rises(start[:, c]), time_unit_s(signals[c]) is None))
+    unix = [c for c in possible if columns.unix_time_unit_s(start[:, c])]
+    numbers_rows = np.median(np.diff(start[:, 0])) == 1 if len(start) > 1 else True
+    first = [0] if 0 in possible and columns.rises(start[:, 0]) and not numbers_rows else []
+    for column in [*named, *unix, *first]:
+        signal, values = signals[column], start[:, column]
         step = timeline.rough_step(values[np.isfinite(values)])
-        if unit_s := time_unit_s(signal) or _trace_unit_s(table, step, fs) or _implied_unit_s(step, fs):
-            return column, unit_s
+        stated_s = time_unit_s(signal) or columns.unix_time_unit_s(values)
+        if unit_s := stated_s or _unstated_unit_s(signals, step, fs):
+            return _TimeColumn(column, unit_s)
         if column in named:
             fix = f"that fits no unit at {fs:g} Hz" if fs else "its unit is not stated"
             raise SourceError(
@@ -101,56 +111,97 @@ def _time_column(
     return None
 
 
-def _trace_unit_s(table: Table, step: float, fs: float | None) -> float | None:
-    """The unit that gives a CTG trace a usual rate."""
-    if fs or not any(is_fetal_rate(signal.name, signal.unit) for signal in table.signals):
-        return None
-    if step <= 1 / limits.SLOWEST_LEAD_HZ and not all(
-        is_time(signal) or why_not_a_lead(signal.name, signal.unit) for signal in table.signals
-    ):
-        return None
-    return next((unit_s for unit_s in (1.0, 1e-3, 60.0) if 0.05 <= step * unit_s <= 5), None)
-
-
-def _implied_unit_s(step: float, fs: float | None) -> float | None:
-    """Times with no unit are seconds where that gives a lead's rate. Only a known rate can say otherwise."""
-    if 0 < step <= 1 / limits.SLOWEST_LEAD_HZ:
+def _unstated_unit_s(signals: Sequence[Signal], step: float, fs: float | None) -> float | None:
+    """Without a known rate, times are seconds if that suits leads, or in the unit that suits a CTG trace."""
+    if fs and (unit_s := implied_unit_s(step, fs)):
+        return unit_s
+    has_leads = not all(is_time(signal) or why_not_a_lead(signal.name, signal.unit) for signal in signals)
+    has_trace = any(is_fetal_rate(signal.name, signal.unit) for signal in signals)
+    if 0 < step <= 1 / limits.SLOWEST_LEAD_HZ and (has_leads or not has_trace):
         return 1.0
-    if fs is None:
-        return None
-    return next(
-        (unit_s for unit_s in (1.0, 1e-3, 1e-6, 1e-9, 1 / fs) if abs(step * unit_s * fs - 1) < 0.1), None
-    )
+    if has_trace and not fs:
+        shortest_s, longest_s = _TRACE_STEP_S
+        return next(
+            (unit_s for unit_s in (1.0, 1e-3, 60.0) if shortest_s <= step * unit_s <= longest_s), None
+        )
+    return None
 
 
-def _seconds(table: Table, column: int, unit_s: float) -> Iterator[Floats]:
+def _seconds(table: Table, clock: _TimeColumn) -> Iterator[tuple[Floats, Floats]]:
+    """Each batch of rows, after its times."""
     last_s, days = np.nan, 0
     for batch in table.batches():
-        times_s = batch[:, column] * unit_s
-        if table.signals[column].unit == CLOCK:
+        times_s = batch[:, clock.column] * clock.unit_s
+        if table.signals[clock.column].unit == CLOCK:
             midnights = days + (np.diff(times_s, prepend=last_s) < -_DAY_S / 2).cumsum()
             last_s, days = times_s[-1], midnights[-1]
             times_s += midnights * _DAY_S
-        yield times_s
+        yield times_s, batch
 
 
-def _measured_rate(times: timeline.Timeline, expected: float | None) -> float:
+def _timed(
+    table: Table, start: Floats, clock: _TimeColumn, counter: int | None, fs: float | None
+) -> Timeline:
+    """Times from a sample clock show every gap. Times of arrival show only long ones; a counter, the rest."""
+    try:
+        times = timeline.scan((times_s for times_s, _ in _seconds(table, clock)), fs)
+    except SourceError:
+        if counter is None:
+            raise
+    else:
+        if counter is None or times.wander_s * times.rate(fs) < _ROUNDING_SAMPLES:
+            return times
+        fs = fs or times.rate(None)
+    rough_fs = fs or 1 / timeline.rough_step(start[:, clock.column] * clock.unit_s)
+    return _timed_and_counted(table, start, clock, counter, limits.check_rate(rough_fs))
+
+
+def _timed_and_counted(table: Table, start: Floats, clock: _TimeColumn, column: int, fs: float) -> Timeline:
+    """The counter's losses, and the gaps that remain in the times once those are taken out."""
+    counter, lost = Counter.of(start[:, column]), dict[int, float]()  # samples lost, by the row after them
+    assert counter is not None
+
+    def without_losses() -> Iterator[Floats]:
+        rows, total = 0, 0.0
+        for times_s, batch in _seconds(table, clock):
+            before = counter.lost_before(batch[:, column])
+            lost.update({rows + int(row): float(before[row]) for row in np.flatnonzero(before)})
+            limits.check_gaps(len(lost), total / fs)
+            yield times_s - (total + before.cumsum()) / fs
+            rows, total = rows + len(batch), total + before.sum()
+
+    times = timeline.scan(without_losses(), fs, jittered=True)
+    counted = sum(lost.values())
+    times.steps += round(counted)
+    times.steps_s += counted / fs
+    fs = times.rate(fs)
+    for row, step_s in times.gaps:
+        missing = step_s * fs - 1
+        if counter.wraps:  # it misses only whole cycles, so a shorter pause was a delay on the line
+            missing = round(missing / counter.cycle_rows) * counter.cycle_rows
+        lost[row] = lost.get(row, 0) + missing
+    times.gaps = [(row, (missing + 1) / fs) for row, missing in sorted(lost.items()) if missing > 0]
+    return times
+
+
+def _measured_rate(times: Timeline, expected: float | None, stated: float | None) -> float:
     fs = times.rate(expected)
     if times.uncertainty > _MAX_RATE_ERROR and expected is None:
         raise SourceError(f"its times are too coarse to give the rate (about {fs:.3g} Hz): give it with --fs")
+    if stated and not limits.same_rate(fs, stated):
+        raise SourceError(f"it states {stated:g} Hz, but its times give {fs:g}")
     return limits.settle_rate(fs, expected)
 
 
-def _counted(table: Table, counter: int | None, fs: float) -> timeline.Timeline:
+def _counted(table: Table, start: Floats, column: int | None, fs: float) -> Timeline:
     """With no times, a column that counts samples still shows where some were lost."""
-    if counter is None and table.rows is not None:
-        return timeline.Timeline(table.rows)
-    times, last = timeline.Timeline(), np.nan
+    if column is None and table.rows is not None:
+        return Timeline(table.rows)
+    times, counter = Timeline(), None if column is None else Counter.of(start[:, column])
     for batch in table.batches():
-        if counter is not None:
-            steps = np.diff(batch[:, counter], prepend=last)  # one that goes down has wrapped round
-            times.gaps += [(times.rows + int(i), steps[i] / fs) for i in np.flatnonzero(steps > 1.5)]
+        if counter:
+            lost = counter.lost_before(batch[:, column])
+            times.gaps += [(times.rows + int(row), (lost[row] + 1) / fs) for row in np.flatnonzero(lost)]
             limits.check_gaps(len(times.gaps), sum(step_s for _, step_s in times.gaps))
-            last = batch[-1, counter]
         times.rows += len(batch)
     return times

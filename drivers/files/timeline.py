@@ -7,8 +7,9 @@ how far the stamps around it wander.
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,13 +20,18 @@ from drivers.protocol import Block, SourceError
 
 Mask = NDArray[np.bool_]
 
+UNKNOWN_GAP_S = 1.0  # stands for a pause of unknown length, so that no RR interval spans it
+
 _WINDOW_STEPS = 2**14  # steps that are judged together
 _WANDER_STEPS = 256  # steps over which the wander is measured
 _BURST_STEP_S = 5e-5  # stamps closer than this were taken on arrival, a burst at a time
-_LONGEST_BURST_S = 2.0  # Neuromag, the slowest sender known, sends about once a second
+LONGEST_BURST_S = 2.0  # Neuromag, the slowest sender known, sends about once a second
 _RATE_TOLERANCE = (
     0.01  # share of a window by which its stamps may stray from a steady rate, besides their jitter
 )
+_ODD_STEPS = 3  # two rows that changed places make so many
+_JITTER_PEAK_RATIO = 10  # of the largest step back, to the largest deviation after those odd ones
+_START_ERROR_S = 1e-4  # of a block's start; MATLAB's dates resolve 1e-5 s
 _LATEST_S = 1e12  # 30,000 years: a larger stamp is damage
 
 
@@ -71,11 +77,14 @@ class Timeline:
 
 
 def scan(stamps_s: Iterable[Floats], expected: float | None, *, jittered: bool = False) -> Timeline:
-    """Go through the stamps in bounded memory. Unless they are `jittered`, none may be before the last."""
+    """Go through the stamps in bounded memory. Only jitter may put one before the last.
+
+    `jittered` says that they have some; otherwise they must show it.
+    """
     timeline = Timeline()
     for window, own in _windows(stamps_s):
         first_row = max(timeline.rows - 1, 0)
-        _check_order(window, first_row, _LONGEST_BURST_S if jittered else 0.0)
+        _check_order(window, first_row, LONGEST_BURST_S if jittered else _jitter_leeway_s(window))
         if len(steps_s := np.diff(window)):
             _add(timeline, steps_s[:own], _gaps(steps_s, expected)[:own], first_row)
         timeline.rows = first_row + own + 1
@@ -84,6 +93,23 @@ def scan(stamps_s: Iterable[Floats], expected: float | None, *, jittered: bool =
     if timeline.steps_s < 1 / limits.RATE_HZ:
         raise SourceError("its times do not advance, so they give no sampling rate")
     return timeline
+
+
+def place_blocks(
+    starts_s: Sequence[float], durations_s: Sequence[float]
+) -> tuple[list[float], tuple[str, ...]]:
+    """Where each block of a record begins, from the first, and notes. `starts_s` is NaN where unknown."""
+    places_s, unknown = [0.0], 0
+    for (start_s, next_start_s), duration_s in zip(pairwise(starts_s), durations_s, strict=False):
+        if not (gap_s := next_start_s - start_s - duration_s) > -_START_ERROR_S:
+            gap_s, unknown = UNKNOWN_GAP_S, unknown + 1
+        places_s.append(places_s[-1] + duration_s + (gap_s if gap_s > _START_ERROR_S else 0.0))
+    limits.check_gaps(len(places_s) - 1, places_s[-1] - sum(durations_s[:-1]))
+    return places_s, (unknown_gaps_note(unknown),) if unknown else ()
+
+
+def unknown_gaps_note(count: int) -> str:
+    return f"the length of {count} of its pauses is not stated, and is taken as {UNKNOWN_GAP_S:g} s"
 
 
 def rough_step(stamps: Floats) -> float:
@@ -113,6 +139,15 @@ def _windows(stamps_s: Iterable[Floats]) -> Iterator[tuple[Floats, int]]:
             held, count = [rest], len(rest)
     if count:
         yield np.concatenate(held), count - 1
+
+
+def _jitter_leeway_s(stamps_s: Floats) -> float:
+    """How far a stamp may go back. Jitter shows in many steps; a few odd ones are rows out of order."""
+    steps_s = np.diff(stamps_s)
+    if np.count_nonzero(steps_s < 0) == 0 or len(steps_s) <= _ODD_STEPS:
+        return 0.0
+    jitter_s = np.sort(np.abs(steps_s - np.median(steps_s)))[-_ODD_STEPS - 1]
+    return float(np.fmin(LONGEST_BURST_S, _JITTER_PEAK_RATIO * jitter_s))
 
 
 def _check_order(stamps_s: Floats, first_row: int, leeway_s: float) -> None:
@@ -159,7 +194,7 @@ def _gaps(steps_s: Floats, expected: float | None) -> Mask:
         return multiples > (2.5 if _skips_by_rounding(np.rint(multiples), typical_s) else 1.5)
     ordinary = steps_s <= 1.5 * abs(np.quantile(steps_s, 0.99, method="lower"))
     if steps_s[ordinary].mean() < _BURST_STEP_S:
-        ordinary |= steps_s < _LONGEST_BURST_S
+        ordinary |= steps_s < LONGEST_BURST_S
     period_s = abs(steps_s[ordinary].mean())
     lateness_s = np.where(ordinary, steps_s - period_s, 0.0).cumsum()
     wander_s = max(

@@ -2,8 +2,7 @@
 
 import math
 import re
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -16,11 +15,13 @@ from drivers.files.record import Floats, Record, Request, Signal, choose_part, s
 from drivers.protocol import SourceError
 
 MOST_VARIABLES = 4096
-UNPACKED_BYTES = 8 * 2**30
+
+# Of an array of structures, one for each channel, only these fields are read.
+CHANNEL_FIELDS = ("labels", "label", "name", "title", "type", "unit", "units", "data", "values", "signal")
 
 _RATE = re.compile(r"(fs|sr|srate|sfreq|fsample|rate|sampl(e|ing)_?(rate|freq|frequency))(_?hz)?")
-_LABELS = re.compile(r"(ch_?|chan_?|channel_?|sig_?)?(names?|labels?)|channels|leads")
-_UNITS = re.compile(r"units?")
+_LABELS = re.compile(r"(ch_?|chan_?|channel_?|sig_?)?(names?|labels?|titles?)|channels|leads")
+_UNITS = re.compile(r"(ch_?|chan_?|channel_?)?units?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,9 +31,10 @@ class Matrix:
     rows: int
     columns: int
     read: Callable[[int, int], Floats]  # from a row up to another
+    by_channel: bool = False  # it is stored one column after the other
 
 
-Variables = dict[str, Matrix | list[str]]
+Variables = dict[str, Matrix | tuple[Matrix, ...] | list[str]]  # a tuple is a cell array of numbers
 
 
 def stored(file: IO[bytes], offset: int, dtype: np.dtype[Any], shape: Sequence[int]) -> Matrix | None:
@@ -54,7 +56,11 @@ def stored(file: IO[bytes], offset: int, dtype: np.dtype[Any], shape: Sequence[i
     def by_channel(start: int, stop: int) -> Floats:
         return np.column_stack([values(channel * inner + start, stop - start) for channel in range(outer)])
 
-    return Matrix(outer, inner, by_sample) if outer >= inner else Matrix(inner, outer, by_channel)
+    return (
+        Matrix(outer, inner, by_sample)
+        if outer >= inner
+        else Matrix(inner, outer, by_channel, by_channel=True)
+    )
 
 
 def two_sides(shape: Sequence[int]) -> tuple[int, int] | None:
@@ -66,28 +72,40 @@ def two_sides(shape: Sequence[int]) -> tuple[int, int] | None:
     return outer, inner
 
 
-def unpacked(request: Request, pieces: Iterable[bytes]) -> IO[bytes]:
-    """Compressed data cannot be read across channels, so it goes to a private temporary file."""
-    file = request.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    for piece in pieces:
-        file.write(piece)
-        check_unpacked(file.tell())
-    file.seek(0)
-    return file
-
-
-def check_unpacked(size: int) -> None:
-    if size > UNPACKED_BYTES:
-        raise SourceError(f"it unpacks to more than the limit of {UNPACKED_BYTES // 2**30} GB")
-
-
 def check_count(variables: int) -> None:
     if variables > MOST_VARIABLES:
         raise SourceError(f"it has more variables than the limit of {MOST_VARIABLES}")
 
 
-def as_record(request: Request, variables: Variables) -> Record:
-    matrices = {name: value for name, value in variables.items() if isinstance(value, Matrix)}
+def cell_array(
+    cells: Sequence[Matrix | tuple[Matrix, ...] | list[str]],
+) -> Matrix | tuple[Matrix, ...] | list[str]:
+    """A lone cell stands for its content. Others make a list of texts or a tuple of matrices, or nothing."""
+    if len(cells) == 1:
+        return cells[0]
+    if all(isinstance(cell, list) for cell in cells):
+        return ["".join(cell[:1]) for cell in cells if isinstance(cell, list)]
+    matrices = tuple(cell for cell in cells if isinstance(cell, Matrix))
+    return matrices if len(matrices) == len(cells) else []
+
+
+def numbers(variables: Variables, name: str) -> Floats:
+    """A small variable's values in the order of storage, which in MATLAB is by column. Empty if absent."""
+    matrix = variables.get(name)
+    if not isinstance(matrix, Matrix) or matrix.rows * matrix.columns > limits.HEADER_BYTES // 8:
+        return np.empty(0)
+    return matrix.read(0, matrix.rows).ravel("F" if matrix.by_channel else "C")
+
+
+def texts(variables: Variables, name: str) -> list[str]:
+    value = variables.get(name)
+    return value if isinstance(value, list) else []
+
+
+def as_record(request: Request, variables: Variables, fs: float | None = None) -> Record:
+    """`fs` is the rate where the file states it in a way of its own."""
+    each = {name: _side_by_side(v) if isinstance(v, tuple) else v for name, v in variables.items()}
+    matrices = {name: value for name, value in each.items() if isinstance(value, Matrix)}
     series = {name: matrix for name, matrix in matrices.items() if matrix.rows > 1}
     times = {name: matrix for name, matrix in series.items() if matrix.columns == 1 and _is_time(name)}
     chosen = _choose(request, {name: matrix for name, matrix in series.items() if name not in times})
@@ -103,7 +121,14 @@ def as_record(request: Request, variables: Variables) -> Record:
         for start, stop in spans(first.rows, len(signals)):
             yield np.hstack([matrix.read(start, stop) for matrix in chosen.values()])
 
-    return table.as_record(table.Table(signals, batches, first.rows, _rate(matrices)), request.fs)
+    return table.as_record(table.Table(signals, batches, first.rows, fs or _rate(matrices)), request.fs)
+
+
+def _side_by_side(cells: Sequence[Matrix]) -> Matrix | None:
+    """Vectors of one length are the channels of a matrix."""
+    if {(cell.rows, cell.columns) for cell in cells} != {(cells[0].rows, 1)}:
+        return None
+    return Matrix(cells[0].rows, len(cells), lambda *span: np.hstack([cell.read(*span) for cell in cells]))
 
 
 def _leaf(name: str) -> str:
@@ -129,9 +154,11 @@ def _choose(request: Request, series: Mapping[str, Matrix]) -> dict[str, Matrix]
 def _signals(variables: Variables, chosen: Mapping[str, Matrix]) -> list[Signal]:
     count = sum(matrix.columns for matrix in chosen.values())
     own_names = [_leaf(name) for name in chosen] if len(chosen) == count else [""] * count
-    labels = next((texts for texts in _texts(variables, _LABELS) if len(texts) == count), own_names)
-    units = next((texts for texts in _texts(variables, _UNITS) if len(texts) in (1, count)), [""])
-    return labelled_signals(labels, units if len(units) == count else units * count)
+    labels = next((row for row in _texts(variables, _LABELS) if len(row) == count), own_names)
+    units = next((row for row in _texts(variables, _UNITS) if len(row) in (1, count)), [""])
+    return (
+        labelled_signals(labels, units) if len(units) == count else labelled_signals(labels, None, units[0])
+    )
 
 
 def _texts(variables: Variables, pattern: re.Pattern[str]) -> Iterator[list[str]]:

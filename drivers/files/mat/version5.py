@@ -16,7 +16,8 @@ import numpy as np
 
 from drivers import limits
 from drivers.files import variables
-from drivers.files.record import Record, Request, decode
+from drivers.files.mat import programs
+from drivers.files.record import Record, Request, decode, unpacked
 from drivers.files.variables import Variables
 from drivers.protocol import SourceError
 
@@ -27,6 +28,9 @@ _CELL, _STRUCT, _CHAR = 1, 2, 4  # classes of array
 _NUMBER_CLASSES = range(6, 16)
 _COMPLEX_OR_LOGICAL = 0x0A00
 _DEEPEST = 4  # structures within structures
+_MOST_FIELDS = 64  # in an array of structures
+_CELLS_PER_VARIABLE = 16  # on average, at the limit of variables
+_VERSION_4_TEXT = 1  # a matrix of character codes
 _VERSION_4_NUMBERS = ("f8", "f4", "i4", "i2", "u2", "u1")
 
 
@@ -40,23 +44,21 @@ def read(request: Request) -> Record:
     file = request.resources.enter_context(request.path.open("rb"))
     head, size = file.read(_HEADER_BYTES), file.seek(0, os.SEEK_END)
     if 0 in head[:4]:
-        return variables.as_record(request, dict(_version_4(file, size)))
+        return programs.as_record(request, dict(_version_4(file, size)))
     if head[126:] not in (b"IM", b"MI"):
         raise SourceError("it is not a MAT file, or its header is cut short")
     order = "<" if head[126:] == b"IM" else ">"
     elements = list(islice(_Arrays(file, order).elements(_HEADER_BYTES, size), variables.MOST_VARIABLES + 1))
     variables.check_count(len(elements))
     if any(element.kind == _COMPRESSED for element in elements):
-        unpacked = variables.unpacked(
-            request, (piece for e in elements for piece in _inflated(file, e, order))
-        )
-        arrays = _Arrays(unpacked, order)
-        elements = list(islice(arrays.elements(0, unpacked.seek(0, os.SEEK_END)), len(elements)))
+        whole = unpacked(request, (piece for e in elements for piece in _inflated(file, e, order)))
+        arrays = _Arrays(whole, order)
+        elements = list(islice(arrays.elements(0, whole.seek(0, os.SEEK_END)), len(elements)))
     else:
         arrays = _Arrays(file, order)
     for element in elements:
         arrays.add(element)
-    return variables.as_record(request, arrays.found)
+    return programs.as_record(request, arrays.found)
 
 
 class _Arrays:
@@ -83,7 +85,7 @@ class _Arrays:
 
     def add(self, array: _Element, name: str | None = None, depth: int = 0) -> None:
         self._visited += 1
-        variables.check_count(self._visited)
+        variables.check_count(max(len(self.found), self._visited // _CELLS_PER_VARIABLE))
         parts = self.elements(array.start, array.start + array.size)
         if array.kind != _MATRIX or depth > _DEEPEST or len(head := list(islice(parts, 4))) < 4:
             return
@@ -95,11 +97,11 @@ class _Arrays:
             self._add_numbers(name, head[3], shape)
         elif kind == _CHAR:
             self.found[name] = self._lines(head[3], shape)
-        elif kind == _STRUCT and math.prod(shape) == 1:
-            for field, value in zip(self._fields(head[3], next(parts, head[3])), parts, strict=False):
-                self.add(value, f"{name}.{field}", depth + 1)
-        elif kind == _CELL and math.prod(shape) <= limits.CHANNELS:
-            self._add_cells(name, [head[3], *islice(parts, limits.CHANNELS)], depth + 1)
+        elif kind == _STRUCT and math.prod(shape) <= limits.CHANNELS:
+            fields = self._fields(head[3], next(parts, head[3]))
+            self._add_structures(name, fields, parts, math.prod(shape), depth + 1)
+        elif kind == _CELL and math.prod(shape) <= variables.MOST_VARIABLES:
+            self._add_cells(name, [head[3], *islice(parts, variables.MOST_VARIABLES)], depth + 1)
 
     def _add_numbers(self, name: str, data: _Element, shape: list[int]) -> None:
         dtype = np.dtype(self._order + _NUMBERS.get(data.kind, "V1"))
@@ -108,16 +110,25 @@ class _Arrays:
         if matrix := variables.stored(self._file, data.start, dtype, shape[::-1]):
             self.found[name] = matrix
 
+    def _add_structures(
+        self, name: str, fields: list[str], values: Iterator[_Element], count: int, depth: int
+    ) -> None:
+        """Each field of one structure is a variable. In an array of them, a field is like a cell array."""
+        if count == 1:
+            for field, value in zip(fields, values, strict=False):
+                self.add(value, f"{name}.{field}", depth)
+        elif len(fields) <= _MOST_FIELDS:
+            every = list(islice(values, len(fields) * count))
+            for index, field in enumerate(fields):
+                if field in variables.CHANNEL_FIELDS:
+                    self._add_cells(f"{name}.{field}", every[index :: len(fields)], depth)
+
     def _add_cells(self, name: str, cells: list[_Element], depth: int) -> None:
-        """A lone cell stands for its content, and a row of texts for a list of them."""
         contents = []
         for cell in cells:
             self.add(cell, name, depth)
             contents.append(self.found.pop(name, [""]))
-        if len(contents) == 1:
-            self.found[name] = contents[0]
-        elif len(texts := [c[0] for c in contents if isinstance(c, list) and c]) == len(contents):
-            self.found[name] = texts
+        self.found[name] = variables.cell_array(contents)
 
     def _fields(self, length: _Element, names: _Element) -> list[str]:
         step, data = max([*self._integers(length), 1]), self._bytes(names)
@@ -165,7 +176,7 @@ def _inflated(file: IO[bytes], element: _Element, order: str) -> Iterator[bytes]
     yield bytes(-written % 8)
 
 
-def _version_4(file: IO[bytes], size: int) -> Iterator[tuple[str, variables.Matrix]]:
+def _version_4(file: IO[bytes], size: int) -> Iterator[tuple[str, variables.Matrix | list[str]]]:
     position = count = 0
     while position < size:
         variables.check_count(count := count + 1)
@@ -180,7 +191,14 @@ def _version_4(file: IO[bytes], size: int) -> Iterator[tuple[str, variables.Matr
         if (position := start + rows * columns * dtype.itemsize * (2 if imaginary else 1)) > size:
             raise _damaged()
         name = decode(file.read(name_size)).rstrip("\0")
-        if not kind and not imaginary and (matrix := variables.stored(file, start, dtype, (columns, rows))):
+        if imaginary or not (matrix := variables.stored(file, start, dtype, (columns, rows))):
+            continue
+        if kind == _VERSION_4_TEXT:
+            codes = (
+                np.nan_to_num(variables.numbers({name: matrix}, name)).clip(0, 255).astype(np.uint8).tobytes()
+            )
+            yield name, [decode(codes[row::rows]).strip(" \0") for row in range(min(rows, len(codes)))]
+        elif not kind:
             yield name, matrix
 
 

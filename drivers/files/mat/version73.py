@@ -8,6 +8,7 @@ import numpy as np
 
 from drivers import limits
 from drivers.files import variables
+from drivers.files.mat import programs
 from drivers.files.record import Floats, Record, Request, import_extra, library_errors
 from drivers.files.variables import Matrix, Variables
 
@@ -30,37 +31,38 @@ def read(request: Request) -> Record:
                         found[prefix + name] = value
                 elif isinstance(item, h5py.Group) and prefix.count(".") < _DEEPEST:
                     groups.append((f"{prefix}{name}.", item))
-    return variables.as_record(request, found)
+    return programs.as_record(request, found)
 
 
-def _value(dataset: Any) -> Matrix | list[str] | None:
-    if dataset.shape is None or dataset.attrs.get("MATLAB_empty") or dataset.external or dataset.is_virtual:
+def _value(dataset: Any, in_cell: bool = False) -> Matrix | tuple[Matrix, ...] | list[str] | None:
+    if getattr(dataset, "shape", None) is None or dataset.attrs.get("MATLAB_empty"):
         return None
-    if (kind := dataset.attrs.get("MATLAB_class")) in (b"cell", "cell"):
-        cells = [dataset.file[cell] for cell in np.ravel(dataset)] if dataset.size <= limits.CHANNELS else []
-        return _matrix(cells[0]) if len(cells) == 1 and not _lines(cells[0]) else [*map(_first_line, cells)]
+    if dataset.external or dataset.is_virtual:
+        return None
+    kind = dataset.attrs.get("MATLAB_class")
+    # Each field of an array of structures is stored like a cell array, but has no class.
+    is_field = kind is None and dataset.dtype == object and dataset.name.endswith(variables.CHANNEL_FIELDS)
+    if (kind in (b"cell", "cell") or is_field) and not in_cell and dataset.size <= variables.MOST_VARIABLES:
+        cells = [_value(dataset.file[cell], in_cell=True) or [""] for cell in np.ravel(dataset)]
+        return variables.cell_array(cells)
     return _lines(dataset) if kind in (b"char", "char") else _matrix(dataset)
 
 
 def _lines(item: Any) -> list[str]:
-    if item.attrs.get("MATLAB_class") not in (b"char", "char") or item.nbytes > limits.HEADER_BYTES:
+    if item.nbytes > limits.HEADER_BYTES:
         return []
     rows = np.atleast_2d(item).T.astype("<u2")
     return [row.tobytes().decode("utf-16-le", "replace").strip(" \0") for row in rows]
 
 
-def _first_line(item: Any) -> str:
-    return next(iter(_lines(item)), "")
-
-
 def _matrix(dataset: Any) -> Matrix | None:
-    if not hasattr(dataset, "dtype") or dataset.dtype.kind not in "iuf":
+    if dataset.dtype.kind not in "iuf":
         return None
     if not (sides := variables.two_sides(dataset.shape)):
         return None
     if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > limits.CHUNK_BYTES:
         return None
-    return Matrix(max(sides), min(sides), partial(_rows, dataset))
+    return Matrix(max(sides), min(sides), partial(_rows, dataset), by_channel=sides[0] < sides[1])
 
 
 def _rows(dataset: Any, start: int, stop: int) -> Floats:

@@ -8,13 +8,15 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from drivers.protocol import SourceError
+from drivers.units import SECONDS
 
 _MISSING = {"", "-", "--", ".", "?", "na", "n/a", "nan", "null", "none", "missing"}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/?[AV]")
 _CLOCK = re.compile(
-    r"\[?(?:[\d./-]{8,10}[ T]|\d{1,4} days?,? )?"
-    r"(?:(\d{1,9}):)?(\d{1,9}):(\d\d(?:[.,]\d+)?)(?: [\d./-]{8,10})?\]?"
+    r"\[?(?:[\d./-]{6,10},?[ T]|\d\d?-[A-Za-z]{3}-\d{4} |\d{1,4} days?,? )?"
+    r"(?:(\d{1,9}):)?(\d{1,9}):(\d\d(?:[.,]\d+)?)(?: ?([AaPp])[Mm])?(?: [\d./-]{8,10})?\]?"
 )
+_DURATION = re.compile(r"(-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?) (sec|min|hr|s|ms)")  # as MATLAB writes one
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d*)?"),
@@ -29,7 +31,7 @@ def tidy(cell: str) -> str:
     """The cell without padding, quotes or typographic forms."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN)
-    return cell.strip(" \t\"'\ufeff\x1a")
+    return cell.strip(" \t\"'\ufeff\x1a\0")  # a power cut leaves zeros at the end of a file
 
 
 def is_missing(cell: str) -> bool:
@@ -51,15 +53,20 @@ def number(cell: str, decimal: str) -> float:
 
 
 def clock_s(cell: str) -> float:
-    """Seconds from an ISO date and time, or from the time of day alone. Raises ValueError."""
+    """Seconds from a date and time, a time of day, or a number with its unit. Raises ValueError."""
     if is_missing(cell):
         return math.nan
     if ":" in cell and cell[4:5] == "-":
         moment = datetime.fromisoformat(cell)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if duration := _DURATION.fullmatch(cell):
+        return float(duration[1].replace(",", ".")) * SECONDS.get(duration[2], SECONDS["hours"])
     if not (match := _CLOCK.fullmatch(cell)):
         raise ValueError(cell)
-    return int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
+    hours = int(match[1] or 0)
+    if match[4]:
+        hours = hours % 12 + (12 if match[4] in "Pp" else 0)
+    return hours * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
 
 
 def is_number(cell: str) -> bool:

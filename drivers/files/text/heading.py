@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from drivers.channel_kinds import SCALP, why_not_a_lead
 from drivers.files.labels import is_unit, labelled_signals, without_brackets
 from drivers.files.record import Signal
 from drivers.files.text.cells import is_missing, is_number, tidy
@@ -10,18 +11,25 @@ from drivers.files.text.lines import SPACES, is_comment, split
 from drivers.protocol import SourceError
 from drivers.units import is_lead_unit
 
-_SETTING = re.compile(r"(?!ChannelTitle|UnitName)\w+=\t")  # LabChart's ranges would pass for names and units
 _SPACED_NAME = re.compile(r"[^\s(\[]+(?: \d+\b)?(?: ?[(\[][^)\]]{0,32}[)\]])?")  # as 'Abdomen 1 (mV)'
 _MOST_ROWS = 4  # of groups, names, units and the like
 
 
-def column_signals(lines: Sequence[str], separator: str, width: int, filled: int) -> list[Signal]:
-    """One for each of `width` columns, of which the first `filled` reach to the last that has values."""
-    lines = [line for line in lines if any(split(line, separator)) and not _SETTING.match(line)]
+def column_signals(
+    lines: Sequence[str], separator: str, width: int, filled: int, labelled: bool
+) -> list[Signal]:
+    """One for each of `width` columns, of which the first `filled` reach to the last that has values.
+
+    If the rows are `labelled` in their first column, the header may lack a cell for it, as R writes it.
+    """
+    lines = [line for line in lines if any(split(line, separator))]
     lines = lines[-_MOST_ROWS:]
     names = units = None
     for line in reversed(lines):
         row = _fitting(line, separator, range(filled, width + 1))
+        cells = split(line, separator)
+        if labelled and 1 < len(cells) == filled - 1 and not is_comment(line):
+            row = row if row and separator == SPACES else ["", *cells]
         if row and units is None and _is_units_row(row):
             units = row
         elif row and names is None and _is_names_row(row):
@@ -49,7 +57,7 @@ def _fitting(line: str, separator: str, counts: range) -> list[str] | None:
     if is_comment(line):
         line = line.lstrip().lstrip("#%/")
     if separator != SPACES and len(row := split(line, separator)) >= counts.start:
-        return row[1:] if row[0].endswith("=") and len(row) >= counts.stop else row  # a key over no column
+        return row
     spaced = _SPACED_NAME.findall(line)
     ways = split(line, SPACES), re.split(r"\s\s+|\t", line.strip()), spaced, re.split("[,;]", line), [line]
     return next(([tidy(cell) for cell in row] for row in ways if len(row) in counts), None)
@@ -73,5 +81,6 @@ def _is_names_row(row: Sequence[str]) -> bool:
 def _check_is_title(line: str, separator: str, filled: int) -> None:
     """Names that do not fit must not be passed over: a scalp lead or the time could be among them."""
     cells = [cell for cell in split(line, separator) if cell]
-    if separator != SPACES and len(cells) > 1 and not is_comment(line) and not any(map(is_number, cells)):
+    is_header = separator != SPACES and not is_comment(line) and not any(map(is_number, cells))
+    if len(cells) > 1 and (is_header or any(why_not_a_lead(cell, "") == SCALP for cell in cells)):
         raise SourceError(f"the header names {len(cells)} columns, but the rows have {filled}")

@@ -4,11 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from drivers import limits
 from drivers.files.labels import is_time
 from drivers.files.record import Signal
-from drivers.files.text.cells import is_clock, is_missing, is_value
+from drivers.files.text.cells import is_clock, is_missing, is_number, is_value
+from drivers.files.text.dialects.dialect import Columns, Heading
 from drivers.files.text.heading import column_signals, is_numbering
 from drivers.files.text.lines import SPACES, is_comment, separator_of, split
 from drivers.protocol import SourceError
@@ -30,41 +32,70 @@ class Layout:
     least_cells: int  # a row with fewer is cut short
     signals: dict[int, Signal]  # by column
     blank: frozenset[int]  # columns with nothing in the first rows, which may be kept for remarks
+    sample: Columns  # the cells that the layout was worked out from
+    has_remarks: bool  # a program's export, where anything after the named columns is a comment
 
 
-def layout_of(lines: Sequence[str]) -> Layout:
-    lines = lines[: _TITLE_LINES + _SAMPLE_ROWS]
+def layout_of(lines: Sequence[str], heading: Heading | None = None) -> Layout:
+    """`heading` is what a program's dialect has read from these lines. Without it, any usual one is found."""
+    skipped = heading.length if heading else 0
+    lines = lines[skipped:][: _TITLE_LINES + _SAMPLE_ROWS]
     if not (sample := _sample(lines)):
         raise SourceError("it holds no rows of numbers")
-    separator = separator_of(sample)
-    if separator == "," and _is_one_column(lines, sample):
-        separator = SPACES
+    separator = _separator(lines, sample, heading)
     rows = [split(line, separator) for line in sample]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     if width > limits.CHANNELS:
-        raise SourceError(
-            f"it has {width} columns, past the limit of {limits.CHANNELS}: each row must be one sample"
-        )
+        raise SourceError(f"it has {width} columns, past the limit of {limits.CHANNELS}")
     columns = [[row[c] for row in rows if c < len(row) and not is_missing(row[c])] for c in range(width)]
     if not (numeric := [c for c, cells in enumerate(columns) if 4 * sum(map(is_value, cells)) > len(cells)]):
         raise SourceError(f"it holds no rows of numbers, only lines like {sample[-1][:60]!r}")
-    first_line = _first_row(lines, separator, numeric)
-    signals = column_signals(lines[:first_line], separator, width, numeric[-1] + 1)
-    columns += [[]] * (len(signals) - width)
+    if heading:
+        first_line, signals = skipped, heading.signals(_without_last_separator(columns, sample, separator))
+        if numeric[-1] >= len(signals):
+            raise SourceError(f"its heading has {len(signals)} columns, but the rows have {numeric[-1] + 1}")
+    else:
+        first_line = _first_row(lines, separator, numeric)
+        labelled = _labels_rows(columns[0])
+        signals = column_signals(lines[:first_line], separator, width, numeric[-1] + 1, labelled)
+    padded = columns + [[]] * (len(signals) - width)
     return Layout(
         separator=separator,
         first_line=first_line,
         width=width,
         least_cells=numeric[-1] + 1,
         signals={
-            c: _typed(signal, columns[c], c in numeric)
+            c: _typed(signal, padded[c], c in numeric)
             for c, signal in enumerate(signals)
-            if signal.name
-            or columns[c]
-            or c < width - 1  # a separator at the end of each row makes no column
+            if signal.name or padded[c] or c < width - 1  # a separator that ends each row makes no column
         },
-        blank=frozenset(c for c, cells in enumerate(columns) if not cells),
+        blank=frozenset(c for c, cells in enumerate(padded) if not cells),
+        sample=_without_last_separator(columns, sample, separator),
+        has_remarks=heading is not None,
     )
+
+
+def _separator(lines: Sequence[str], sample: Sequence[str], heading: Heading | None) -> str:
+    if heading and heading.separator:
+        return (
+            heading.separator if 2 * sum(heading.separator in row for row in sample) > len(sample) else SPACES
+        )
+    separator = separator_of(sample)
+    return SPACES if separator == "," and not heading and _is_one_column(lines, sample) else separator
+
+
+def _without_last_separator(columns: Columns, sample: Sequence[str], separator: str) -> Columns:
+    """Without the empty columns that separators at the end of the rows make. A column of NaN stays."""
+    width = max(len(split(line.rstrip(separator + " "), separator)) for line in sample)
+    return columns[:width]
+
+
+def _labels_rows(first_column: Sequence[str]) -> bool:
+    """Whether the first column only names or numbers the rows, so that a header may have no cell for it."""
+    if not all(map(is_number, first_column)):
+        return True
+    values = [float(cell.replace(",", ".")) for cell in first_column if re.fullmatch(r"\d+[.,]?\d*", cell)]
+    return len(values) == len(first_column) > 2 and all(a < b for a, b in pairwise(values))
 
 
 def _sample(lines: Sequence[str]) -> list[str]:
@@ -114,9 +145,9 @@ def _first_row(lines: Sequence[str], separator: str, numeric: Sequence[int]) -> 
 
 
 def _typed(signal: Signal, cells: Sequence[str], numeric: bool) -> Signal:
-    if 2 * sum(map(is_clock, cells)) > len(cells):
+    if 2 * sum(map(is_clock, cells)) > len(cells) and not signal.unfit:
         return replace(signal, unit=CLOCK)
-    if cells and not numeric:
+    if cells and not numeric and not signal.unfit:
         if is_time(signal):
             raise SourceError(
                 f"the time column {signal.name!r} holds {cells[-1][:40]!r}, which is not a time"

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from drivers import limits
-from drivers.files.text.cells import is_missing, is_value, tidy
+from drivers.files.code_pages import code_page_of
+from drivers.files.text.cells import is_clock, is_missing, is_value, tidy
 from drivers.protocol import SourceError
 
 LINE_CHARACTERS = 2**17
@@ -21,7 +22,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_CODE_PAGES = ("cp1252", "cp850", "shift_jis", "gbk", "cp1253")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -40,8 +40,7 @@ def _unmarked(start: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        # Numbers are the same in every code page. What matters in the rest is the µ of µV.
-        return next((c for c in _CODE_PAGES if re.search("[µ\u03bc]V", start.decode(c, "replace"))), "cp1252")
+        return code_page_of(start)
     return "utf-8"
 
 
@@ -49,11 +48,9 @@ def batches(path: Path, encoding: str) -> Iterator[list[str]]:
     """Whole lines, without their ends."""
     with path.open(encoding=encoding, errors="replace") as file:
         while text := file.read(_BATCH_CHARACTERS) + file.readline(LINE_CHARACTERS + 1):
-            lines = text.removesuffix("\n").split("\n")
+            lines = text.rstrip("\0").removesuffix("\n").split("\n")
             if max(map(len, lines)) > LINE_CHARACTERS:
-                raise SourceError(
-                    f"a line is past the limit of {LINE_CHARACTERS} characters: put each sample in a row"
-                )
+                raise SourceError(f"a line is past the limit of {LINE_CHARACTERS} characters")
             yield lines
 
 
@@ -100,4 +97,4 @@ def _values(rows: Sequence[Sequence[str]], *, whole: bool = False) -> float:
 
 
 def _is_bare_value(cell: str) -> bool:
-    return is_value(cell) and not cell.endswith(",") and (" " not in cell or ":" in cell)
+    return is_value(cell) and not cell.endswith(",") and (" " not in cell or is_clock(cell))

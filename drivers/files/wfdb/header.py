@@ -53,7 +53,11 @@ def read_header(path: Path) -> Header:
     try:
         name, count, rate, frames, time, date = _fields(line, 6)
         limits.check_channels(_count(count))
-        segments = _count(name.partition("/")[2] or "0")
+        segments = _count(found[1]) if (found := re.search(r"/(\d+)$", name)) else 0
+        if (
+            segments and len(lines) > 1 and _names_a_file(lines[1])
+        ):  # a folder, and a record named by a number
+            segments = 0
         if len(lines) <= (expected := segments or _count(count)):
             things = "segments" if segments else "signals"
             raise SourceError(
@@ -70,6 +74,11 @@ def read_header(path: Path) -> Header:
     except ValueError:
         raise SourceError(f"this is not a line of a WFDB header: {line[:60]!r}") from None
     return header
+
+
+def _names_a_file(line: str) -> bool:
+    """A segment's line has a record's name and a length; a signal's starts with a file's name."""
+    return "." in line.split()[0].rpartition("/")[2] or len(line.split()) > 2
 
 
 def _signal(line: str) -> SignalLine:

@@ -1,6 +1,7 @@
 """XDF, as LabRecorder, other programs and our own recorder write it."""
 
 import contextlib
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -15,13 +16,15 @@ from drivers.channels import distinct
 from drivers.files import timeline
 from drivers.files.record import Floats, Record, Request, Signal, batch_frames, choose_part
 from drivers.files.xdf.chunks import MAGIC, NUMBER_FORMATS, StreamHeader, Tag, chunks, numbers, parse_xml
+from drivers.files.xdf.clock_resets import ClockOffset, StampJoiner
 from drivers.lsl_description import described_channels
 from drivers.protocol import Block, SourceError
 
 FORMAT_VERSION = 1  # of our own recordings
 
+_CLOCK_OFFSET = struct.Struct("<dd")
 _MOST_STREAMS = 256
-_LEAD_KINDS = ("ecg", "fecg", "ekg", "exg", "meg", "mcg", "fmcg")
+_LEAD_KINDS = ("ecg", "fecg", "ekg", "exg", "meg", "mcg", "fmcg", "opm")
 _OTHER_KINDS = ("audio", "gaze", "mocap", "markers", "video")
 _CLOCK_ERROR = 0.05  # stamps that are further than this share from the nominal rate are not a clock's error
 
@@ -31,6 +34,7 @@ class _Contents:
     header: Element = field(default_factory=lambda: Element("info"))
     streams: dict[int | None, StreamHeader] = field(default_factory=dict)
     filled: set[int | None] = field(default_factory=set)  # the streams that have samples
+    offsets: dict[int | None, list[ClockOffset]] = field(default_factory=dict)  # by stream
     end: int = len(MAGIC)  # of the last whole chunk
 
 
@@ -45,8 +49,12 @@ def read(request: Request) -> Record:
     header = contents.streams[stream]
     signals = _signals(header)
     nominal = limits.check_rate(header.fs) if header.fs else None
-    times = timeline.scan((stamps for stamps, _ in _samples(path, stream, contents)), nominal, jittered=True)
+    joiner = StampJoiner(contents.offsets.get(stream, []))
+    stamps = (stamps for stamps, _ in _samples(path, stream, contents, joiner))
+    times = timeline.scan(stamps, nominal, jittered=True)
     fs, notes = (header.fs, []) if ours else _rate(times, nominal, request.fs)
+    if joiner.unknown_gaps:
+        notes.append(f"its clock was reset; {timeline.unknown_gaps_note(joiner.unknown_gaps)}")
     if cut:
         notes.append("the file is cut short; it is read up to its last whole chunk")
 
@@ -78,6 +86,9 @@ def _contents(path: Path) -> _Contents:
                     raise SourceError(f"it has more streams than the limit of {_MOST_STREAMS}")
             elif chunk.tag == Tag.SAMPLES and chunk.stream in contents.streams:
                 contents.filled.add(chunk.stream)
+            elif chunk.tag == Tag.CLOCK_OFFSET and chunk.end - chunk.start == _CLOCK_OFFSET.size:
+                offset = ClockOffset(chunk.start, *_CLOCK_OFFSET.unpack(chunk.read()))
+                contents.offsets.setdefault(chunk.stream, []).append(offset)
             contents.end = chunk.end
     return contents
 
@@ -113,7 +124,9 @@ def _signals(header: StreamHeader) -> list[Signal]:
     return [Signal(c.name, c.unit, position=c.position, type=c.type) for c in channels]
 
 
-def _samples(path: Path, stream: int | None, contents: _Contents) -> Iterator[tuple[Floats, Floats]]:
+def _samples(
+    path: Path, stream: int | None, contents: _Contents, joiner: StampJoiner | None = None
+) -> Iterator[tuple[Floats, Floats]]:
     """Stamps and samples, with small chunks joined. A file that is still growing is read as it was found."""
     header, last_stamp, rows = contents.streams[stream], 0.0, 0
     held: list[tuple[Floats, Floats]] = []
@@ -122,7 +135,7 @@ def _samples(path: Path, stream: int | None, contents: _Contents) -> Iterator[tu
             if chunk.tag == Tag.SAMPLES and chunk.stream == stream:
                 stamps, samples = numbers(chunk.read(), header, last_stamp)
                 if len(stamps):
-                    held.append((stamps, samples))
+                    held.append((joiner.join(stamps, chunk.start) if joiner else stamps, samples))
                     last_stamp, rows = stamps[-1], rows + len(stamps)
             last = chunk.end >= contents.end
             if held and (last or rows >= batch_frames(header.channels + 32)):

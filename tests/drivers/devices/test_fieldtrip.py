@@ -13,7 +13,10 @@ from hypothesis import strategies as st
 from drivers import DeviceLostError, SourceError, open_source
 from drivers.devices import fieldtrip
 from drivers.devices import fieldtrip_wire as wire
+from drivers.emulators import serve
+from drivers.simulator import create
 from tests.drivers.devices.rigs import joined, read_past
+from tests.drivers.files.samples import ctf_resource_file, load
 
 TYPES = dict(enumerate(["u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f4", "f8"], 1))
 
@@ -21,13 +24,25 @@ TYPES = dict(enumerate(["u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f4", "f
 class Server:
     """Holds `data` from sample `start`, which all appear once the header has been read."""
 
-    def __init__(self, data, *, code=10, order="<", names=(), factors=(), fs=1000.0, start=0, strict=False):
+    def __init__(
+        self,
+        data,
+        *,
+        code=10,
+        order="<",
+        names=(),
+        factors=(),
+        fs=1000.0,
+        start=0,
+        strict=False,
+        res4=b"a vendor's own header",
+    ):
         self.data, self.code, self.order, self.fs, self.strict = np.asarray(data), code, order, fs, strict
         self.start = self.oldest = self.written = start
-        self.chunks = self.chunk(7, b"a vendor's own header")
+        self.chunks = self.chunk(7, res4)
         self.chunks += self.chunk(1, b"".join(name.encode() + b"\0" for name in names)) if names else b""
         self.chunks += self.chunk(3, np.array(factors, order + "f8").tobytes()) if len(factors) else b""
-        self.replies, self.reads = {}, []
+        self.replies, self.reads, self.headers_read = {}, [], 0
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.source = f"fieldtrip://127.0.0.1:{self.listener.getsockname()[1]}"
         threading.Thread(target=self.serve, daemon=True).start()
@@ -53,6 +68,7 @@ class Server:
     def answer(self, command, fields):
         channels = self.data.shape[1]
         if command == 0x201:
+            self.headers_read += 1
             fixed = channels, self.written, 0, self.fs, self.code, len(self.chunks)
             return self.message(0x204, struct.pack(self.order + "IIIfII", *fixed) + self.chunks)
         if command == 0x402:
@@ -180,6 +196,78 @@ def test_a_new_header_ends_the_stream_and_is_read_on_reopening(connect, change, 
         read_past(driver, 51)
     info = driver.open()
     assert (info.fs, len(info.channels)) == (server.fs, server.data.shape[1])
+
+
+RES4 = ctf_resource_file(9, filters=2).ljust(3 << 20, b"\0")
+
+
+@pytest.mark.parametrize(
+    ("names", "code", "value", "kept"),
+    [
+        ((), 7, 3000, ("MLC11-606", "MLC12-606")),  # ctf2ft_v2
+        (("BG1", "MLC12", "MLC11"), 7, 3000, ("MLC12", "MLC11")),  # ctf2ft_v3, flag R
+        (("BG1", "MLC12", "MLC11"), 9, 3e-12, ("MLC12", "MLC11")),  # and flag G
+    ],
+)
+def test_names_gains_and_positions_come_from_ctfs_res4(connect, names, code, value, kept):
+    _, driver = connect(np.full((9, 3), value), code=code, names=names, res4=RES4)
+    info = driver.open()
+    assert (info.channels, info.units, sorted(info.positions)) == (
+        kept,
+        ("pT", "pT"),
+        [(0.01, 0.02), (0.02, 0.02)],
+    )
+    assert "reference sensor" in info.notes[0]
+    np.testing.assert_allclose(joined(read_past(driver, 9)), 3.0, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "res4", [RES4[:3000], bytes(5000), ctf_resource_file(9)], ids=["cut", "other", "3 of 2"]
+)
+def test_a_res4_that_cannot_name_the_channels_is_refused_with_the_remedy(connect, res4):
+    with pytest.raises(SourceError, match="ctf2ft_v3"):
+        connect(ramp(), code=7, res4=res4)[1].open()
+
+
+def test_a_large_header_is_read_once_and_a_new_acquisition_still_shows(connect, monkeypatch):
+    server, driver = connect(ramp(50, 3), code=7, res4=RES4)
+    driver.open()
+    read_past(driver, 50)
+    monkeypatch.setattr(fieldtrip, "HEADER_CHECK_S", 0)
+    for length in 60, 70, 80:
+        server.data = ramp(length, 3)
+        read_past(driver, length)
+    server.data = ramp(200, 3) + 1
+    with pytest.raises(DeviceLostError, match="new acquisition"):
+        read_past(driver, 81)
+    assert server.headers_read == 1
+
+
+def test_the_emulator_serves_an_array_as_ctf_does():
+    address = "singleton?sensor=array&seconds=0.5"
+    expected = load(f"sim:{address}")
+    with (
+        serve(create(address), "fieldtrip://127.0.0.1:0?header=ctf") as emulator,
+        closing(open_source(emulator.source)) as driver,
+    ):
+        info = driver.open()
+        last = read_past(driver, 1)[0]
+    assert (info.channels, info.units) == (expected.info.channels, expected.info.units)
+    np.testing.assert_allclose(info.positions, expected.info.positions)
+    assert np.abs(expected.samples - last.samples[0]).max(axis=1).min() < 2e-4
+
+
+@pytest.mark.parametrize("names", [("00:01-BZ_CL", "00:02-BZ_CL", "Input-1"), ("0:1", "0:2", "0:0"), ()])
+def test_opms_in_tesla_with_offsets_of_tens_of_nanotesla(connect, names):
+    field_pt = np.array([80e3, -45e3]) + ramp()
+    _, driver = connect(np.c_[field_pt * 1e-12, np.full(50, 2.5)], code=9, names=names)
+    assert driver.open().units == ("pT", "pT")
+    np.testing.assert_allclose(joined(read_past(driver, 50)), field_pt, atol=0.01)
+
+
+def test_electrodes_in_volts_are_not_taken_for_opms(connect):
+    _, driver = connect(ramp() * 1e-7, code=9)
+    assert driver.open().units == ("", "")
 
 
 def test_no_read_starts_where_the_reference_server_crashes(connect):

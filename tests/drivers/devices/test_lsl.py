@@ -1,5 +1,7 @@
 """The LSL inlet against real outlets, and its search for gaps against stamps of every kind."""
 
+import subprocess
+import sys
 import time
 import uuid
 from contextlib import closing
@@ -36,6 +38,8 @@ def outlet(name, fs=FS, kind="float32", source_id="one", described=()):
     ("kind", "described", "options", "channels", "units", "factor"),
     [
         ("float32", [("a", "millivolts"), ("b", "mV")], "", ("a", "b"), ("uV", "uV"), 1000),
+        ("float32", [("a", "fT"), ("b", "femtotesla")], "", ("a", "b"), ("pT", "pT"), 0.001),
+        ("float32", [("a", "-6"), ("b\x1b", "-6")], "", ("a", "b"), ("uV", "uV"), 1),
         ("int16", [], "?unit=fT", ("ch1", "ch2"), ("pT", "pT"), 0.001),
         ("int32", [("a", "")], "", ("a", "ch2"), ("", ""), 1),
     ],
@@ -47,6 +51,44 @@ def test_names_and_units_come_from_the_description(name, kind, described, option
         sender.push_chunk([[1, -2], [3, 4]])
         np.testing.assert_allclose(joined(read_past(driver, 2)), np.array([[1, -2], [3, 4]]) * factor)
     assert (info.fs, info.channels, info.units) == (FS, channels, units)
+
+
+PLAYER = """
+import sys, mne, numpy as np
+from mne_lsl.player import PlayerLSL
+
+types = sys.argv[2].split(",")
+info = mne.create_info([f"c{i}" for i in range(len(types))], 500.0, types)
+for i, channel in enumerate(info["chs"]):
+    channel["loc"][:3] = i / 8, 0.25, 0.5
+values = [[{"mag": 3e-12, "grad": 3e-10}.get(kind, 3e-6)] for kind in types]
+player = PlayerLSL(mne.io.RawArray(np.tile(values, 5000), info), name=sys.argv[1])
+player.set_channel_units({"c1": int(sys.argv[3])})
+player.start()
+print("playing", file=sys.stderr, flush=True)
+sys.stdin.read()
+player.stop()
+"""
+
+
+@pytest.mark.parametrize(
+    ("types", "power", "units"),
+    [
+        ("ecg,eeg,stim,resp,misc", -6, ("uV", "uV")),
+        ("mag,mag,grad,ref_meg,stim,ecg", -15, ("pT", "pT", "pT/cm")),
+    ],
+)
+def test_mne_lsls_player_gives_types_units_and_positions(types, power, units):
+    name = uuid.uuid4().hex
+    command = [sys.executable, "-c", PLAYER, name, types, str(power)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as player:
+        assert "playing\n" in player.stderr
+        with closing(open_source(f"lsl:{name}")) as driver:
+            info = driver.open()
+            np.testing.assert_allclose(joined(read_past(driver, 1)), 3.0)
+        player.communicate()
+    assert (info.channels, info.units) == (("c0", "c1", "c2")[: len(units)], units)
+    assert info.positions == ((0, 0.25), (0.125, 0.25), (0.25, 0.25))[: len(units)]
 
 
 def test_blocks_carry_the_senders_time_unless_it_is_on_another_clock(name):

@@ -125,6 +125,14 @@ def xdf_stream(number, samples, stamps, *, fs=500, name="amp", kind="ECG", form=
     return data
 
 
+def cell_array(contents):
+    """What SciPy saves as a cell array, even if the contents have one shape."""
+    cells = np.empty(len(contents), object)
+    for index, content in enumerate(contents):
+        cells[index] = content
+    return cells
+
+
 def write_mat73(path, **variables):
     """As MATLAB does it: axes reversed, text as 16-bit codes, a list as references, a dict as a group."""
     import h5py
@@ -155,3 +163,18 @@ def write_mat73(path, **variables):
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
     return path
+
+
+def ctf_resource_file(samples, filters=0):
+    """The least that MNE takes for one: a trial at 1200 Hz, 1 fT in a step, and one reference sensor."""
+    kinds = {b"MLC11-606": 5, b"MLC12-606": 5, b"BG1-606": 0}
+    header = bytearray(b"MEG41RS".ljust(1844, b"\0"))
+    header[778:783], header[1033:1043] = b"10:30", b"02/03/2024"
+    struct.pack_into(">ihxxddh", header, 1288, samples, len(kinds), 1200.0, 1.0, 1)
+    struct.pack_into(">i", header, 1836, 6)
+    header += b"bed 3\0" + struct.pack(">h", filters) + struct.pack(">diihd", 50, 1, 3, 1, 2) * filters
+    header += b"".join(name.ljust(32, b"\0") for name in kinds)
+    for x_cm, kind in enumerate(kinds.values(), 1):
+        coils = struct.pack(">8dh6xd560x", x_cm, 2, 3, 0, 0, 0, 1, 0, 1, 1.0) * 2
+        header += struct.pack(">h6x4dh6x", kind, 1e9, 1e6, 1, 0, 2) + coils
+    return bytes(header + struct.pack(">h32s4s4xh1550s400x", 1, b"MLC11-606", b"G1BR", 1, b"BG1-606"))

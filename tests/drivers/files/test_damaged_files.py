@@ -1,6 +1,7 @@
 """Seeded fuzzing: whatever is done to a file, it is read or refused in one line, in bounded memory."""
 
 import os
+import re
 import tracemalloc
 import warnings
 
@@ -9,7 +10,17 @@ import pytest
 from scipy.io import savemat
 
 from drivers import SourceError, open_source
-from tests.drivers.files.samples import NAMES, leads, write_edf, write_mat73, xdf_start, xdf_stream
+from tests.drivers.files.mat import test_programs
+from tests.drivers.files.samples import (
+    NAMES,
+    cell_array,
+    leads,
+    write_edf,
+    write_mat73,
+    xdf_start,
+    xdf_stream,
+)
+from tests.drivers.files.text import test_dialects
 
 ROUNDS = int(os.environ.get("FETALSTREAM_FUZZ_ROUNDS", "150"))
 TOKENS = [
@@ -31,6 +42,7 @@ SIGNAL = leads(40)
 TIMES = np.arange(40) / 500
 CONTENTS = {"ecg": SIGNAL, "t": TIMES, "fs": 500.0, "unit": "mV"}
 NESTED = {"s": CONTENTS, "labels": np.array(NAMES, object)}
+TRIALS = {"label": NAMES, "time": [TIMES[:5], TIMES[9:14]], "trial": [SIGNAL.T[:, :5]] * 2}
 
 
 def wfdb(path):
@@ -47,7 +59,21 @@ def text(path, separator=",", decimal=".", time="{:.3f}"):
     path.write_text("\n".join(head + lines).replace(".", decimal))
 
 
+def export(text):
+    """A program's export, with few rows, so that most damage hits its headings."""
+    return lambda path: path.write_text(re.sub(r"(?m)((?:^[\d\t-].*\n){12})(?:^[\d\t-].*\n)+", r"\1", text))
+
+
 SEEDS = {
+    "labchart.txt": export(test_dialects.LABCHART_BLOCKS["plain"]),
+    "biopac.txt": export(test_dialects.acqknowledge()),
+    "r.lvm": export(test_dialects.labview(segments=[(0, 0, 12), (50, 12, 24)])),
+    "openbci.txt": export(test_dialects.openbci(5)),
+    "plux.txt": export(test_dialects.opensignals([{"A1": "ECG"}], np.c_[:40, :40, SIGNAL[:, 0]])),
+    "labchart.mat": lambda path: savemat(path, test_programs.labchart([SIGNAL.T[:, :4]] * 2)),
+    "fieldtrip.mat": lambda path: savemat(
+        path, {"data": {name: cell_array(v) for name, v in TRIALS.items()}}
+    ),
     "r.hea": wfdb,
     "segments.hea": wfdb,
     "r.edf": lambda path: write_edf(path, {"a": np.ones((3, 200)), "b": np.ones((3, 120))}, [0, 1, 5]),

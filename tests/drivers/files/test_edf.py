@@ -68,16 +68,26 @@ def test_impossible_onsets(tmp_path, onsets_s, cause):
     refused(write_edf(tmp_path / "r.edf", {"a": DIGITAL}, onsets_s), cause)
 
 
-def test_a_file_that_was_never_closed_gives_its_whole_records(tmp_path):
-    loaded = load(cut(write_edf(tmp_path / "r", {"a": DIGITAL}, range(4), kind="", stated_records=-1), 0.9))
-    assert loaded.info.length == 1500
-    assert "not closed" in loaded.notes
+@pytest.mark.parametrize(("stated", "note"), [("-1", "not closed"), ("0", "not closed"), ("4", "3 of its 4")])
+def test_a_file_that_a_crash_left_gives_its_whole_records(tmp_path, stated, note):
+    loaded = load(cut(write_edf(tmp_path / "r", {"a": DIGITAL}, range(4), stated_records=stated), 0.9))
+    assert_array_equal(loaded.samples[:, 0], DIGITAL[:3].ravel())
+    assert note in loaded.notes
+
+
+@pytest.mark.parametrize(
+    ("encoding", "label", "kept"),
+    [("cp1251", "Живот", "Живот"), ("gbk", "腹部", "腹部"), ("utf-8", "腹部导联左侧", "腹部导联左")],
+)
+def test_labels_in_other_scripts(tmp_path, encoding, label, kept):
+    stored = label.encode(encoding)[:16].decode("latin-1")
+    assert load(write_edf(tmp_path / "r.edf", {stored: DIGITAL}, range(4))).info.channels == (kept,)
 
 
 @pytest.mark.parametrize(
     ("share", "cause"),
     [
-        (0.7, "cut short: it holds 2 of 4 data records"),
+        (0.2, "cut short: it holds 0 of 4 data records"),
         (0.1, "header is cut"),
         (0.01, "header is cut"),
         (0, "empty"),

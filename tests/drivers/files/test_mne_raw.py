@@ -1,4 +1,3 @@
-import struct
 import subprocess
 import sys
 
@@ -7,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.drivers.files.samples import cut, leads, load, refused
+from tests.drivers.files.samples import ctf_resource_file, cut, leads, load, refused
 
 TYPES = {"M1": "mag", "M2": "mag", "G1": "grad", "R1": "ref_meg", "STI": "stim", "E1": "ecg"}
 TESLA = leads(3000, 6).T * 1e-12
@@ -39,10 +38,36 @@ def test_a_pause_of_the_acquisition_is_a_gap(raw, tmp_path):
     assert_array_equal(load(tmp_path / "r_raw.fif").index, np.r_[:1000, 2000:3000])
 
 
-@pytest.mark.parametrize("share", [0.001, 0.01, 0.5, 0.9])
-def test_a_cut_file(raw, tmp_path, share):
+@pytest.mark.parametrize("share", [0.001, 0.01])
+def test_a_file_cut_before_its_samples(raw, tmp_path, share):
     raw.save(tmp_path / "r_raw.fif")
     refused(cut(tmp_path / "r_raw.fif", share), "cut short")
+
+
+@pytest.mark.parametrize(("share", "length"), [(0.5, 1000), (0.9, 2000)])
+def test_a_cut_file_gives_its_whole_buffers(raw, tmp_path, share, length):
+    raw.save(tmp_path / "r_raw.fif")
+    loaded = load(cut(tmp_path / "r_raw.fif", share))
+    assert_allclose(loaded.samples[:, 0], TESLA[0, :length] * 1e12, rtol=1e-6)
+    assert "cut short" in loaded.notes
+
+
+def test_brainvision_by_its_header_or_its_signal_file(tmp_path, monkeypatch):
+    counts = np.rint(leads() * 10).astype("<i2")
+    counts.tofile(tmp_path / "r.eeg")
+    common = "DataFile=r.eeg\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=3\n"
+    (tmp_path / "r.vhdr").write_text(
+        f"Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=UTF-8\n{common}"
+        "SamplingInterval=2000\n[Binary Infos]\nBinaryFormat=INT_16\n"
+        "[Channel Infos]\nCh1=Direct,,0.1,µV\nCh2=a,,0.1,µV\nCh3=b,,0.0001,mV\n",
+        "utf-8",
+    )
+    for name in "r.vhdr", "r.eeg":
+        loaded = load(tmp_path / name)
+        assert (loaded.info.fs, loaded.info.channels) == (500, ("a", "b"))
+        assert_allclose(loaded.samples, counts[:, 1:] / 10)
+    monkeypatch.setitem(sys.modules, "mne", None)
+    refused(tmp_path / "r.vhdr", "BrainVision.* needs the mne extra")
 
 
 def test_a_missing_extra_is_named(raw, tmp_path, monkeypatch):
@@ -61,17 +86,8 @@ def test_mne_prints_nothing_of_its_own(raw, tmp_path):
 
 
 def write_ctf(folder, counts):
-    """The least that makes a CTF data set: one trial at 1200 Hz, 1 fT in a step, and one reference sensor."""
-    kinds = {b"MLC11-606": 5, b"MLC12-606": 5, b"BG1-606": 0}
-    header = bytearray(b"MEG41RS".ljust(1846, b"\0"))
-    header[778:783], header[1033:1043] = b"10:30", b"02/03/2024"
-    struct.pack_into(">ihxxddh", header, 1288, counts.shape[1], len(kinds), 1200.0, 1.0, 1)
-    header += b"".join(name.ljust(32, b"\0") for name in kinds)
-    coils = struct.pack(">8dh6xd560x", 1, 2, 3, 0, 0, 0, 1, 0, 1, 1.0) * 2
-    header += b"".join(struct.pack(">h6x4dh6x", kind, 1e9, 1e6, 1, 0, 2) + coils for kind in kinds.values())
-    header += struct.pack(">h32s4s4xh1550s400x", 1, b"MLC11-606", b"G1BR", 1, b"BG1-606")
     folder.mkdir()
-    (folder / "r.res4").write_bytes(header)
+    (folder / "r.res4").write_bytes(ctf_resource_file(counts.shape[1], filters=2))
     (folder / "r.meg4").write_bytes(b"MEG41CP\0" + counts.astype(">i4").tobytes())
 
 

@@ -20,6 +20,21 @@ def test_every_record_opens_and_no_companion_is_taken_for_one(data):
         assert np.isfinite(load(path).samples).any(), path
 
 
+def test_programs_exports_hold_the_leads_of_the_clean_record(data):
+    folder = data / "exports"
+    clean = load(folder / "record.edf").samples
+    names = [line.split("\t")[0] for line in (folder / "INDEX.tsv").read_text().splitlines()[1:]]
+    for name in (name for name in names if not name.startswith("marks")):
+        assert is_record(folder / name), name
+        loaded = load(folder / name, fs=250)
+        assert loaded.samples.shape[1] == 4, name
+        if name in ("labchart_short_two_blocks.txt", "xdf_clock_reset.xdf"):  # a pause, and nothing lost
+            assert_allclose(loaded.samples, clean, atol=1e-3, err_msg=name)
+            assert list(np.flatnonzero(np.diff(loaded.index) > 1)) == [2499]
+        elif not name.startswith(("scalp", "opensignals")):  # another record; raw counts
+            assert_allclose(loaded.samples, clean[loaded.index], atol=1e-3, err_msg=name)
+
+
 @pytest.mark.parametrize(
     ("name", "factor"), [("real/a01", 1), ("unlabelled/12", 1), ("unlabelled/ARR_09", 1000)]
 )
@@ -49,7 +64,7 @@ def test_text_with_an_unnamed_time_column(data):
 @pytest.mark.parametrize(
     ("name", "sensors"), [("test.sqd", 157), ("test_ctf_comp_raw.fif", 274), ("test_pdf_linux", 248)]
 )
-def test_squid_systems_match_mne_and_a_cut_copy_is_refused(data, tmp_path, name, sensors):
+def test_squid_systems_match_mne_and_a_cut_copy_says_so(data, tmp_path, name, sensors):
     path = shutil.copytree(data / "formats", tmp_path / "copy", copy_function=shutil.copyfile) / name
     with mne.use_log_level("ERROR"):
         if path.suffix:
@@ -61,4 +76,10 @@ def test_squid_systems_match_mne_and_a_cut_copy_is_refused(data, tmp_path, name,
     assert loaded.info.units == ("pT",) * sensors
     assert len(loaded.info.positions) == sensors
     assert_allclose(loaded.samples, expected.T * 1e12)
-    refused(cut(path, 0.7), "cut short")
+    if name == "test.sqd":
+        shorter = load(cut(path, 0.7))
+        assert "cut short" in shorter.notes
+        assert 0 < shorter.info.length < loaded.info.length
+        assert_allclose(shorter.samples, loaded.samples[: shorter.info.length])
+    else:  # the 4D header is at the end, and this FIF file has one buffer
+        refused(cut(path, 0.7), "cut short")

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
-from drivers.files import variables
-from tests.drivers.files.samples import NAMES, cut, leads, load, refused, write_mat73
+from drivers import limits
+from tests.drivers.files.samples import NAMES, cell_array, cut, leads, load, refused, write_mat73
 
 pytestmark = pytest.mark.usefixtures("small_batches")
 
@@ -16,7 +16,7 @@ TIMES = np.arange(600) / 500
 
 
 def write_mat(path, options, **contents):
-    cells = {name: np.array(v, object) if isinstance(v, list) else v for name, v in contents.items()}
+    cells = {name: cell_array(v) if isinstance(v, list) else v for name, v in contents.items()}
     savemat(path, cells, **options)
 
 
@@ -76,6 +76,11 @@ def test_the_signal_and_its_rate_are_found_among_other_variables(save, stored):
     assert_array_equal(loaded.samples, SIGNAL)
 
 
+@pytest.mark.parametrize("name", ["v6.mat", "v7.mat", "v73.mat"])
+def test_a_cell_array_with_a_vector_for_each_lead(save):
+    assert_array_equal(load(save(ecg=list(SIGNAL.T), fs=500.0)).samples, SIGNAL)
+
+
 @pytest.mark.parametrize("name", [name for name in WRITERS if name != "v4.mat"])
 def test_labels_and_units(save):
     loaded = load(save(data=SIGNAL, srate=500, labels=["Direct_1", *NAMES[:2]], unit="mV"))
@@ -114,6 +119,10 @@ def test_a_cut_file(save, share):
 
 def test_a_cut_array_and_one_too_wide(tmp_path):
     np.save(path := tmp_path / "r.npy", SIGNAL)
+    loaded = load(cut(path, 0.5), fs=500)
+    assert_array_equal(loaded.samples, SIGNAL[:297])
+    assert "297 of its 600 samples" in loaded.notes
+    np.save(path, SIGNAL.T.copy())  # its last channel is gone
     refused(cut(path, 0.5), "cut short: it holds 892 of 1800 values", fs=500)
     np.save(path, np.zeros((2100, 2100), np.int8))
     refused(path, "from 1 to 2048 channels", fs=500)
@@ -121,7 +130,7 @@ def test_a_cut_array_and_one_too_wide(tmp_path):
 
 @pytest.mark.parametrize("name", ["packed.npz", "v7.mat"])
 def test_unpacking_has_a_limit(save, monkeypatch):
-    monkeypatch.setattr(variables, "UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
     refused(save(ecg=SIGNAL), "unpacks to more than the limit", fs=500)
 
 

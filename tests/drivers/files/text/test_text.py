@@ -103,6 +103,15 @@ SAVED = {
     "dates with dots": european(HEAD + rows(lambda i: f"{moment(i):%d!%m!%Y %H:%M:%S.%f}")).replace("!", "."),
     "physionet": "'Elapsed time','Abdomen_1','Abdomen_2','Abdomen_3'\n'hh:mm:ss.mmm','uV','uV','uV'\n"
     + rows(lambda i: f"'0:{i / 500:06.3f}'"),
+    "durations from matlab": HEAD.replace(" (s)", "") + rows(lambda i: f"{i / 500:g} sec"),
+    "dates from matlab": HEAD.replace(" (s)", "") + rows(lambda i: f"{moment(i):%d-%b-%Y %H:%M:%S.%f}"),
+    "twelve-hour clock": HEAD.replace(" (s)", "") + rows(lambda i: f"{moment(i):%m/%d/%Y %I:%M:%S.%f %p}"),
+    "unix time in ms": HEAD.replace("time (s)", "Timestamp") + rows(lambda i: str(1700000000000 + 2 * i)),
+    "row names from r": HEAD + rows(lambda i: f'"{i + 1}",{i / 500}'),
+    "row names from r and spaces": re.sub("[^,\n]+", r'"\g<0>"', HEAD).replace(",", " ")
+    + rows(lambda i: f'"r{i + 1}" {i / 500}', separator=" "),
+    "no name above the times": HEAD.removeprefix("time (s),") + rows(),
+    "zeros after a power cut": CLEAN + "\0" * 500,
     "index from pandas": "," + HEAD + rows(lambda i: f"{i},{i / 500}"),
     "time last": re.sub(r"(?m)^([^,]*),(.*)$", r"\2,\1", CLEAN),
     "remarks": HEAD.replace("\n", ",Remarks\n") + rows().replace("\n", ',"calm, asleep"\n'),
@@ -219,8 +228,78 @@ def test_a_header_of_time_and_a_unit(save):
     assert (loaded.info.fs, loaded.info.units) == (500, ("uV",))
 
 
+@pytest.mark.parametrize("tail", ["1.2", "1.200,3.1,-", "1.200,1,2,3e-", "1.200,3\n", "1.2\0\0"])
+def test_a_last_line_that_a_crash_cut_off_is_left_with_a_note(save, tail):
+    assert_clean(loaded := load(save(CLEAN + tail)))
+    assert "cut short in line 602" in loaded.notes
+
+
+@pytest.mark.parametrize(
+    ("names", "unit"),
+    [
+        (("Lead H", "Lead V", "Lead D"), ""),
+        (("abd_H", "abd_V", "abd_G"), ""),
+        (("left V", "right V", "middle"), ""),
+        (("Abd_PT", "Abd_L", "Abd_R"), ""),
+    ],
+)
+def test_a_last_word_is_no_unit_unless_the_other_leads_have_one(save, names, unit):
+    loaded = load(save(",".join(["time", *names]) + "\n" + rows()))
+    assert (loaded.info.channels, loaded.info.units) == (names, (unit,) * 3)
+    assert_array_equal(loaded.samples, SIGNAL)
+
+
+def test_volts_after_every_lead_are_a_unit(save):
+    assert_clean(load(save("time,Abdomen_1_V,Abdomen_2_V,Abdomen_3_V\n" + rows(signal=SIGNAL / 1e6))))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "time", "name"),
+    [
+        ("cp1251", "Время", "Отведение"),
+        ("cp1251", "time", "Слева"),
+        ("cp1253", "Χρόνος", "Κοιλιά"),
+        ("gbk", "时间", "腹部导联"),
+        ("gbk", "time", "左侧"),
+        ("shift_jis", "時間", "腹部"),
+        ("shift_jis", "time", "おなか"),
+        ("euc_kr", "시간", "복부"),
+        ("big5", "時間", "腹部導聯"),
+        ("cp1252", "Temps", "Dérivation"),
+        ("cp1252", "Zeit", "Größe"),
+        ("utf-8", "الوقت", "بطن"),
+        ("utf-16", "時刻", "誘導"),
+    ],
+)
+def test_names_in_other_scripts_are_kept(save, encoding, time, name):
+    names = tuple(f"{name} {number}" for number in (1, 2, 3))
+    loaded = load(save(",".join([time, *names]) + "\n" + rows(), encoding))
+    assert (loaded.info.fs, loaded.info.channels) == (500, names)
+
+
+@pytest.mark.parametrize(("separator", "mark"), [",.", "\t,", ";,", " ."])
+@pytest.mark.parametrize("way", ["bare", "labelled", "pandas"])
+def test_a_row_for_each_channel(save, separator, mark, way):
+    labels = {"bare": [[]] * 3, "labelled": [[name] for name in NAMES], "pandas": [["0"], ["1"], ["2"]]}[way]
+    lines = [[*label, *map(str, lead)] for label, lead in zip(labels, SIGNAL.T, strict=True)]
+    if way == "pandas":
+        separator, lines = separator.replace(" ", ","), [["", *map(str, range(600))], *lines]
+    loaded = load(save("".join(separator.join(line) + "\n" for line in lines).replace(".", mark)), fs=500)
+    assert loaded.info.channels == (NAMES if way == "labelled" else ("ch1", "ch2", "ch3"))
+    assert_array_equal(loaded.samples, SIGNAL)
+
+
+def test_stamps_of_chunks_may_overlap(save):
+    late_s = np.random.default_rng(0).normal(0, 0.004, 60).repeat(10)
+    loaded = load(save(HEAD + rows(lambda i: f"{9 + i / 500 + late_s[i]:.3f}")), fs=500)
+    assert_clean(loaded)
+
+
 REFUSED = {
-    "line 601 is cut short: it has 2 of 4 cells": CLEAN[:-18],
+    "line 400 is cut short: it has 2 of 4 cells": with_line(400, "0.795,1"),
+    "line 400, column Abdomen_3: '3e' is not a number": with_line(400, "0.795,1,2,3e"),
+    "time goes back at sample 399": with_line(400, "0.5,1,2,3"),
+    "header names 2 columns, but the rows have 3": "Direct Abdomen\n" + rows(None, separator=" "),
     "line 2, column time: 'about 0' is not a number": with_line(2, "about 0,1,2,3"),
     "line 400, column Abdomen_2: '1_0' is not a number": with_line(400, "0.795,1,1_0,3"),
     "line 400 has 5 cells": with_line(400, "0.795,1,2,3,4"),
@@ -230,8 +309,9 @@ REFUSED = {
     "could be one number or two": "12,5\n" * 50,
     "no rows of numbers": HEAD,
     "a time column and no other": "time\n" + rows(signal=SIGNAL[:, :0]),
-    "3000 columns, past the limit": rows(None, signal=leads(4, 3000)),
-    "a line is past the limit": "1," * 10**6,
+    "from 1 to 2048 channels": ("1," * 2100 + "\n") * 2100,
+    "its rows are channels, but of 500 to 600 samples": "1.5," * 600 + "\n" + "1.5," * 500,
+    "a line is past the limit": "a" * 10**6,
     "not text": "\0\1\2\3" * 100,
 }
 

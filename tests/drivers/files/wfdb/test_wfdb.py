@@ -40,7 +40,7 @@ def test_differences_add_up_from_the_initial_value(tmp_path):
     assert_array_equal(load(tmp_path / "r.hea").samples, steps.cumsum(axis=0) + np.array([40, -9]))
 
 
-@pytest.mark.parametrize("storage", ["16", "24", "32", "80", "212"])
+@pytest.mark.parametrize("storage", ["16", "24", "32", "80", "212", "508", "516", "524"])
 def test_the_invalid_code_is_nan(tmp_path, storage):
     signal = leads(601)
     signal[100:120, 1] = signal[-1, 2] = np.nan
@@ -101,9 +101,19 @@ def test_a_header_saved_on_windows(header, encoding):
     assert load(header).info == expected.info
 
 
+@pytest.mark.parametrize("folder", ["export/", "a/b/", "C:\\data\\"])
+@pytest.mark.parametrize("name", ["r", "100"])
+def test_a_header_that_names_the_folder_it_was_in(header, folder, name):
+    expected = load(header).samples
+    header.write_text(folder + name + header.read_text()[1:].replace("r.dat", f"{folder}r.dat"))
+    assert_array_equal(load(header).samples, expected)
+
+
 def test_a_cut_empty_or_missing_signal_file(header):
     cut(header.with_suffix(".dat"), 0.5)
-    refused(header, r"r\.dat is cut short: it holds 300 of 600 samples")
+    loaded = load(header)
+    assert_allclose(loaded.samples, leads()[:300], atol=0.01)
+    assert "cut short; 300 of its 600 samples" in loaded.notes
     cut(header.with_suffix(".dat"), 0)
     refused(header, r"r\.dat is empty")
     header.with_suffix(".dat").unlink()
@@ -115,7 +125,8 @@ def test_a_cut_empty_or_missing_signal_file(header):
     [
         ("r 3 500 600\nr.dat 16\n", "cut short: it describes 1 of 3 signals"),
         ("r 1\nr.dat 16\n", "no sampling rate: give it with --fs"),
-        ("r 1 500\nr.dat 516\n", "format 516 is not read"),
+        ("r 1 500\nr.dat 17\n", "format 17 is not read"),
+        ("r 1 500\nr.dat 516\n", "libsndfile cannot read it"),
         ("r 1 500\nr.dat sixteen\n", "not a line of a WFDB header: 'r.dat sixteen'"),
         ("r 1000000 500\n", "from 1 to 2048 channels"),
         ("r 1 1e9\nr.dat 16\n", "at most 100000 Hz"),

@@ -1,4 +1,6 @@
+import gzip
 import io
+import struct
 
 import numpy as np
 import pytest
@@ -6,7 +8,17 @@ import pyxdf
 from numpy.testing import assert_allclose, assert_array_equal
 
 from drivers.files.xdf import chunks
-from tests.drivers.files.samples import NAMES, XDF_TYPES, cut, leads, load, refused, xdf_start, xdf_stream
+from tests.drivers.files.samples import (
+    NAMES,
+    XDF_TYPES,
+    cut,
+    leads,
+    load,
+    refused,
+    xdf_chunk,
+    xdf_start,
+    xdf_stream,
+)
 
 pytestmark = pytest.mark.usefixtures("small_batches")
 
@@ -88,6 +100,40 @@ def test_our_own_recording_keeps_every_channel_and_every_gap(write):
     assert (loaded.info.fs, loaded.info.channels) == (500, ("Direct_1", "b", "c"))
     assert_array_equal(loaded.index, index)
     refused(write(stream, extra="<fetalstream_format>2</fetalstream_format>"), "format is 2, newer than 1")
+
+
+def test_a_gzipped_file_even_if_it_is_cut(write, tmp_path):
+    packed = gzip.compress(write(xdf_stream(1, leads(), STAMPS)).read_bytes())
+    (path := tmp_path / "r.xdfz").write_bytes(packed)
+    assert_array_equal(load(path).samples, leads())
+    loaded = load(cut(path, 0.9))
+    assert_array_equal(loaded.samples, leads()[:500])
+    assert "cut short" in loaded.notes
+
+
+@pytest.mark.parametrize("restart_s", [100, 5e6])
+def test_the_recorders_clock_gives_the_pause_at_a_clock_reset(write, restart_s):
+    offset = struct.pack("<Idd", 1, restart_s + 1, STAMPS[0] + 30 - restart_s)
+    later = xdf_stream(1, leads(), restart_s + np.arange(600) / 500)
+    samples = later[[chunk.end for chunk in chunks.chunks(io.BytesIO(b"XDF:" + later))][1] - 4 :]
+    loaded = load(write(xdf_stream(1, leads(), STAMPS), samples, xdf_chunk(4, offset)))
+    assert_array_equal(loaded.index, np.r_[:600, 15000:15600])
+
+
+def test_a_clock_reset_of_unknown_length_is_a_gap_with_a_note(write):
+    loaded = load(write(xdf_stream(1, leads(), np.r_[STAMPS[:250], np.arange(350) / 500])))
+    assert_array_equal(loaded.index, np.r_[:250, 749:1099])
+    assert "clock was reset" in loaded.notes
+
+
+def test_types_and_powers_of_ten_as_mne_lsl_writes_them(write):
+    described = [("a", "-6", "ecg"), ("b", "0", "stim"), ("c", "-3", "eeg")]
+    channels = [
+        f"{name}</label><unit>{unit}</unit><type>{kind}</type><label>" for name, unit, kind in described
+    ]
+    loaded = load(write(xdf_stream(1, leads(), STAMPS, labels=channels)))
+    assert (loaded.info.channels, loaded.info.units) == (("a", "c"), ("uV", "uV"))
+    assert_allclose(loaded.samples, leads()[:, [0, 2]] * [1, 1000])
 
 
 def test_bad_headers(write):

@@ -1,0 +1,87 @@
+"""ADInstruments' LabChart, and Chart before it: lines of `Key=` and values, again above each block."""
+
+import math
+import re
+from collections.abc import Sequence
+from functools import partial
+
+from drivers.files.labels import named
+from drivers.files.record import Signal
+from drivers.files.text.cells import is_clock, is_number
+from drivers.files.text.dialects.dialect import (
+    TIME_AXIS,
+    Columns,
+    Dialect,
+    Heading,
+    clock_or_nan,
+    count_leading,
+    keyed_rows,
+    number_or_nan,
+    rate_of_interval,
+)
+from drivers.protocol import SourceError
+
+_KEY = re.compile(r'"?[A-Za-z]+=')
+_NOT_A_ROW = re.compile(r'(?!NaN)"?[A-Za-z#]')
+_RANGE_UNIT = re.compile(r"[^\d\s.,+±-]\S*$")  # as in '2.000 mV'
+_DAY_S = 86400
+
+
+def _read_heading(lines: Sequence[str]) -> Heading:
+    length = count_leading(lines, _NOT_A_ROW)
+    keyed = [line for line in lines[:length] if _KEY.match(line)]
+    separators = [found[1] for line in keyed if (found := re.match(r'"?\w+="?([\t,;])', line))]
+    separator = separators[0] if separators else "\t"
+    rows = keyed_rows([re.sub(r"^(\w+=) *(?![\t,;])", rf"\1{separator}", line) for line in keyed], separator)
+    titles, ranges, unit_names = (_filled(rows.get(key, [])) for key in ("ChannelTitle", "Range", "UnitName"))
+    signals = []
+    for c in range(max(len(titles), len(ranges))):
+        title, stated_range, unit = ([*row, *[""] * (c + 1)][c] for row in (titles, ranges, unit_names))
+        in_range = _RANGE_UNIT.search(stated_range.replace("*", ""))
+        # A star means that no conversion of units is set, so the values are in the unit of the range.
+        signals.append(named(title, unit.strip("*") or (in_range[0] if in_range else "")))
+    interval = "".join(rows.get("Interval", [])[:1])
+    return Heading(
+        length=length,
+        signals=partial(_signals, signals),
+        separator=separator,
+        fs=rate_of_interval(interval) if interval else None,
+        starts_s=_starts_s(rows.get("ExcelDateTime", [])),
+    )
+
+
+def _filled(cells: list[str]) -> list[str]:
+    """Without the empty cells that a spreadsheet adds."""
+    return cells[: max((c + 1 for c, cell in enumerate(cells) if cell), default=0)]
+
+
+def _starts_s(cells: Sequence[str]) -> tuple[float, float]:
+    """From days since 1900, and from the same moment in words, whose date is in the user's own order."""
+    days, written = [*cells, "", ""][:2]
+    serial_s = number_or_nan(days) * _DAY_S
+    midnight_s = serial_s // _DAY_S * _DAY_S if math.isfinite(serial_s) else 0.0
+    return serial_s, midnight_s + clock_or_nan(written.partition(" ")[2])
+
+
+def _signals(channels: list[Signal], columns: Columns) -> list[Signal]:
+    """The channels come last, but for comments. Before them may stand a time and a date."""
+    remarks = (c for c, cells in enumerate(columns) if cells and all(cell[0] == "#" for cell in cells))
+    width = next(remarks, len(columns))
+    if not channels:
+        return [Signal("")] * width
+    if width < len(channels):
+        raise SourceError(f"its heading names {len(channels)} channels, but the rows have {width} cells")
+    before = columns[: width - len(channels)]
+    times = [c for c, cells in enumerate(before) if cells and (is_clock(cells[0]) or is_number(cells[0]))]
+    time = max(times, key=lambda c: len(set(before[c])), default=None)
+    return [
+        Signal("time") if c == time else Signal("date", unfit=TIME_AXIS) for c in range(len(before))
+    ] + channels
+
+
+DIALECT = Dialect(
+    signature=re.compile(r'^"?(Interval="?[\t,;]|ChannelTitle=|ExcelDateTime=)', re.MULTILINE),
+    read_heading=_read_heading,
+    later_heading=_KEY,
+    pauses=True,
+)
