@@ -74,7 +74,7 @@ def unfit_columns(signals: Sequence[Signal], start: Floats) -> dict[int, str]:
     axes = next(([c, c + 1, c + 2] for c in later if _is_accelerometer(start[:, c : c + 3])), [])
     unfit |= {c: "accelerometer" for c in axes if c in unnamed}
     stamps = [c for c in unfit if unix_time_unit_s(start[:, c])]
-    if unnamed and stamps and stamps[0] > unnamed[0] and unfit.keys() & range(unnamed[0]):
+    if unnamed and stamps and stamps[0] > unnamed[0] and (axes or unfit.keys() & range(unnamed[0])):
         # As BrainFlow saves a board: package number, leads, other sensors and status, time stamp, marker.
         leads = _board_leads([c for c in unnamed if c < min(axes + stamps)], start)
         unfit = {c: NOT_A_LEAD for c in unnamed if c not in leads} | unfit
@@ -82,7 +82,8 @@ def unfit_columns(signals: Sequence[Signal], start: Floats) -> dict[int, str]:
 
 
 def _is_unnamed(signal: Signal) -> bool:
-    return not signal.unit and not signal.unfit and (not signal.name or signal.name.isdecimal())
+    says_nothing = signal.name.isdecimal() or signal.name.casefold() in ("", "x", "y", "z")
+    return says_nothing and not signal.unit and not signal.unfit
 
 
 def _is_accelerometer(axes: Floats) -> bool:

@@ -136,7 +136,7 @@ def _layout(path: Path, head: bytes, counts: list[int]) -> tuple[_Layout, tuple[
         raise SourceError(f"the header gives its size as {stated_start} bytes, but its signals need {start}")
     found = (path.stat().st_size - start) // offsets[-1]
     stated = _text(head[236:244])
-    if stated == "-1" or (stated == "0" and found):  # the count is written when the file is closed
+    if stated == "-1" or (stated in ("0", "") and found):  # the count is written when the file is closed
         note = f"the file was not closed; its {found} whole data records are read"
         return _Layout(path, start, width, offsets, found), (note,)
     records = _whole(stated, "number of data records")

@@ -43,8 +43,15 @@ def as_record(table: Table, given: float | None) -> Record:
     fs = limits.settle_rate(table.fs, given) if table.fs is not None or given is not None else None
     with np.errstate(all="ignore"):  # the timeline names a time that is out of range
         counter = columns.counter_column(table.signals, start)
-        if clock := _time_column(table, start, fs):
-            times = _timed(table, start, clock, None if counter == clock.column else counter, fs)
+        clock, notes = None, []
+        try:
+            if clock := _time_column(table, start, fs):
+                times = _timed(table, start, clock, None if counter == clock.column else counter, fs)
+        except SourceError as error:
+            if table.fs is None or counter is None or is_time(table.signals[counter]):
+                raise
+            clock, notes = None, [f"its times are not used, only its stated rate and its counter: {error}"]
+        if clock:
             fs = _measured_rate(times, fs, table.fs)
         else:
             fs = limits.settle_rate(None, fs)
@@ -59,10 +66,9 @@ def as_record(table: Table, given: float | None) -> Record:
         return times.blocks((batch.take([shown[c] for c in chosen], axis=1) for batch in table.batches()), fs)
 
     length = times.length(fs)
-    notes = (
-        (f"{length - times.rows} of its {length} samples are missing, and stay gaps",) if times.gaps else ()
-    )
-    return Record(signals=signals, frame_rate=fs, frames=length, blocks=blocks, notes=notes)
+    if times.gaps:
+        notes.append(f"{length - times.rows} of its {length} samples are missing, and stay gaps")
+    return Record(signals=signals, frame_rate=fs, frames=length, blocks=blocks, notes=tuple(notes))
 
 
 def implied_unit_s(step: float, fs: float) -> float | None:

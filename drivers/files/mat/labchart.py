@@ -93,7 +93,9 @@ def _pieces(found: Variables, channels: int, size: int) -> list[list[_Piece | No
         if not start <= end <= size:
             raise SourceError("its datastart and dataend do not fit its data")
         text = unit_texts[int(unit) - 1] if 1 <= unit <= len(unit_texts) else ""
-        pieces.append(_Piece(int(start) - 1, int(end - start) + 1, limits.check_rate(fs), text, gain, offset))
+        pieces.append(
+            _Piece(int(start) - 1, int(end - start) + 1, limits.check_rate(float(fs)), text, gain, offset)
+        )
     if len(pieces) % channels:
         raise SourceError(f"its datastart does not fit its {channels} titles")
     return [pieces[first : first + channels] for first in range(0, len(pieces), channels)]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -40,13 +40,14 @@ def read(request: Request, encoding: str) -> Record:
     lengths: list[int] = []
 
     def channels() -> Iterator[bytes]:
-        numbered = False
+        numbered, separator = False, ""
         for line_number, line in _rows(request.path, encoding):
             if not labels and (header := _PANDAS_HEADER.match(line)):
                 numbered = bool(header[1])
                 continue
             limits.check_channels(len(labels) + 1)
-            label, values = _channel(line, line_number, numbered)
+            separator = separator or _separator(line)
+            label, values = _channel(line, line_number, separator, numbered)
             labels.append(label)
             lengths.append(len(values))
             yield values.tobytes()
@@ -80,24 +81,19 @@ def _separator(line: str) -> str:
     return separator_of([line[:_SAMPLE_CHARACTERS].rstrip("\n")])
 
 
-def _channel(line: str, line_number: int, numbered: bool) -> tuple[str, Floats]:
-    """The label of a row, if it has one, and its values."""
-    separator = _separator(line)
-    start = split(line[:_SAMPLE_CHARACTERS], separator)[:-1]
-    decimal = "." if separator == "," else decimal_mark(start[1:]) or "."
-    pattern = r'"[^"]*"|\S+' if separator == SPACES else rf"(?:^|(?<=[{separator}]))[^{separator}]*"
-    cells = (tidy(found[0]) for found in re.finditer(pattern, line.removesuffix(separator)))
-    first = next(cells, "")
+def _channel(line: str, line_number: int, separator: str, numbered: bool) -> tuple[str, Floats]:
+    """The label of a row, if it has one, and its values. A `numbered` row starts with pandas' index."""
+    line = line.removesuffix(separator)
+    first = split(line[: limits.NAME_CHARACTERS], separator)[0]
     label = "" if is_number(first) or is_missing(first) else first
-    # pandas numbers the rows in a first column, under an empty cell of its header.
-    values = cells if label or numbered else chain([first], cells)
     with suppress(ValueError):  # plain numbers, which NumPy reads much faster
-        if decimal == ".":
-            rest = line.removesuffix(separator)
-            rest = rest.partition(separator)[2] if label or numbered else rest
-            delimiter = None if separator == SPACES else separator
-            return label, np.loadtxt([rest or "-"], delimiter=delimiter, comments=None, ndmin=1)
+        rest = line.partition(separator)[2] if label or numbered else line
+        delimiter = None if separator == SPACES else separator
+        return label, np.loadtxt([rest or "-"], delimiter=delimiter, comments=None, ndmin=1)
+    decimal = decimal_mark(split(line[:_SAMPLE_CHARACTERS], separator)[1:-1]) or "."
+    pattern = r'"[^"]*"|\S+' if separator == SPACES else rf"(?:^|(?<=[{separator}]))[^{separator}]*"
+    cells = islice(re.finditer(pattern, line), 1 if label or numbered else 0, None)
     try:
-        return label, np.fromiter((number(cell, decimal) for cell in values), np.float64)
+        return label, np.fromiter((number(tidy(cell[0]), decimal) for cell in cells), np.float64)
     except ValueError as error:
         raise SourceError(f"line {line_number}: {str(error)[:40]!r} is not a number") from None

@@ -22,6 +22,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_DECIMALS = re.compile(r"\.\d+$")
+_ENDING_CHARACTERS = 32
+_LIKE_LINES = 100  # so many rows with the same number of decimals show a fixed format
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -51,7 +54,18 @@ def batches(path: Path, encoding: str) -> Iterator[list[str]]:
             lines = text.rstrip("\0").removesuffix("\n").split("\n")
             if max(map(len, lines)) > LINE_CHARACTERS:
                 raise SourceError(f"a line is past the limit of {LINE_CHARACTERS} characters")
+            if not text.endswith("\n"):
+                lines[-1] = _marked_if_cut(lines)
             yield lines
+
+
+def _marked_if_cut(lines: Sequence[str]) -> str:
+    """A last line with no line end. If it has fewer decimals than all above it, it is made to look cut."""
+    endings = [_DECIMALS.search(line[-_ENDING_CHARACTERS:]) for line in lines[-_LIKE_LINES - 1 :]]
+    *above, last = (len(ending[0]) if ending else 0 for ending in endings)
+    if len(above) < _LIKE_LINES or last >= min(above) or not lines[-1][-1:].isdecimal():
+        return lines[-1]
+    return lines[-1] + "e"  # a number that ends in the middle of its exponent
 
 
 def split(line: str, separator: str) -> list[str]:

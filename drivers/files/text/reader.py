@@ -11,7 +11,7 @@ from drivers.files import table, timeline
 from drivers.files.record import Floats, Record, Request
 from drivers.files.text import channel_rows
 from drivers.files.text.blocks import BlockJoiner
-from drivers.files.text.dialects import dialect_of
+from drivers.files.text.dialects import dialect_of, heading_of
 from drivers.files.text.layout import layout_of
 from drivers.files.text.lines import batches, encoding_of
 from drivers.files.text.rows import RowParser
@@ -42,7 +42,7 @@ class _TextTable:
         lines = next(batches(path, encoding), [])
         self._dialect = dialect = dialect_of(lines)
         lines = dialect.rewrite(lines) if dialect else lines
-        self._heading = dialect.read_heading(lines) if dialect and dialect.read_heading else None
+        self._heading = heading_of(dialect, lines) if dialect else None
         if dialect and dialect.later_heading:
             lines = ["" if dialect.later_heading.match(line) else line for line in lines]
         self._layout = layout_of(lines, self._heading)

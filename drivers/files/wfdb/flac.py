@@ -1,5 +1,6 @@
 """WFDB's compressed formats. The signals of a file are the channels of one FLAC stream."""
 
+from bisect import bisect_left
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,15 @@ class FlacFile:
             raise SourceError(f"{path.name} is not a FLAC stream of {signals} signals")
         self._unused_bits = 32 - _STREAM_BITS[stream.subtype]
         self.frames: int = max(stream.frames - offset, 0) // per_frame
+        if self.frames and self._is_lost(self.frames - 1):  # a cut file still states its whole length
+            self.frames = bisect_left(range(self.frames), True, key=self._is_lost)
+
+    def _is_lost(self, frame: int) -> bool:
+        try:
+            self.digital(frame, frame + 1)
+        except SourceError:
+            return True
+        return False
 
     def digital(self, start: int, stop: int) -> Floats:
         """These frames as (frames, samples in a frame), signal by signal as in the other formats."""

@@ -4,10 +4,11 @@ import math
 import re
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 
-from drivers.files.labels import named
+from drivers.files.labels import is_time, named
 from drivers.files.record import Signal
-from drivers.files.text.cells import is_clock, is_number
+from drivers.files.text.cells import is_clock
 from drivers.files.text.dialects.dialect import (
     TIME_AXIS,
     Columns,
@@ -19,11 +20,13 @@ from drivers.files.text.dialects.dialect import (
     number_or_nan,
     rate_of_interval,
 )
+from drivers.files.text.lines import split
 from drivers.protocol import SourceError
 
 _KEY = re.compile(r'"?[A-Za-z]+=')
 _NOT_A_ROW = re.compile(r'(?!NaN)"?[A-Za-z#]')
 _RANGE_UNIT = re.compile(r"[^\d\s.,+±-]\S*$")  # as in '2.000 mV'
+_TIME = Signal("time")
 _DAY_S = 86400
 
 
@@ -34,6 +37,9 @@ def _read_heading(lines: Sequence[str]) -> Heading:
     separator = separators[0] if separators else "\t"
     rows = keyed_rows([re.sub(r"^(\w+=) *(?![\t,;])", rf"\1{separator}", line) for line in keyed], separator)
     titles, ranges, unit_names = (_filled(rows.get(key, [])) for key in ("ChannelTitle", "Range", "UnitName"))
+    if not titles and length and not _KEY.match(lines[length - 1]):  # a row of names, added by hand
+        titles = _filled(split(lines[length - 1], separator))
+        titles = titles[1:] if titles and is_time(named(titles[0])) else titles
     signals = []
     for c in range(max(len(titles), len(ranges))):
         title, stated_range, unit = ([*row, *[""] * (c + 1)][c] for row in (titles, ranges, unit_names))
@@ -64,23 +70,32 @@ def _starts_s(cells: Sequence[str]) -> tuple[float, float]:
 
 
 def _signals(channels: list[Signal], columns: Columns) -> list[Signal]:
-    """The channels come last, but for comments. Before them may stand a time and a date."""
+    """Before the channels may stand a time and a date, and after them the event marker and comments."""
     remarks = (c for c, cells in enumerate(columns) if cells and all(cell[0] == "#" for cell in cells))
     width = next(remarks, len(columns))
     if not channels:
         return [Signal("")] * width
     if width < len(channels):
         raise SourceError(f"its heading names {len(channels)} channels, but the rows have {width} cells")
-    before = columns[: width - len(channels)]
-    times = [c for c, cells in enumerate(before) if cells and (is_clock(cells[0]) or is_number(cells[0]))]
-    time = max(times, key=lambda c: len(set(before[c])), default=None)
-    return [
-        Signal("time") if c == time else Signal("date", unfit=TIME_AXIS) for c in range(len(before))
-    ] + channels
+    before: list[Signal] = []
+    for cells in columns[: width - len(channels)]:
+        if len(set(cells)) <= 2:  # the sample of rows may span a midnight
+            before.append(Signal("date", unfit=TIME_AXIS))
+        elif _TIME not in before and _mostly_rises(cells):
+            before.append(_TIME)
+        else:
+            break
+    return [*before, *channels, *[Signal("Event marker")] * (width - len(channels) - len(before))]
+
+
+def _mostly_rises(cells: Sequence[str]) -> bool:
+    """Times go back only where a block begins."""
+    values = [clock_or_nan(cell) if is_clock(cell) else number_or_nan(cell) for cell in cells]
+    return sum(not later >= earlier for earlier, later in pairwise(values)) <= 1 + len(values) // 20
 
 
 DIALECT = Dialect(
-    signature=re.compile(r'^"?(Interval="?[\t,;]|ChannelTitle=|ExcelDateTime=)', re.MULTILINE),
+    signature=re.compile(r'^"?(Interval="?[\t,; ]|ChannelTitle=|ExcelDateTime=)', re.MULTILINE),
     read_heading=_read_heading,
     later_heading=_KEY,
     pauses=True,

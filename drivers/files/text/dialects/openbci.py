@@ -13,7 +13,7 @@ from drivers.files.text.cells import is_clock, tidy
 from drivers.files.text.dialects.dialect import Columns, Dialect, Heading, count_leading, number_or_nan
 from drivers.units import ELECTRIC
 
-_COMMENT = re.compile(r'"?%')
+_NOT_A_ROW = re.compile(r'[ ,;\t"]*([%A-Za-z]|$)')
 _RATE = re.compile(r"Sample Rate *= *(\d+(?:[.,]\d+)?)")
 _COUNT = re.compile(r"Number of channels *= *(\d{1,4})")
 _ZEROS = re.compile(r"(?:0(?:\.0+)?(?:[,;\t] ?|$))+")
@@ -24,12 +24,10 @@ _UNIX_TIME = 9e8  # any time stamp is larger
 
 
 def _read_heading(lines: Sequence[str]) -> Heading:
-    length = count_leading(lines, _COMMENT)
+    length = count_leading(lines, _NOT_A_ROW)
     comments = "\n".join(lines[:length])
-    names = []
-    if length < len(lines) and tidy(lines[length])[:1].isalpha():
-        names = [tidy(name) for name in re.split("[,;\t]", lines[length].rstrip(",;\t "))]
-        length += 1
+    rows = [line for line in lines[:length] if tidy(line.strip(",;\t"))[:1].isalpha()]
+    names = [tidy(name) for name in re.split("[,;\t]", rows[-1].rstrip(",;\t "))] if rows else []
     if length < len(lines) and _ZEROS.fullmatch(lines[length].strip()):  # written before the first sample
         length += 1
     rate, count = _RATE.search(comments), _COUNT.search(comments)
@@ -44,8 +42,8 @@ def _named(names: list[str], columns: Columns) -> list[Signal]:
     """Inputs such as 'Analog Channel 0' are no leads. A channel that the user renamed is one."""
     return [
         Signal(name, unfit=NOT_A_LEAD)
-        if re.match("Accel|Other|Analog|Digital|Aux|Marker|Not Used", name)
-        else Signal(name, "" if re.match("Sample ?Index|Time", name) else ELECTRIC)
+        if re.match("Accel|Other|Analog|Digital|Aux|Marker|Not Used", name, re.IGNORECASE)
+        else Signal(name, "" if re.match("Sample ?Index|Time", name, re.IGNORECASE) else ELECTRIC)
         for name in names
     ]
 
@@ -66,7 +64,7 @@ def _unnamed(count: int | None, columns: Columns) -> list[Signal]:
 
 def _with_decimal_points(lines: list[str]) -> list[str]:
     """In some countries it writes decimal commas, which only the space after a separator tells apart."""
-    return [_DECIMAL_COMMA.sub(".", line) if ", " in line else line for line in lines]
+    return [_DECIMAL_COMMA.sub(".", line) if ", " in line and '"' not in line else line for line in lines]
 
 
 DIALECT = Dialect(

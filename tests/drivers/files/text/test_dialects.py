@@ -82,6 +82,11 @@ LABCHART = {
     "decimal commas": commas(labchart()),
     "decimal commas and no times": commas(labchart(time=None)),
     "comments": re.sub(r"(?m)^(0|0\.1|1\.19)\t.*", r"\g<0>\t#* turned, 2.5 min ", labchart()),
+    "a title": "Bed 3\n\n" + labchart(),
+    "event marker": re.sub(r"(?m)^\d.*", r"\g<0>\t0", labchart()),
+    "names by hand": "Interval=\t0.002 s\ntime\t"
+    + " (uV)\t".join([*NAMES, "\n"])
+    + table(timed(SIGNAL, seconds)),
     "comma separated": labchart().replace("\t", ","),
     "spaces in the rows": re.sub(r"(?<=\d)\t(?=[-\d]+\.?\d*\s)", " ", labchart()),
     "old": without("(Excel|TimeF|DateF)", labchart()),
@@ -230,6 +235,12 @@ def openbci(version, separator=", "):
 @pytest.mark.parametrize("saved", [str, commas, lambda text: text.replace(", ", ",")])
 def test_openbci_with_lost_packets(save, version, saved):
     assert_read(load(save(saved(openbci(version)))), LOSSY, EXG)
+
+
+def test_openbci_with_times_that_make_no_sense_goes_by_its_counter(save):
+    loaded = load(save(re.sub(r"10:00:[\d.]+", "10:00:00.000", openbci(3))))
+    assert_read(loaded, LOSSY, EXG)
+    assert "times are not used" in loaded.notes
 
 
 def opensignals(devices, rows, converted=0):

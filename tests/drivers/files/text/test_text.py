@@ -249,6 +249,16 @@ def test_a_last_word_is_no_unit_unless_the_other_leads_have_one(save, names, uni
     assert_array_equal(loaded.samples, SIGNAL)
 
 
+def test_a_last_number_that_lacks_its_decimals_was_cut_off(save, monkeypatch):
+    monkeypatch.undo()  # the rows above it must be in the same batch
+    text = "a,b,c,time\n" + "".join(
+        f"{a},{b},{c},{100 + i / 500:.3f}\n" for i, (a, b, c) in enumerate(SIGNAL)
+    )
+    assert load(save(text.rstrip())).info.length == 600
+    loaded = load(save(text + "1,2,3,10"))
+    assert (loaded.info.length, "cut short" in loaded.notes) == (600, True)
+
+
 def test_volts_after_every_lead_are_a_unit(save):
     assert_clean(load(save("time,Abdomen_1_V,Abdomen_2_V,Abdomen_3_V\n" + rows(signal=SIGNAL / 1e6))))
 

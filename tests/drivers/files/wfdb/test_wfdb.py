@@ -109,6 +109,13 @@ def test_a_header_that_names_the_folder_it_was_in(header, folder, name):
     assert_array_equal(load(header).samples, expected)
 
 
+def test_a_cut_flac_file_gives_its_whole_blocks(tmp_path):
+    wfdb.wrsamp("r", 500, ["uV"] * 3, list(NAMES), leads(20000), fmt=["516"] * 3, write_dir=tmp_path)
+    loaded = load(cut(tmp_path / "r.dat", 0.5))
+    assert 8000 < loaded.info.length < 10000
+    assert_allclose(loaded.samples, leads(20000)[: loaded.info.length], atol=0.01)
+
+
 def test_a_cut_empty_or_missing_signal_file(header):
     cut(header.with_suffix(".dat"), 0.5)
     loaded = load(header)
