@@ -27,8 +27,18 @@ def add_arguments(parser: argparse.ArgumentParser, output: str) -> None:
     _options.add_monitor(parser)
 
 
+def add_antenatal_test(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--antenatal-test",
+        action="store_true",
+        help="start an antenatal test of each fetus at the first sample",
+    )
+
+
 @contextmanager
-def conversion(args: argparse.Namespace, suffixes: Sequence[str]) -> Iterator[tuple[Playback, Path]]:
+def conversion(
+    args: argparse.Namespace, suffixes: Sequence[str], *, antenatal_test: bool = False
+) -> Iterator[tuple[Playback, Path]]:
     """Gives the open record and a path to write, which becomes the output if all goes well."""
     from drivers.channels import printable
     from streamer.offline.batch import exit_cleanly_on_sigterm
@@ -53,7 +63,8 @@ def conversion(args: argparse.Namespace, suffixes: Sequence[str]) -> Iterator[tu
             raise InputError(f"{out} exists: name the file to write with --out")
     elif out.suffix.lower() not in suffixes:
         raise InputError(f"--out must be a folder or end in {' or '.join(suffixes)}, not {out}")
-    with open_playback(request_for(record, _options.user_settings(args))) as playback:
+    request = request_for(record, _options.user_settings(args), antenatal_test=antenatal_test)
+    with open_playback(request) as playback:
         refuse_overwriting(playback.paths, [out])
         with staged_file(out) as path:
             if playback.recording:

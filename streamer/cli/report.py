@@ -8,6 +8,7 @@ from streamer.cli import options as _options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _conversion.add_arguments(parser, "FILE.pdf")
+    _conversion.add_antenatal_test(parser)
     _options.add_setting(
         parser,
         "--paper",
@@ -24,6 +25,6 @@ def run(args: argparse.Namespace) -> int:
     from streamer.report.paper import PAPERS
 
     paper = PAPERS[_options.configuration(args).http.paper]
-    with _conversion.conversion(args, (".pdf",)) as (playback, path):
+    with _conversion.conversion(args, (".pdf",), antenatal_test=args.antenatal_test) as (playback, path):
         document.write(Findings(playback), paper, path)
     return 0

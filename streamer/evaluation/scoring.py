@@ -191,7 +191,7 @@ def _match(truth: Times, found: Times, tolerance_s: float) -> tuple[Times, Mask]
 
 
 def _right_rates(truth: Times, times: Times, shown: Times) -> tuple[Mask, Mask]:
-    """At each time, whether the shown rate is near a recent true rate or mean, and whether the heart beats."""
+    """At each time, whether the shown rate is near a recent true one, and whether the heart beats."""
     right = np.zeros(len(times), dtype=bool)
     if len(truth) < 2:
         return right, right

@@ -1,6 +1,7 @@
 """A stored record and the monitor: the one path of `analyze`, `evaluate`, `report` and `export`."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -9,14 +10,16 @@ from pathlib import Path
 from drivers import Block, Driver, StreamInfo, open_source
 from drivers.channels import Selection
 from drivers.limits import settle_rate
-from processors import Event, Monitor, Settings
+from processors import AntenatalTest, Event, Monitor, Settings
 from streamer.bed import Note
 from streamer.errors import InputError
 from streamer.offline.feed import Feed
+from streamer.recording.layout import Mark
 from streamer.recording.reader import Recording
 from streamer.recording.runs import naming, read_header
 
 READ_TIMEOUT_S = 1.0  # a file answers at once; a slower driver is simply asked again
+MIN_SIGNAL_S = 1.0  # one cycle of a mother's heart at rest
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +30,7 @@ class Request:
     settings: Settings | None = None  # None: a recording's own, or else the defaults
     channels: Sequence[str] | None = None
     fs: float | None = None
+    antenatal_test: bool = False  # start one at the first sample
 
 
 @dataclass(slots=True)
@@ -36,6 +40,7 @@ class Playback:
     settings: Settings
     blocks: Callable[[], Iterator[Block]]  # each call starts from the beginning
     recording: Recording | None = None
+    antenatal_test: bool = False
     position: int = 0  # how many samples the last call of `events` went through
 
     @property
@@ -49,17 +54,41 @@ class Playback:
     @property
     def as_recorded(self) -> bool:
         """Whether this is a recording, with the settings and the channels of its run."""
-        header = self.recording and self.recording.header
+        header = self.recording and not self.antenatal_test and self.recording.header
         return bool(header and (header.settings, header.channels) == (self.settings, self.info.channels))
 
-    def events(self) -> Iterator[Event]:
-        """Run a new monitor over the record. A recording's notes come in their places."""
+    @property
+    def marks(self) -> list[Mark]:
+        """The commands and breaks to repeat, in order."""
+        start_test = [Mark(0, AntenatalTest())] if self.antenatal_test else []
+        return start_test + (self.recording.marks if self.recording else [])
+
+    @property
+    def unit(self) -> str:
+        """Of the monitor's amplitudes; empty if the record states none."""
+        return self._new_monitor().unit if any(self.info.units) else ""
+
+    def _new_monitor(self) -> Monitor:
         try:
-            monitor = Monitor(self.info.fs, len(self.info.channels), self.info.units, self.settings)
+            return Monitor(self.info.fs, len(self.info.channels), self.info.units, self.settings)
         except ValueError as error:
             raise InputError(f"{self.name}: {error}") from error
-        marks = self.recording.marks if self.recording else []
-        events = Feed(monitor, self.info.fs, marks).events(self.blocks(), self.info.length or 0)
+
+    def _checked_blocks(self) -> Iterator[Block]:
+        samples = 0
+        for block in self.blocks():
+            samples += len(block.samples)
+            yield block
+        if samples < math.floor(MIN_SIGNAL_S * self.info.fs):
+            raise InputError(
+                f"{self.name}: it is too short to hold a heartbeat, at {samples / self.info.fs:.3g} s "
+                f"({samples} samples at {self.info.fs:g} Hz)"
+            )
+
+    def events(self) -> Iterator[Event]:
+        """Run a new monitor over the record. A recording's notes come in their places. Raises InputError."""
+        monitor = self._new_monitor()
+        events = Feed(monitor, self.info.fs, self.marks).events(self._checked_blocks(), self.info.length or 0)
         if self.recording:
             events = heapq.merge(events, self.recording.events(Note), key=lambda event: event.time_s)
         for event in events:
@@ -73,18 +102,25 @@ class Playback:
 
 
 @contextmanager
-def open_playback(request: Request) -> Iterator[Playback]:
-    """Raises SourceError or InputError."""
-    if header := read_header(path := Path(request.source)):
+def open_playback(request: Request, driver: Driver | None = None) -> Iterator[Playback]:
+    """With a `driver`, the request's source is only a name. Raises SourceError or InputError."""
+    if driver is None and (header := read_header(path := Path(request.source))):
         yield _of_recording(request, Recording(path, header))
         return
-    with closing(open_source(request.source, channels=request.channels, fs=request.fs)) as driver:
+    driver = driver or open_source(request.source, channels=request.channels, fs=request.fs)
+    with closing(driver):
         info = driver.open()
         if info.live:
             raise InputError(f"{request.source} is a live source: record it with 'fetalstream run --record'")
         if info.length is None and request.source.lower().startswith("sim:"):
             raise InputError(f"{request.source} has no end: give it one, as in sim:twins?seconds=120")
-        yield Playback(request.source, info, request.settings or Settings(), _ReopeningReader(driver))
+        yield Playback(
+            request.source,
+            info,
+            request.settings or Settings(),
+            _ReopeningReader(driver),
+            antenatal_test=request.antenatal_test,
+        )
 
 
 def _of_recording(request: Request, recording: Recording) -> Playback:
@@ -100,7 +136,14 @@ def _of_recording(request: Request, recording: Recording) -> Playback:
     if columns:
         channels, units = (tuple(each[c] for c in columns) for each in (info.channels, info.units))
         info = replace(info, channels=channels, units=units)
-    return Playback(request.source, info, request.settings or recording.header.settings, blocks, recording)
+    return Playback(
+        request.source,
+        info,
+        request.settings or recording.header.settings,
+        blocks,
+        recording,
+        request.antenatal_test,
+    )
 
 
 @dataclass(slots=True)

@@ -11,7 +11,8 @@ from pathlib import Path
 from drivers import SourceError
 from drivers.files.formats import is_record
 from streamer.errors import InputError
-from streamer.offline.tables import FILE_NAMES, SUMMARY_NAME
+from streamer.offline.cohort import is_cohort_table
+from streamer.offline.tables import FILE_NAMES, SUMMARY_NAME, TRACES_NAME
 from streamer.recording.layout import Header
 from streamer.recording.runs import read_header
 
@@ -86,11 +87,12 @@ def _expand(source: str) -> Iterator[str]:
         return
     folder = Path(source)
     try:
-        result_files = FILE_NAMES if (folder / SUMMARY_NAME).exists() else ()
+        result_files = (*FILE_NAMES, TRACES_NAME) if (folder / SUMMARY_NAME).exists() else ()
         visible = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
     except OSError as error:
         raise InputError(f"cannot read the folder {source}: {error.strerror}") from error
-    if not (records := [path for path in visible if path.name not in result_files and is_record(path)]):
+    inputs = (path for path in visible if path.name not in result_files and not is_cohort_table(path))
+    if not (records := list(filter(is_record, inputs))):
         raise InputError(f"there is no record in the folder {source}")
     yield from map(str, records)
 

@@ -1,22 +1,22 @@
-"""Analyses each record into a folder of results, and tells the user how it went."""
+"""Analyses one record into a folder of results."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from drivers import SourceError
-from drivers.channels import printable
-from streamer.errors import InputError, RunError
-from streamer.offline.batch import exit_status, failure_message, outcomes
+from streamer.offline.fingerprint import Fingerprint, fingerprint_of
 from streamer.offline.playback import Playback, Request, open_playback
-from streamer.offline.progress import record_bar, warn, with_progress
+from streamer.offline.progress import with_progress
 from streamer.offline.records import record_name
 from streamer.offline.staging import refuse_overwriting, staged_folder
 from streamer.offline.summary import Summary
-from streamer.offline.tables import FILE_NAMES, SUMMARY_NAME, Tables
+from streamer.offline.tables import FILE_NAMES, SUMMARY_NAME, TRACES_NAME, Tables, table_files
+from streamer.offline.traces import TracesFile
 from streamer.text import NOTICE
 
 SUMMARY_FORMAT = 1  # rises only when a key goes or changes its meaning
@@ -26,66 +26,53 @@ SUMMARY_FORMAT = 1  # rises only when a key goes or changes its meaning
 class Job:
     request: Request
     out: Path
+    traces: bool = False
     show_progress: bool = False
+    skip_fingerprint: str | None = None  # of complete results in `out`, which are kept if it is the record's
+
+    @property
+    def file_names(self) -> tuple[str, ...]:
+        return (*FILE_NAMES, SUMMARY_NAME, *([TRACES_NAME] if self.traces else []))
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """What the user is told of a finished analysis."""
-
-    headline: str
-    notes: tuple[str, ...]
-
-
-def analyze_one(job: Job) -> None:
-    """Raises SourceError, InputError or RunError."""
-    try:
-        outcome = analyze(job)
-    except (SourceError, InputError, RunError):
-        raise
-    except Exception as error:
-        raise RunError(failure_message(job.request.source, error)) from error
-    _announce(job, outcome)
-
-
-def analyze_many(jobs: Sequence[Job], workers: int) -> int:
-    """Goes on past records that fail. Returns the exit status."""
-    errors = []
-    with record_bar(len(jobs)) as bar:
-        for job, outcome in outcomes(analyze, jobs, workers):
-            with bar.external_write_mode():
-                if isinstance(outcome, Exception):
-                    errors.append(outcome)
-                    warn(failure_message(job.request.source, outcome))
-                else:
-                    _announce(job, outcome)
-            bar.update()
-    print(f"{len(jobs) - len(errors)} of {len(jobs)} records analysed")
-    return exit_status(errors)
+    skipped: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 def analyze(job: Job) -> Outcome:
     """Raises SourceError, InputError or RunError, and then leaves `job.out` as it was."""
-    refuse_overwriting([Path(job.request.source)], (job.out / name for name in FILE_NAMES))
-    with open_playback(job.request) as playback, staged_folder(job.out) as folder:
-        summary = Summary(playback.settings)
-        with Tables(folder, playback.settings.hearts, playback.info.channels) as tables:
-            for event in with_progress(playback.events(), playback.info, job.show_progress):
-                tables.add(event)
-                summary.add(event)
-        with (folder / SUMMARY_NAME).open("w", encoding="utf-8") as file:
-            json.dump(_about(playback) | summary.as_json(), file, indent=1, allow_nan=False)
-            file.write("\n")
-    return Outcome(_one_line_summary(summary, playback.duration_s), playback.info.notes)
+    check_destination(job)
+    with open_playback(job.request) as playback:
+        if job.skip_fingerprint and job.skip_fingerprint == fingerprint_of(playback):
+            return Outcome(skipped=True)
+        with staged_folder(job.out) as folder:
+            return _write(job, playback, folder)
 
 
-def _announce(job: Job, outcome: Outcome) -> None:
-    for note in outcome.notes:
-        warn(f"{job.request.source}: {note}")
-    print(printable(f"{job.request.source}: {outcome.headline} -> {job.out}"), flush=True)
+def check_destination(job: Job) -> None:
+    """Raises InputError if a result would replace the record."""
+    refuse_overwriting([Path(job.request.source)], (job.out / name for name in job.file_names))
 
 
-def _about(playback: Playback) -> dict[str, Any]:
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Raises OSError or ValueError."""
+    summary: dict[str, Any] = json.loads((folder / SUMMARY_NAME).read_bytes())
+    return summary
+
+
+def finished_fingerprint(job: Job) -> str | None:
+    """The fingerprint of the results in `job.out`, if they include every file that the job would write."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        summary = read_summary(job.out)
+        if all(name in summary["files"] and (job.out / name).is_file() for name in job.file_names):
+            return str(summary["fingerprint"])
+    return None
+
+
+def describe(playback: Playback, summary: Summary) -> dict[str, Any]:
+    """The content of summary.json, but for what concerns the files."""
     info = playback.info
     return {
         "format_version": SUMMARY_FORMAT,
@@ -101,15 +88,35 @@ def _about(playback: Playback) -> dict[str, Any]:
             "notes": info.notes,
         },
         "settings": asdict(playback.settings),
+        **summary.as_json(),
     }
 
 
-def _one_line_summary(summary: Summary, duration_s: float) -> str:
-    parts = [f"{duration_s:.0f} s"]
-    for heart, figures in summary.hearts.items():
-        if (bpm := figures.bpm.value) is None:
+def one_line(summary: Mapping[str, Any]) -> str:
+    """The main figures of a summary.json."""
+    parts = [f"{summary['record']['duration_s']:.0f} s"]
+    for heart, figures in summary["hearts"].items():
+        if (bpm := figures["median_bpm"]) is None:
             parts.append(f"{heart} not found")
         else:
-            parts.append(f"{heart} {bpm:.0f} bpm ({100 - figures.signal_loss_percent:.0f}% of the time)")
-    alarms = summary.alarms.total()
+            parts.append(f"{heart} {bpm:.0f} bpm ({100 - figures['signal_loss_percent']:.0f}% of the time)")
+    alarms = sum(alarm["count"] for alarm in summary["alarms"])
     return ", ".join([*parts, f"{alarms or 'no'} alarm{'' if alarms == 1 else 's'}"])
+
+
+def _write(job: Job, playback: Playback, folder: Path) -> Outcome:
+    summary, fingerprint = Summary(playback.settings), Fingerprint(playback)
+    playback.blocks = partial(fingerprint.reading, playback.blocks)
+    with ExitStack() as stack:
+        files = stack.enter_context(table_files(folder))
+        tables = Tables(files, playback.settings.hearts, playback.info.channels)
+        traces = stack.enter_context(TracesFile(folder, playback)) if job.traces else None
+        for event in with_progress(playback.events(), playback.info, job.show_progress):
+            tables.add(event)
+            summary.add(event)
+            if traces:
+                traces.add(event)
+        warnings = tuple(traces.write()) if traces else ()
+    content = describe(playback, summary) | {"files": job.file_names, "fingerprint": fingerprint.value}
+    (folder / SUMMARY_NAME).write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", "utf-8")
+    return Outcome(warnings=warnings)

@@ -10,6 +10,7 @@ import numpy as np
 from processors import (
     Advisory,
     AlarmChange,
+    AntenatalResult,
     AverageBeat,
     Beat,
     Ctg,
@@ -51,6 +52,7 @@ class HeartFigures:
     """One heart over the whole record. When labels are exchanged, these go with the heart."""
 
     beats: Counter[str] = field(default_factory=Counter)  # by origin
+    beat_kinds: Counter[str] = field(default_factory=Counter)
     episodes: Counter[str] = field(default_factory=Counter)  # by kind
     rate_updates: int = 0
     blank_rate_updates: int = 0
@@ -60,10 +62,17 @@ class HeartFigures:
     intervals_ms: defaultdict[str, Median] = field(default_factory=lambda: defaultdict(Median))
     average_beat: AverageBeat | None = None  # the latest
     ctg: Ctg | None = None  # the latest that had a baseline
+    antenatal_tests: dict[float, AntenatalResult] = field(default_factory=dict)  # each one's latest, by start
 
     @property
     def signal_loss_percent(self) -> float:
         return 100 * self.blank_rate_updates / self.rate_updates if self.rate_updates else 100.0
+
+    @property
+    def ectopic_percent(self) -> float | None:
+        """The ectopic burden: premature and ventricular beats, of all beats."""
+        total = self.beat_kinds.total()
+        return 100 * (total - self.beat_kinds["normal"]) / total if total else None
 
 
 class Summary:
@@ -78,7 +87,7 @@ class Summary:
 
     def add(self, event: Event) -> None:
         match event:
-            case Beat() | Episode() | AverageBeat() | Ctg():
+            case Beat() | Episode() | AverageBeat() | Ctg() | AntenatalResult():
                 _add_to_heart(self.hearts[event.heart], event)
             case Rates() | Traces():
                 for heart, figures in self.hearts.items():
@@ -124,6 +133,9 @@ class Summary:
             "name": self.names.get(heart) or None,
             "beats": figures.beats.total(),
             "interpolated_beats": figures.beats["interpolated"],
+            "premature_beats": figures.beat_kinds["premature"],
+            "ventricular_beats": figures.beat_kinds["ventricular"],
+            "ectopic_percent": figures.ectopic_percent,
             "median_bpm": figures.bpm.value,
             "signal_loss_percent": figures.signal_loss_percent,
             "coincidence_percent": figures.coincidence_percent.value,
@@ -133,6 +145,7 @@ class Summary:
             "episodes": dict(figures.episodes),
             "minutes": [_fields(minute, "heart") for minute in self.minutes[heart]],
             "average_beat": _fields(figures.average_beat, "heart") if figures.average_beat else None,
+            "antenatal_tests": [_fields(test, "heart") for test in figures.antenatal_tests.values()],
         }
 
 
@@ -140,6 +153,9 @@ def _add_to_heart(figures: HeartFigures, event: Event) -> None:
     match event:
         case Beat():
             figures.beats[event.origin] += 1
+            figures.beat_kinds[event.kind] += 1
+        case AntenatalResult():
+            figures.antenatal_tests[event.started_s] = event
         case Episode():
             figures.episodes[event.kind] += 1
         case Ctg() if event.baseline_bpm is not None:

@@ -22,13 +22,17 @@ class Annotation(NamedTuple):
     duration_s: float | None = None
 
 
+def about_beat(beat: Beat) -> Annotation:
+    origin = "" if beat.origin == "detected" else f" {beat.origin}"
+    return Annotation(beat.time_s, f"beat {beat.heart}{origin}")
+
+
 def about_events(events: Iterable[Event], channels: Sequence[str]) -> Iterator[Annotation]:
     remarks = Remarks(channels)
     for event in events:
         match event:
             case Beat():
-                origin = "" if event.origin == "detected" else f" {event.origin}"
-                yield Annotation(event.time_s, f"beat {event.heart}{origin}")
+                yield about_beat(event)
             case AlarmChange():
                 text = f"alarm {event.heart} {event.kind} {event.state} ({event.priority})"
                 yield Annotation(event.time_s, text)

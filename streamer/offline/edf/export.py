@@ -2,44 +2,51 @@
 
 import math
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from drivers import Block
+from drivers import Block, StreamInfo
 from drivers.channels import listed
 from streamer.errors import InputError
 from streamer.offline.edf import header
-from streamer.offline.edf.annotations import Annotation, FlaggedSpans, Spool, about_events
+from streamer.offline.edf.annotations import Annotation, FlaggedSpans, Spool
 from streamer.offline.edf.scaling import STEPS_PER_PEAK_TO_PEAK, Floats, choose_ranges
-from streamer.offline.playback import Playback
-from streamer.offline.progress import with_progress
 
 COARSE_STEP_RATIO = 4  # warn when the quantisation step is this many times the one aimed for
 
 
 class Export:
-    def __init__(self, playback: Playback, kind: header.Kind) -> None:
-        self._playback, self._info, self._kind = playback, playback.info, kind
+    """Each call of `blocks` starts from the beginning. `zero_gaps` suits a signal with no offset."""
+
+    def __init__(
+        self,
+        name: str,
+        info: StreamInfo,
+        blocks: Callable[[], Iterator[Block]],
+        kind: header.Kind,
+        *,
+        zero_gaps: bool = False,
+    ) -> None:
+        self._info, self._blocks, self._kind, self._zero_gaps = info, blocks, kind, zero_gaps
         self._framing = header.Framing.for_rate(self._info.fs)
         self._labels = header.labels(self._info.channels)
         self._length = self._info.length or 0
         ranges = choose_ranges(self._records(), len(self._labels), 2 * kind.top)
         if not self._length:
-            raise InputError(f"{playback.name}: it holds no samples")
+            raise InputError(f"{name}: it holds no samples")
         self._ranges = [header.storable(span) for span in ranges]
         self._low, self._high, self._peak_to_peak = np.array(self._ranges).T
         self._step = (self._high - self._low) / (2 * kind.top + 1)
         self._clipped = np.zeros(len(self._labels), dtype=bool)
 
-    def write(self, path: Path) -> None:
+    def write(self, path: Path, annotations: Iterable[Annotation]) -> None:
         info, framing = self._info, self._framing
         records = math.ceil(self._length / framing.samples)
-        events = with_progress(self._playback.events_as_shown(), info)
         with tempfile.TemporaryFile(dir=path.parent) as scratch, path.open("wb") as file:
-            spool = Spool(scratch, chain(about_events(events, info.channels), self._defects()))
+            spool = Spool(scratch, chain(annotations, self._defects()))
             signals = list(zip(self._labels, info.units, self._ranges, strict=True))
             file.write(
                 header.header(self._kind, info.started, framing, records, signals, spool.slot_bytes(records))
@@ -50,7 +57,6 @@ class Export:
 
     def warnings(self) -> Iterator[str]:
         """Where the written file is less than the record."""
-        advice = "; a .bdf file has 256 times the range" if self._kind is header.EDF else ""
         coarse = (self._peak_to_peak > 0) & (
             self._step > COARSE_STEP_RATIO * self._peak_to_peak / STEPS_PER_PEAK_TO_PEAK
         )
@@ -59,13 +65,13 @@ class Export:
             (coarse, "the level drifts so far that small waves lose detail"),
         ):
             if names := [self._labels[channel] for channel in np.flatnonzero(channels)]:
-                yield f"{listed(names)}: {what}{advice}"
+                yield f"{listed(names)}: {what}"
 
     def _records(self) -> Iterator[Floats]:
         """The signal in data records, with NaN for gaps and after the end."""
         shape = self._framing.samples, len(self._labels)
         record, start = np.full(shape, np.nan), 0
-        for block in self._pieces(self._playback.blocks()):
+        for block in self._pieces(self._blocks()):
             while block.first >= start + len(record):
                 yield record
                 record, start = np.full(shape, np.nan), start + len(record)
@@ -104,7 +110,9 @@ class Export:
         """The format has no missing value. Holding the level keeps steps out of a viewer's filters."""
         level = np.zeros(len(self._labels))
         for record in records:
-            if np.isnan(record).any():
+            if self._zero_gaps:
+                record = np.nan_to_num(record)
+            elif np.isnan(record).any():
                 rows = np.vstack([level, record])
                 latest = np.where(np.isnan(rows), 0, np.arange(len(rows))[:, None])
                 record = np.take_along_axis(rows, np.maximum.accumulate(latest), axis=0)[1:]

@@ -69,7 +69,7 @@ def test_the_files_hold_the_beats_rates_alarms_and_figures(tmp_path, capsys):
 def test_headers_are_there_without_rows(tmp_path):
     assert run(SHORT, "--out", tmp_path, "--fetuses", "3") == 0
     for name, columns in {
-        "beats": "time_s,heart,emitted_s,origin",
+        "beats": "time_s,heart,emitted_s,origin,rr_ms,kind",
         "rates": "time_s,mother,A,B,C",
         "alarms": "time_s,heart,kind,state,priority",
         "synchrony": "pair,start_s,end_s,n,m,phase",
@@ -85,6 +85,8 @@ def test_headers_are_there_without_rows(tmp_path):
     [
         (["absent.edf"], "absent.edf: no such file"),
         (["sim:twins"], "has no end"),
+        (["sim:singleton?seconds=0.2"], "too short to hold a heartbeat"),
+        ([SHORT, "--scheduler", ""], "--scheduler is empty"),
         ([SHORT, "--fetuses", "4"], "fetuses must be"),
         ([SHORT, "--channels", "nose"], "no channel 'nose'"),
         ([SHORT, "--jobs", "0"], "--jobs must be"),
@@ -133,7 +135,7 @@ def test_a_folder_is_analysed_past_a_bad_record_each_into_its_own_place(tmp_path
     )
     (tmp_path / "one" / "bad.edf").write_text("no EDF")
     assert run(tmp_path / "one", tmp_path / "two", "--out", tmp_path / "out", "--jobs", "2") == 2
-    rows = {folder.name: len(table(folder / "rates.csv")) for folder in (tmp_path / "out").iterdir()}
+    rows = {folder.name: len(table(folder / "rates.csv")) for folder in (tmp_path / "out").glob("*/")}
     assert rows == {"one_x_csv": 4, "y": 8, "two_X_csv": 12}
     output = capsys.readouterr()
     assert "3 of 4 records analysed" in output.out

@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 from processors import AlarmChange, Beat, Identity, Sensors, Settings
 from streamer.bed import Note
 from streamer.offline.summary import Median, Summary
-from streamer.offline.tables import Tables
+from streamer.offline.tables import Tables, table_files
 from tests.support.recordings import table
 
 
 def notes_of(folder, events, channels=()):
-    with Tables(folder, ("mother", "A"), channels) as tables:
+    with table_files(folder) as files:
+        tables = Tables(files, ("mother", "A"), channels)
         for event in events:
             tables.add(event)
     return [row["text"] for row in table(folder / "notes.csv")]
