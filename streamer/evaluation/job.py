@@ -59,6 +59,8 @@ def evaluate(job: Job) -> Result:
     defaults = (asdict(header.settings) if header else {}) | own
     config = job.settings.over(defaults)
     with open_playback(Request(record, None, config.channels, config.fs)) as playback:
+        if playback.info.fhr:
+            raise InputError(f"{record}: it is a CTG trace, which has no beats to score")
         reference = _reference(playback, files, job.reading)
         playback.settings = job.settings.over({"fetuses": len(reference.fetuses) or 1} | defaults).monitor
         events = with_progress(playback.events(), playback.info, job.show_progress)

@@ -43,7 +43,8 @@ Row = dict[str, Cell]
 
 def rows_of(record: str, folder: str, summary: Mapping[str, Any]) -> Iterator[Row]:
     """From the content of a record's summary.json."""
-    for heart, figures in summary["hearts"].items():
+    for heart in summary["record"]["hearts"]:
+        figures = summary["hearts"][heart]
         row: Row = dict(zip(_LEADING, (record, heart, folder, summary["record"]["duration_s"]), strict=True))
         row |= {name: figures[name] for name in _FIGURES}
         row |= {name: _median(minute[name] for minute in figures["minutes"]) for name in _MINUTE_MEDIANS}

@@ -4,11 +4,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-import numpy as np
-from numpy.typing import NDArray
-
 from drivers import Block
-from processors import Event, Monitor
+from processors import Event
+from processors.monitor import BaseMonitor
 from streamer.recording.layout import Break, Mark
 from streamer.timing import hop_end
 
@@ -16,7 +14,7 @@ from streamer.timing import hop_end
 class Feed:
     """Goes a hop at a time, as the bed does, so that a stage which fails costs the same events."""
 
-    def __init__(self, monitor: Monitor, fs: float, marks: Iterable[Mark]) -> None:
+    def __init__(self, monitor: BaseMonitor, fs: float, marks: Iterable[Mark]) -> None:
         self._monitor, self._fs = monitor, fs
         self._marks = deque(marks)
         self._skipping_to = 0
@@ -39,15 +37,18 @@ class Feed:
             elif position < self._skipping_to:
                 yield from self._step(min(stop, self._skipping_to) - position, None)
             else:
-                yield from self._step(stop - position, block.samples[position - block.first :])
+                yield from self._step(stop - position, block)
 
     def _next_mark(self, otherwise: int) -> int:
         return self._marks[0].sample if self._marks else otherwise
 
-    def _step(self, count: int, samples: NDArray[np.float64] | None) -> list[Event]:
+    def _step(self, count: int, block: Block | None) -> list[Event]:
         monitor = self._monitor
         try:
-            return monitor.skip(count) if samples is None else monitor.process(samples[:count])
+            if block is None:
+                return monitor.skip(count)
+            part = slice(monitor.position - block.first, monitor.position - block.first + count)
+            return monitor.process(block.samples[part], None if block.toco is None else block.toco[part])
         except Exception:
             # A stage that failed here during the run is likely to fail again, and was restarted then.
             if Mark(monitor.position, Break("restart")) in self._marks:

@@ -21,6 +21,8 @@ class Fingerprint:
     def add(self, block: Block) -> None:
         self._digest.update(block.first.to_bytes(8, "little"))
         self._digest.update(block.samples.tobytes())
+        if block.toco is not None:
+            self._digest.update(block.toco.tobytes())
 
     def reading(self, blocks: Callable[[], Iterator[Block]]) -> Iterator[Block]:
         """The same blocks, each added as it passes."""

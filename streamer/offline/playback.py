@@ -10,7 +10,8 @@ from pathlib import Path
 from drivers import Block, Driver, StreamInfo, open_source
 from drivers.channels import Selection
 from drivers.limits import settle_rate
-from processors import AntenatalTest, Event, Monitor, Settings
+from processors import AntenatalTest, CtgMonitor, Event, Monitor, Settings
+from processors.monitor import BaseMonitor
 from streamer.bed import Note
 from streamer.errors import InputError
 from streamer.offline.feed import Feed
@@ -43,6 +44,15 @@ class Playback:
     antenatal_test: bool = False
     position: int = 0  # how many samples the last call of `events` went through
 
+    def __post_init__(self) -> None:
+        if self.info.fhr:  # a CTG trace has a fetus for each of its rates, whatever was declared
+            self.settings = self._new_monitor().settings
+
+    @property
+    def measured_hearts(self) -> tuple[str, ...]:
+        """The settings' hearts, less a mother who is not in a CTG trace."""
+        return self.settings.hearts[1:] if self.info.fhr and self.info.mhr is None else self.settings.hearts
+
     @property
     def duration_s(self) -> float:
         return max(self.position, self.info.length or 0) / self.info.fs
@@ -65,12 +75,17 @@ class Playback:
 
     @property
     def unit(self) -> str:
-        """Of the monitor's amplitudes; empty if the record states none."""
-        return self._new_monitor().unit if any(self.info.units) else ""
+        """Of the monitor's amplitudes; empty if the record states none, or has no waveforms."""
+        return self._new_monitor().unit if any(self.info.units) and not self.info.fhr else ""
 
-    def _new_monitor(self) -> Monitor:
+    def _new_monitor(self) -> BaseMonitor:
+        info, toco = self.info, self.info.toco is not None
         try:
-            return Monitor(self.info.fs, len(self.info.channels), self.info.units, self.settings)
+            if info.fhr:
+                return CtgMonitor(
+                    info.fs, len(info.channels), fhr=info.fhr, mhr=info.mhr, settings=self.settings, toco=toco
+                )
+            return Monitor(info.fs, len(info.channels), info.units, self.settings, toco=toco)
         except ValueError as error:
             raise InputError(f"{self.name}: {error}") from error
 
@@ -127,15 +142,13 @@ def _of_recording(request: Request, recording: Recording) -> Playback:
     info = recording.info
     with naming(Path(request.source)):
         settle_rate(info.fs, request.fs)
-        columns = Selection(info, request.channels).columns if request.channels else None
+        selection = Selection(info, request.channels) if request.channels else None
 
     def blocks() -> Iterator[Block]:
         for block in recording.blocks():
-            yield replace(block, samples=block.samples[:, columns]) if columns else block
+            yield replace(block, samples=block.samples[:, selection.columns]) if selection else block
 
-    if columns:
-        channels, units = (tuple(each[c] for c in columns) for each in (info.channels, info.units))
-        info = replace(info, channels=channels, units=units)
+    info = selection.info if selection else info
     return Playback(
         request.source,
         info,

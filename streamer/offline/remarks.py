@@ -53,3 +53,8 @@ class Remarks:
         for state, channels in changed.items():
             which = ", ".join(channels) if len(channels) <= LISTED_CHANNELS else f"{len(channels)} channels"
             yield Remark(event.time_s, "sensors", f"{which}: {state}")
+
+
+def antenatal_verdict(criteria_met: bool | None, minutes: int, reactivity: str | None) -> str:
+    criteria = {True: "criteria met", False: "criteria not met", None: "criteria not tested"}[criteria_met]
+    return f"{criteria} after {minutes} min; {(reactivity or 'reactivity undecided').replace('_', '-')}"

@@ -13,6 +13,7 @@ from streamer.offline.fingerprint import Fingerprint, fingerprint_of
 from streamer.offline.playback import Playback, Request, open_playback
 from streamer.offline.progress import with_progress
 from streamer.offline.records import record_name
+from streamer.offline.remarks import antenatal_verdict
 from streamer.offline.staging import refuse_overwriting, staged_folder
 from streamer.offline.summary import Summary
 from streamer.offline.tables import FILE_NAMES, SUMMARY_NAME, TRACES_NAME, Tables, table_files
@@ -86,6 +87,7 @@ def describe(playback: Playback, summary: Summary) -> dict[str, Any]:
             "channels": info.channels,
             "units": info.units,
             "notes": info.notes,
+            "hearts": playback.measured_hearts,
         },
         "settings": asdict(playback.settings),
         **summary.as_json(),
@@ -95,11 +97,16 @@ def describe(playback: Playback, summary: Summary) -> dict[str, Any]:
 def one_line(summary: Mapping[str, Any]) -> str:
     """The main figures of a summary.json."""
     parts = [f"{summary['record']['duration_s']:.0f} s"]
-    for heart, figures in summary["hearts"].items():
+    for heart in summary["record"]["hearts"]:
+        figures = summary["hearts"][heart]
         if (bpm := figures["median_bpm"]) is None:
             parts.append(f"{heart} not found")
         else:
             parts.append(f"{heart} {bpm:.0f} bpm ({100 - figures['signal_loss_percent']:.0f}% of the time)")
+        parts += (
+            f"{heart} {antenatal_verdict(test['criteria_met'], test['minutes'], test['reactivity'])}"
+            for test in figures["antenatal_tests"]
+        )
     alarms = sum(alarm["count"] for alarm in summary["alarms"])
     return ", ".join([*parts, f"{alarms or 'no'} alarm{'' if alarms == 1 else 's'}"])
 

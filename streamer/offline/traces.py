@@ -80,4 +80,6 @@ class TracesFile(ExitStack):
         self._beats.seek(0)
         beats = (line.rstrip().split(" ", 1) for line in self._beats)
         export.write(self._folder / TRACES_NAME, (Annotation(float(time_s), text) for time_s, text in beats))
+        if playback.info.fhr:
+            return iter([f"{TRACES_NAME} is blank, as a CTG trace has no waveforms"])
         return (f"{TRACES_NAME}: {warning}" for warning in export.warnings())

@@ -66,6 +66,23 @@ def test_the_files_hold_the_beats_rates_alarms_and_figures(tmp_path, capsys):
     assert summary["synchrony"]["mother-A"]["epochs"].keys() >= {"observed", "expected", "p_value"}
 
 
+def test_a_ctg_trace_gets_the_same_reading_and_alarms(tmp_path, capsys):
+    time_s = np.arange(0, 900, 0.25)
+    bpm = 140 + 4 * np.sin(time_s / 1.1) - 50 * ((time_s > 600) & (time_s < 830))
+    bpm[(time_s >= 100) & (time_s < 120)] = 0
+    toco = 10 + 60 * np.exp(-(((time_s - 400) / 25) ** 2))
+    header = "Time (s),FHR (bpm),UC"
+    np.savetxt(tmp_path / "trace.csv", np.c_[time_s, bpm, toco], delimiter=",", header=header, comments="")
+    assert run(tmp_path / "trace.csv", "--out", out := tmp_path / "out", "--fetuses", 2) == 0
+    assert "mother" not in capsys.readouterr().out
+    assert table(out / "rates.csv")[4 * 110] == {"time_s": "110.25", "mother": "", "A": ""}
+    assert float(table(out / "ctg.csv")[-1]["baseline_bpm"]) == pytest.approx(140, abs=3)
+    assert {row["kind"] for row in table(out / "episodes.csv")} >= {"prolonged_deceleration", "contraction"}
+    assert {row["heart"] for row in table(out / "alarms.csv")} == {"A"}
+    assert {row["source"] for row in table(out / "uterine.csv")} == {"toco"}
+    assert not table(out / "beats.csv")
+
+
 def test_headers_are_there_without_rows(tmp_path):
     assert run(SHORT, "--out", tmp_path, "--fetuses", "3") == 0
     for name, columns in {
