@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.channels import listed
-from drivers.files.table import CLOCK
 from drivers.files.text import cells as text_cells
 from drivers.files.text import lines as text_lines
 from drivers.files.text.layout import layout_of
+from drivers.units import CLOCK
 from streamer.evaluation.marks import Marks, in_order, in_seconds
 
 MIN_RISING_FRACTION = 0.9  # of the steps down a column of times; a few rows may be out of order

@@ -23,10 +23,16 @@ def record_bar(records: int) -> "tqdm[NoReturn]":
     return tqdm(total=records, unit=" records", leave=False, disable=None)
 
 
-def with_progress(events: Iterable[Event], info: StreamInfo, wanted: bool = True) -> Iterator[Event]:
-    """The same events, with a bar that shows how far through the signal they have come."""
+def with_progress(
+    events: Iterable[Event], info: StreamInfo, wanted: bool = True, *, anywhere: bool = False
+) -> Iterator[Event]:
+    """The same events, with a bar that shows how far through the signal they have come.
+
+    `anywhere` draws it without a terminal too, as in a notebook.
+    """
+    only_on_terminal = wanted and not anywhere
     total_s = info.length and round(info.length / info.fs)
-    with tqdm(total=total_s, unit=" s", leave=False, disable=None if wanted else True) as bar:
+    with tqdm(total=total_s, unit=" s", leave=False, disable=None if only_on_terminal else not wanted) as bar:
         for event in events:
             if not bar.disable and event.time_s >= bar.n + 1:
                 bar.update(int(event.time_s) - bar.n)

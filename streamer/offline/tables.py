@@ -66,6 +66,25 @@ _FIELDS: dict[type[Event], tuple[str, tuple[str, ...]]] = {
     UterineActivity: ("uterine", ("time_s", "level", "source")),
 }
 _TEST_FIELDS = ("time_s", "heart", "started_s", "state", "criteria_met", "reactivity")
+# All other columns hold numbers.
+TEXT_COLUMNS = (
+    "heart",
+    "pair",
+    "origin",
+    "kind",
+    "state",
+    "priority",
+    "category",
+    "message",
+    "variability",
+    "estimated_type",
+    "source",
+    "text",
+    "reactivity",
+    "criterion",
+    "unit",
+)
+FLAG_COLUMNS = ("estimate", "too_few_normal_beats", "criteria_met", "met")
 
 
 def _headers(hearts: Sequence[str]) -> dict[str, tuple[str, ...]]:

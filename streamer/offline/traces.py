@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from drivers import Block, StreamInfo
 from processors import Beat, Event, Traces
 from processors.morphology.events import TRACE_FS
-from streamer.offline.edf.annotations import Annotation, about_beat
+from streamer.offline.edf.annotations import Annotation, beat_text
 from streamer.offline.edf.export import Export
 from streamer.offline.edf.header import EDF
 from streamer.offline.playback import Playback
@@ -47,6 +47,12 @@ class TraceStore:
             samples = np.frombuffer(self._file.read(BLOCK_SAMPLES * row_bytes), SAMPLE_TYPE)
             yield Block(samples.reshape(-1, len(self._hearts)).astype(np.float64), first)
 
+    def whole(self, length: int) -> NDArray[np.float32]:
+        """The first `length` samples, as (samples, hearts)."""
+        self.extend_to(length)
+        self._file.seek(0)
+        return np.frombuffer(self._file.read(), SAMPLE_TYPE).reshape(-1, len(self._hearts))[:length]
+
     def _append(self, samples: NDArray[np.float64]) -> None:
         self._file.seek(0, SEEK_END)
         self._file.write(samples.astype(SAMPLE_TYPE).tobytes())
@@ -67,7 +73,7 @@ class TracesFile(ExitStack):
         if isinstance(event, Traces):
             self._store.add(event.time_s, event.samples)
         elif isinstance(event, Beat):
-            print(event.time_s, about_beat(event).text, file=self._beats)
+            print(event.time_s, beat_text(event.heart, event.origin), file=self._beats)
 
     def write(self) -> Iterator[str]:
         """Writes traces.edf. Returns a warning wherever it holds less than the traces."""

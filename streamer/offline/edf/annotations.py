@@ -22,9 +22,8 @@ class Annotation(NamedTuple):
     duration_s: float | None = None
 
 
-def about_beat(beat: Beat) -> Annotation:
-    origin = "" if beat.origin == "detected" else f" {beat.origin}"
-    return Annotation(beat.time_s, f"beat {beat.heart}{origin}")
+def beat_text(heart: str, origin: str) -> str:
+    return f"beat {heart}" if origin == "detected" else f"beat {heart} {origin}"
 
 
 def about_events(events: Iterable[Event], channels: Sequence[str]) -> Iterator[Annotation]:
@@ -32,7 +31,7 @@ def about_events(events: Iterable[Event], channels: Sequence[str]) -> Iterator[A
     for event in events:
         match event:
             case Beat():
-                yield about_beat(event)
+                yield Annotation(event.time_s, beat_text(event.heart, event.origin))
             case AlarmChange():
                 text = f"alarm {event.heart} {event.kind} {event.state} ({event.priority})"
                 yield Annotation(event.time_s, text)
