@@ -33,6 +33,7 @@ class BlockJoiner:
         self._begun = False  # the present block has had rows
         self._start_s = self._end_s = 0.0  # of the latest block that has had rows, on the joined axis
         self._first_own_s = self._last_own_s = 0.0  # that block's own first and latest time
+        self._restarted_s = 0.0  # how far its own times have been set back since
         self.unknown_gaps = 0
 
     @property
@@ -57,8 +58,14 @@ class BlockJoiner:
         own_s = self._own_times_s(rows)
         if not self._begun:
             self._start_s = self._next_start_s(own_s[0]) if self._end_s else 0.0
-            self._first_own_s, self._begun = own_s[0], True
-        times_s = self._start_s + own_s - self._first_own_s
+            self._first_own_s = self._last_own_s = own_s[0]
+            self._begun, self._restarted_s = True, 0.0
+        # Under a single heading, LabVIEW's times may begin anew with each segment that it writes.
+        steps_s = np.diff(own_s, prepend=self._last_own_s)
+        restarts = (steps_s < 0) & (own_s == self._first_own_s) & (not self._pauses)
+        restarted_s = self._restarted_s + np.where(restarts, 1 / self._fs - steps_s, 0.0).cumsum()
+        self._restarted_s = restarted_s[-1]
+        times_s = self._start_s + own_s - self._first_own_s + restarted_s
         self._last_own_s, self._end_s = own_s[-1], times_s[-1] + 1 / self._fs
         return np.column_stack([times_s, rows[:, self._kept] * self._scale])
 

@@ -21,7 +21,6 @@ from drivers.files.text.dialects.dialect import (
     rate_of_interval,
 )
 from drivers.files.text.lines import split
-from drivers.protocol import SourceError
 
 _KEY = re.compile(r'"?[A-Za-z]+=')
 _NOT_A_ROW = re.compile(r'(?!NaN)"?[A-Za-z#]')
@@ -75,8 +74,8 @@ def _signals(channels: list[Signal], columns: Columns) -> list[Signal]:
     width = next(remarks, len(columns))
     if not channels:
         return [Signal("")] * width
-    if width < len(channels):
-        raise SourceError(f"its heading names {len(channels)} channels, but the rows have {width} cells")
+    if width <= len(channels):  # most rows lack the last channels if those are slower
+        return [_TIME, *channels] if _steps_evenly(columns[0]) else channels
     before: list[Signal] = []
     for cells in columns[: width - len(channels)]:
         if len(set(cells)) <= 2:  # the sample of rows may span a midnight
@@ -88,9 +87,19 @@ def _signals(channels: list[Signal], columns: Columns) -> list[Signal]:
     return [*before, *channels, *[Signal("Event marker")] * (width - len(channels) - len(before))]
 
 
+def _values(cells: Sequence[str]) -> list[float]:
+    return [clock_or_nan(cell) if is_clock(cell) else number_or_nan(cell) for cell in cells]
+
+
+def _steps_evenly(cells: Sequence[str]) -> bool:
+    """A lead can rise through the few rows of a sample, but not by the same step each time."""
+    steps = [later - earlier for earlier, later in pairwise(_values(cells))]
+    return bool(steps) and all(0 < step < math.inf and abs(step - steps[0]) < 0.01 * step for step in steps)
+
+
 def _mostly_rises(cells: Sequence[str]) -> bool:
     """Times go back only where a block begins."""
-    values = [clock_or_nan(cell) if is_clock(cell) else number_or_nan(cell) for cell in cells]
+    values = _values(cells)
     return sum(not later >= earlier for earlier, later in pairwise(values)) <= 1 + len(values) // 20
 
 

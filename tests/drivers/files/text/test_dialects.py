@@ -113,6 +113,12 @@ def test_labchart_blocks_keep_the_pause_between_them(save, way):
     assert_read(load(save(LABCHART_BLOCKS[way])), WITH_GAP)
 
 
+def test_labchart_with_a_slower_last_channel_that_most_rows_lack(save):
+    text = labchart().replace("Abdomen_3", "Abdomen_3\tToco").replace("mV\n", "mV\t50 mmHg\n")
+    assert_read(loaded := load(save(re.sub(r"(?m)^\d(\.\d)?\t.*", r"\g<0>\t20", text))))
+    assert_array_equal(loaded.toco[::50], 20)
+
+
 def test_labchart_blocks_with_no_clock_get_a_gap_and_a_note(save):
     loaded = load(save(without("Excel", labchart(FIRST) + labchart(SECOND))))
     assert_read(loaded, np.r_[:400, 900:1100])
@@ -201,6 +207,12 @@ def test_labview_with_no_timing_needs_the_rate(save, x):
     path = save(labview(x, fs=1))
     refused(path, "--fs")
     assert_read(load(path, fs=500), unit="pT")
+
+
+def test_labview_with_one_heading_and_times_that_begin_anew(save):
+    heading, names, _ = labview().partition("Comment\n")
+    text = heading + names + table(timed(SIGNAL, lambda i: f"{i % 100 / 500:.6f}"))
+    assert_read(load(save(text)), unit="pT")
 
 
 def test_quspins_triggers_and_analogue_inputs_are_no_sensors(save):
