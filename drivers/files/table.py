@@ -14,7 +14,7 @@ from drivers.files.labels import is_time, time_unit_s
 from drivers.files.record import Floats, Record, Signal
 from drivers.files.timeline import Timeline
 from drivers.protocol import Block, SourceError
-from drivers.units import CLOCK as CLOCK
+from drivers.units import CLOCK
 
 _DAY_S = 86400.0
 _MAX_RATE_ERROR = 0.002  # the share by which a rate from times may be uncertain: 0.3 bpm at 150
