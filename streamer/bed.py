@@ -2,10 +2,30 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from drivers import Block, StreamInfo
 from processors import AlarmChange, Command, Event, Rates
+
+SourceKind = Literal["device", "replay", "simulation"]
+AdmissionState = Literal["monitoring", "standby"]
+Prompt = Literal["heart_seen", "same_patient"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Admission(Event):
+    """Whether the bed has a patient. It is published, and so never holds her identifier."""
+
+    state: AdmissionState
+    id: str  # random, and the same after a restart
+    since: float  # Unix time of the admission or the discharge
+    fetuses: int
+    gestational_weeks: float | None
+    prompt: Prompt | None = None  # the question that waits for a person
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -15,12 +35,26 @@ class Note(Event):
     text: str
 
 
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class ComponentMap(Event):
+    """What the channels of the LSL stream of components are, from `time_s` on."""
+
+    hearts: tuple[str | None, ...]  # the heart that each component belongs to, if any
+    patterns: NDArray[
+        np.float64
+    ]  # (components, channels): `unit` at each sensor for a component's value of 1
+    unit: str
+    channels: tuple[str, ...]
+    positions: tuple[tuple[float, float], ...] | None  # of the channels, seen from above, in metres
+
+
 @dataclass(frozen=True, slots=True)
 class Batch:
     """The result of one step of the processing thread."""
 
     events: Sequence[Event]
     block: Block | None  # the raw samples behind them, if any; `first` counts from the start of the run
+    new_run: bool = False  # a run's first batch: nothing shown so far holds, and the hearts may differ
 
 
 class Bed(Protocol):
@@ -31,7 +65,7 @@ class Bed(Protocol):
 
     @property
     def run_id(self) -> str:
-        """Differs from one run to the next. An alarm change's `id` is `<run_id>-<serial>`."""
+        """New at each start, admission and discharge. An alarm change's `id` is `<run_id>-<serial>`."""
 
     @property
     def info(self) -> StreamInfo: ...
@@ -41,6 +75,27 @@ class Bed(Protocol):
 
     @property
     def unit(self) -> str: ...
+
+    @property
+    def source_kind(self) -> SourceKind: ...
+
+    @property
+    def admission(self) -> Admission: ...
+
+    @property
+    def patient(self) -> str:
+        """Her identifier, or empty. It must stay out of file names, MQTT, metrics and logs."""
+
+    @property
+    def record_folder(self) -> Path | None: ...
+
+    @property
+    def recording_id(self) -> str | None:
+        """Of the recording that is being written."""
+
+    @property
+    def resumed_recording(self) -> Path | None:
+        """A part of this run's recording from before a restart. Its times are on the same axis."""
 
     @property
     def rates(self) -> Rates:
@@ -63,6 +118,12 @@ class Bed(Protocol):
     def acknowledge(self, alarm_id: str) -> bool:
         """Acknowledge the standing alarm that this change belongs to; False if there is none."""
 
+    def command(self, payload: Mapping[str, Any]) -> None:
+        """Carry out a command as MQTT or HTTP brought it. Raises ValueError."""
+
+    def report_failure(self, part: str, error: BaseException) -> None:
+        """Raise `output_fault` for an output that is being restarted."""
+
     def submit(self, command: Command) -> None:
         """Queue a command for the monitor. Raises ValueError for one that it would refuse."""
 
@@ -73,3 +134,8 @@ class Bed(Protocol):
 class Output(Protocol):
     def publish(self, batch: Batch) -> None:
         """Called on the event loop. It must not wait."""
+
+
+class RawOutput(Protocol):
+    def publish_raw(self, samples: NDArray[np.float64], first_s: float, last_s: float) -> None:
+        """Called on the acquisition thread, with times of `time.monotonic`. It must not wait."""

@@ -52,6 +52,8 @@ class _Builder:
 
     def convert(self, kind: Any, value: Any, key: str, default: Any) -> Any:
         origin, args = get_origin(kind), get_args(kind)
+        if kind is Any:
+            return value
         if origin in (Union, UnionType):
             return self._either(args, value, key, default)
         if dataclasses.is_dataclass(kind):

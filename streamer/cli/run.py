@@ -1,7 +1,10 @@
 """`fetalstream run`: the service for one bed."""
 
 import argparse
+import os
 from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from streamer.cli import options as _options
@@ -68,13 +71,29 @@ def add_service_options(parser: argparse.ArgumentParser, *, browser: bool) -> No
 
 def run(args: argparse.Namespace, defaults: Mapping[str, Any] | None = None) -> int:
     config = _options.configuration(args, defaults)
-    if not config.source:
+    if not (source := config.source):
         raise InputError("give a SOURCE, or set source in the configuration (see 'fetalstream run --help')")
-    driver = _options.open_driver(config, config.source)
+
+    from drivers import Driver
+    from drivers.channels import SelectingDriver
+    from streamer.recording.driver import RecordingDriver
+    from streamer.recording.runs import read_header
+
+    driver: Driver
+    path, marks = Path(os.path.expanduser(source)), []  # noqa: PTH111 (Path's version raises)
+    if os.path.isfile(path) and (header := read_header(path)):  # noqa: PTH113 (never raises)
+        # As in `analyze`, a recording's own settings hold wherever the file and the flags are silent.
+        config = _options.configuration(args, asdict(header.settings))
+        replay = RecordingDriver(path, header)
+        chosen = config.channels or config.fs
+        driver = SelectingDriver(replay, config.channels or header.channels, config.fs) if chosen else replay
+        marks = replay.recording.marks
+    else:
+        driver = _options.open_driver(config, source)
 
     from streamer.service.serve import serve
 
-    serve(driver, config, open_page=args.browser)
+    serve(driver, config, open_page=args.browser, marks=marks)
     return 0
 
 

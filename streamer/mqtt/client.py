@@ -16,6 +16,7 @@ import aiomqtt
 
 from streamer.config.model import MQTT_PORTS, PASSWORD_VARIABLE, MqttSettings
 from streamer.errors import InputError
+from streamer.mqtt.packet_size import truncate_oversize_packets
 from streamer.text import decode
 
 T = TypeVar("T")
@@ -78,6 +79,14 @@ class Broker:
         host = f"[{self._host}]" if ":" in self._host else self._host
         return f"{'mqtts' if self._tls else 'mqtt'}://{host}:{self._port}"
 
+    async def connect_once(
+        self,
+        session: Callable[[aiomqtt.Client], Awaitable[None]],
+        on_message: Callable[[aiomqtt.Message], None] | None = None,
+    ) -> None:
+        """Run `session` on one connection, which has no will. Raises MqttError."""
+        await _run_session(self._client(None, on_message), session)
+
     async def stay_connected(
         self,
         session: Callable[[aiomqtt.Client], Awaitable[None]],
@@ -110,7 +119,7 @@ class Broker:
             def put_nowait(self, message: aiomqtt.Message) -> None:
                 (on_message or super().put_nowait)(message)
 
-        return _Client(
+        client = _Client(
             self._host,
             self._port,
             username=self._username,
@@ -125,6 +134,8 @@ class Broker:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # Nagle's rule would add 40 ms
             logger=_QUIET,
         )
+        truncate_oversize_packets(client._client)
+        return client
 
 
 async def until_lost(client: aiomqtt.Client) -> None:

@@ -7,10 +7,12 @@ import logging
 import socket
 from collections.abc import AsyncIterator
 
+from amqtt.adapters import StreamWriterAdapter
 from amqtt.broker import Broker
 from amqtt.session import Session
 
 from streamer.errors import InputError
+from streamer.mqtt.packet_size import BoundedReader
 
 HOST = "127.0.0.1"
 MAX_CLIENTS = 64
@@ -77,7 +79,9 @@ class _Clients:
         guard = asyncio.create_task(_cut_off_when_blocked(writer.transport))
         try:
             with contextlib.suppress(Exception):  # whatever one client sends ends only its own connection
-                await self._broker.stream_connected(reader, writer, "default")
+                await self._broker.external_connected(
+                    BoundedReader(reader), StreamWriterAdapter(writer), "default"
+                )
         finally:
             guard.cancel()
             writer.transport.abort()

@@ -29,7 +29,7 @@ class Outbox:
     def __init__(self) -> None:
         self.dropped_states = 0
         self.dropped_streamed = 0
-        self.topics: set[str] = set()  # on which this run has a state
+        self.topics: set[str] = set()  # on which this process has a state
         self._states: deque[_Message] = deque()
         self._streamed: deque[_Message] = deque()
         self._delivered: dict[str, _Message] = {}
@@ -56,6 +56,13 @@ class Outbox:
             self.dropped_streamed += 1
         self._streamed.append(_Message(topic, body, time.monotonic() + lifetime_s))
         self._has_streamed.set()
+
+    def repeat_states(self) -> None:
+        """Send each topic's state again, as after another client has written over it."""
+        waiting = {message.topic for message in self._states}
+        for message in list(self._delivered.values()):
+            if message.topic not in waiting:
+                self.put_state(message.topic, message.body)
 
     async def send_states(self, client: aiomqtt.Client) -> None:
         """One at a time, and so in order. First again what a killed broker may have taken with it."""

@@ -10,10 +10,11 @@ from pathlib import Path
 from drivers import Block, Driver, StreamInfo, open_source
 from drivers.channels import Selection
 from drivers.limits import settle_rate
-from processors import AntenatalTest, CtgMonitor, Event, Monitor, Settings
+from processors import AntenatalTest, Event, Settings
 from processors.monitor import BaseMonitor
 from streamer.bed import Note
 from streamer.errors import InputError
+from streamer.monitors import new_monitor
 from streamer.offline.feed import Feed
 from streamer.recording.layout import Mark
 from streamer.recording.reader import Recording
@@ -79,13 +80,8 @@ class Playback:
         return self._new_monitor().unit if any(self.info.units) and not self.info.fhr else ""
 
     def _new_monitor(self) -> BaseMonitor:
-        info, toco = self.info, self.info.toco is not None
         try:
-            if info.fhr:
-                return CtgMonitor(
-                    info.fs, len(info.channels), fhr=info.fhr, mhr=info.mhr, settings=self.settings, toco=toco
-                )
-            return Monitor(info.fs, len(info.channels), info.units, self.settings, toco=toco)
+            return new_monitor(self.info, self.settings)
         except ValueError as error:
             raise InputError(f"{self.name}: {error}") from error
 

@@ -14,7 +14,7 @@ from datetime import timedelta
 from typing import Self
 
 from processors import Advisory, AlarmChange
-from streamer.bed import Batch, Bed
+from streamer.bed import Admission, Batch, Bed
 from streamer.outputs.mqtt import MqttOutput
 from streamer.text import describe_alarm, describe_rates, printable
 
@@ -22,6 +22,7 @@ MAX_WAITING_LINES = 1000
 REFRESH_S = 0.5  # of the status line on a terminal
 LOG_EVERY_S = 10.0  # the same, as plain lines, in a pipe or a log
 FLUSH_S = 1.0
+ADMISSIONS = {"monitoring": "Monitoring starts", "standby": "Standby: no rates, alarms or recording"}
 
 
 class Console(logging.Handler):
@@ -85,12 +86,17 @@ class StatusLine:
         self._every_s = REFRESH_S if console.is_terminal else LOG_EVERY_S
         self._shown_s = -math.inf
         self._shown: Mapping[str, bool] = {}
+        self._has_run = False
 
     def publish(self, batch: Batch) -> None:
         for event in batch.events:
             if isinstance(event, AlarmChange):
                 alarm = describe_alarm(event.state, event.priority, event.heart, event.kind, event.message)
                 self._console.say(f"{time.strftime('%X')} {alarm}")
+            elif isinstance(event, Admission) and batch.new_run:
+                if self._has_run or event.state == "standby":
+                    self._console.say(f"{time.strftime('%X')} {ADMISSIONS[event.state]}")
+                self._has_run = True
             elif isinstance(event, Advisory) and event.active:
                 self._console.say(f"{time.strftime('%X')} Advisory: {event.message}")
         blank = {heart: bpm is None for heart, bpm in self._bed.rates.mean_bpm.items()}
@@ -102,6 +108,8 @@ class StatusLine:
     def _line(self) -> str:
         bed = self._bed
         parts = [str(timedelta(seconds=int(bed.rates.time_s))), describe_rates(bed.rates.mean_bpm)]
+        if bed.admission.state == "standby":
+            parts.append("STANDBY")
         if self._mqtt.problem:
             parts.append("NO BROKER")
         if bed.alarms:

@@ -3,30 +3,56 @@
 import asyncio
 import contextlib
 import logging
+import secrets
 import time
 from collections.abc import AsyncIterator
-from typing import get_args
 
 import aiomqtt
 
-from processors import Advisory, AlarmChange, Beat, Event, Identity, Rates, Sensors, Traces, UterineActivity
-from processors.events import Priority
+from processors import (
+    Advisory,
+    AlarmChange,
+    AntenatalResult,
+    Beat,
+    Event,
+    Identity,
+    LeadQuality,
+    Limits,
+    Rates,
+    Sensors,
+    UterineActivity,
+)
 from streamer import payloads as _payloads
-from streamer.bed import Batch, Bed, Note
+from streamer.bed import Admission, Batch, Bed, Note
 from streamer.mqtt.client import STATUS_INTERVAL_S, Broker, topic, until_lost
+from streamer.mqtt.name_check import LISTEN_S, NAME_TAKEN, NameCheck
 from streamer.mqtt.outbox import Outbox
+from streamer.outputs.leftovers import withdrawal
 
 log = logging.getLogger(__name__)
 
 RATES_LIFETIME_S = 2.0  # in the queue: after that they would be taken for the present
 RESUBSCRIBE_S = 2.0  # after an outage, subscribers get this long to return before queued changes are sent
+OUTAGE_DELAY_S = 3.0  # before `broker_lost`: a broker that is only restarted is back by then
+RESTART_S = 1.0  # after a failure of the client itself
 FLUSH_S = 4.0  # at the end, for sending what is still queued
 FLUSH_POLL_S = 0.01
 WARN_EVERY_S = 10.0  # so that a flood of bad messages does not fill the log
 
-_STREAMS: dict[type, str] = {Rates: "rates", Beat: "beats", Note: "notes", UterineActivity: "analysis/mother"}
-_STATES: dict[type, str] = {Sensors: "sensors", Identity: "identity"}
-_INBOUND = ("ack", "command", "status", "alarms/+/+", "advisories/+")
+_STREAMS: dict[type, str] = {
+    Rates: "rates",
+    Beat: "beats",
+    Note: "notes",
+    LeadQuality: "leads",
+    UterineActivity: "analysis/mother",
+}
+_STATES: dict[type, str] = {
+    Sensors: "sensors",
+    Identity: "identity",
+    Admission: "admission",
+    Limits: "limits",
+}
+_INBOUND = ("ack", "command", "status", "alarms/+/+", "advisories/+", "antenatal/+")
 
 
 def route(event: Event) -> tuple[str, bool]:
@@ -35,6 +61,8 @@ def route(event: Event) -> tuple[str, bool]:
         return f"alarms/{event.heart}/{event.kind}", True
     if isinstance(event, Advisory):
         return f"advisories/{event.kind}", True
+    if isinstance(event, AntenatalResult):
+        return f"antenatal/{event.heart}", True
     if type(event) in _STATES:
         return _STATES[type(event)], True
     if type(event) in _STREAMS:
@@ -45,23 +73,37 @@ def route(event: Event) -> tuple[str, bool]:
 
 
 class MqttOutput:
-    def __init__(self, bed: Bed, broker: Broker) -> None:
+    """`has_name` says that no live bed has this one's name. Otherwise it publishes only once none has."""
+
+    def __init__(self, bed: Bed, broker: Broker, *, has_name: bool) -> None:
+        self.page_url: str | None = None
         self.outbox = Outbox()
         self.connected = False
         self.problem: str | None = None  # why there is no connection
         self.connections = 0
         self.refused = 0  # inbound messages
         self._bed, self._broker = bed, broker
-        self._ending = asyncio.Event()
+        self._process, self._process_started = secrets.token_hex(4), round(time.time(), 3)
+        self._has_name = has_name
+        self._antenatal_results: dict[str, AntenatalResult] = {}
+        self._subscribers_are_back = True
+        self._down_since_s = 0.0
+        self._leave = asyncio.Event()
+        self._overwritten = asyncio.Event()
         self._status_due = asyncio.Event()
         self._warned_s = -WARN_EVERY_S
 
     def publish(self, batch: Batch) -> None:
+        if batch.new_run:
+            self._status_due.set()
+            self._withdraw_antenatal_results()
         for event in batch.events:
-            if isinstance(event, Traces):  # waveforms go to LSL
+            if isinstance(event, _payloads.WAVEFORMS):  # waveforms go to LSL
                 continue
             levels, retained = route(event)
             name, body = topic(self._bed.name, levels), _payloads.dumps(_payloads.message(event, self._bed))
+            if isinstance(event, AntenatalResult):
+                self._antenatal_results[event.heart] = event
             if retained:
                 self.outbox.put_state(name, body)
             elif isinstance(event, Rates):
@@ -69,17 +111,20 @@ class MqttOutput:
             else:
                 self.outbox.put_streamed(name, body)
 
+    def outage(self) -> str | None:
+        """The message of `broker_lost`, while that alarm is due. Any thread may call it."""
+        if self.problem and time.monotonic() - self._down_since_s > OUTAGE_DELAY_S:
+            return f"Alarms cannot reach the broker: {self.problem}"
+        return None
+
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Connect in the background. On leaving, send what is queued, and then `offline`."""
-        will = aiomqtt.Will(self._status_topic, self._status("offline", None), qos=1, retain=True)
-        task = asyncio.create_task(
-            self._broker.stay_connected(self._session, will, self._on_down, self._receive)
-        )
+        task = asyncio.create_task(self._run())
         try:
             yield
         finally:
-            self._ending.set()
+            self._leave.set()
             await asyncio.wait([task], timeout=FLUSH_S if self.connected or self.outbox.waiting_states else 0)
             task.cancel()
             with contextlib.suppress(asyncio.CancelledError):
@@ -87,36 +132,80 @@ class MqttOutput:
             if self.outbox.waiting_states:
                 log.warning("MQTT: %d changes of state never reached the broker", self.outbox.waiting_states)
 
+    def _withdraw_antenatal_results(self) -> None:
+        """They are retained, and must not be taken for the next patient's."""
+        while self._antenatal_results:
+            heart, result = self._antenatal_results.popitem()
+            blank = withdrawal(self._bed, ("antenatal", heart), _payloads.encode(result))
+            if blank:
+                self.outbox.put_state(topic(self._bed.name, "antenatal", heart), _payloads.dumps(blank))
+
+    async def _run(self) -> None:
+        while True:
+            try:
+                if not self._has_name:
+                    await NameCheck(self._broker, self._bed.name, self._process).wait_until_free(
+                        self._on_down
+                    )
+                    self._has_name, self._subscribers_are_back = True, True
+                will = aiomqtt.Will(self._status_topic, self._status("offline", None), qos=1, retain=True)
+                await self._broker.stay_connected(self._session, will, self._on_down, self._receive)
+                if self._has_name:
+                    return
+                self._leave.clear()
+                self._on_down(NAME_TAKEN)
+            except Exception as error:
+                self._bed.report_failure("MQTT", error)
+                self._on_down("the client failed")
+                await asyncio.sleep(RESTART_S)
+
     async def _session(self, client: aiomqtt.Client) -> None:
         after_outage, self.problem, self.connected = self.problem is not None, None, True
         self.connections += 1
         if after_outage:
             log.warning("MQTT: connected to %s", self._broker)
-        await client.subscribe([(topic(self._bed.name, levels), 1) for levels in _INBOUND])
+        await self._subscribe(client)
         async with asyncio.TaskGroup() as group:
             jobs = [
                 self._send_status(client),
-                self._send_states(client, after_outage),
+                self._send_states(client),
                 self.outbox.send_streamed(client),
+                self._repair_retained(client),
                 until_lost(client),
             ]
             tasks = [group.create_task(job) for job in jobs]
-            await self._ending.wait()
-            while not self.outbox.is_empty:  # noqa: ASYNC110 (only at the end, and for a moment)
+            await self._leave.wait()
+            while self._has_name and not self.outbox.is_empty:  # noqa: ASYNC110 (only at the end, briefly)
                 await asyncio.sleep(FLUSH_POLL_S)
             for task in tasks:
                 task.cancel()
-        await client.publish(self._status_topic, self._status("offline", time.time()), qos=1, retain=True)
+        if self._has_name:
+            await client.publish(self._status_topic, self._status("offline", time.time()), qos=1, retain=True)
+
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        await client.subscribe([(topic(self._bed.name, levels), 1) for levels in _INBOUND])
 
     def _on_down(self, reason: str) -> None:
         if reason != self.problem:
             log.warning("MQTT: no connection to %s: %s; alarms are kept for it", self._broker, reason)
-        self.connected, self.problem = False, reason
+        if not self.problem:
+            self._down_since_s = time.monotonic()
+        self.connected, self.problem, self._subscribers_are_back = False, reason, False
 
-    async def _send_states(self, client: aiomqtt.Client, after_outage: bool) -> None:
-        if after_outage and self.outbox.waiting_states:
+    async def _send_states(self, client: aiomqtt.Client) -> None:
+        if not self._subscribers_are_back and self.outbox.waiting_states:
             await asyncio.sleep(RESUBSCRIBE_S)
         await self.outbox.send_states(client)
+
+    async def _repair_retained(self, client: aiomqtt.Client) -> None:
+        """Once another bed of this name has left, undo what it published."""
+        while await self._overwritten.wait():
+            self._overwritten.clear()
+            await asyncio.sleep(LISTEN_S)
+            self.outbox.repeat_states()
+            await self._subscribe(
+                client
+            )  # the broker repeats its retained messages, and the other's are cleared
 
     async def _send_status(self, client: aiomqtt.Client) -> None:
         """Waiting for its acknowledgement is also how a frozen broker is noticed."""
@@ -146,6 +235,11 @@ class MqttOutput:
                 "channels": bed.info.channels,
                 "unit": bed.unit,
                 "alarms": [_payloads.alarm_id(alarm, bed.run_id) for alarm in bed.alarms.values()],
+                "source_kind": bed.source_kind,
+                "admission": bed.admission.state,
+                "page": self.page_url,
+                "process": self._process,
+                "process_started": self._process_started,
             }
         )
 
@@ -157,6 +251,8 @@ class MqttOutput:
         except ValueError as error:
             self.refused += 1
             self._warn(f"a message on {message.topic.value[:200]} was ignored: {error}")
+        except Exception as error:  # or paho would give up the connection, with the messages behind this one
+            self._bed.report_failure("MQTT", error)
 
     def _handle(self, name: str, payload: _payloads.Payload, retained: bool) -> None:
         match name.split("/")[2:]:
@@ -166,51 +262,25 @@ class MqttOutput:
                 if not (isinstance(payload.get("id"), str) and self._bed.acknowledge(payload["id"])):
                     raise ValueError("no standing alarm has that id")
             case ["command"]:
-                self._command(payload)
+                self._bed.command(payload)
             case ["status"] if not retained:
                 self._check_status(payload)
-            case ["alarms", heart, kind] if retained and name not in self.outbox.topics:
-                self._clear_old_alarm(heart, kind, payload)
-            case ["advisories", kind] if (
-                retained and name not in self.outbox.topics and payload.get("active")
-            ):
-                self._replace_old(name, type="advisory", kind=kind, active=False)
+            case levels if retained and name not in self.outbox.topics:
+                if replacement := withdrawal(self._bed, levels, payload):
+                    self.outbox.put_state(name, _payloads.dumps(replacement))
 
-    def _command(self, payload: _payloads.Payload) -> None:
-        if payload.get("type") == "note":
-            self._bed.add_note(text if isinstance(text := payload.get("text"), str) else "")
-        elif isinstance(command := _payloads.decode(payload), Event):
-            raise ValueError("the commands are swap, name and note")
-        else:
-            self._bed.submit(command)
-
-    def _check_status(self, payload: _payloads.Payload) -> None:
-        if payload.get("state") == "offline":  # the will of an older connection, sent late
+    def _check_status(self, status: _payloads.Payload) -> None:
+        if status.get("state") == "offline":  # the will of an older connection, sent late
             self._status_due.set()
-        elif payload.get("run") != self._bed.run_id:
+        elif status.get("process") != self._process:
             self._warn(f"another process also publishes as {self._bed.name}: give each its own --bed")
-
-    def _clear_old_alarm(self, heart: str, kind: str, old: _payloads.Payload) -> None:
-        """An earlier run left this alarm standing. If its cause remains, this run will raise it again."""
-        if old.get("state") == "cleared":
-            return
-        self._replace_old(
-            topic(self._bed.name, "alarms", heart, kind),
-            type="alarm",
-            id=f"{self._bed.run_id}-{heart}-{kind}",
-            heart=heart,
-            kind=kind,
-            state="cleared",
-            priority=old["priority"] if old.get("priority") in get_args(Priority) else "low",
-            category="physiological" if old.get("category") == "physiological" else "technical",
-            serial=0,
-            since_s=0.0,
-            latched=False,
-        )
-
-    def _replace_old(self, name: str, **fields: object) -> None:
-        now = {"bed": self._bed.name, "time": round(time.time(), 3), "time_s": 0.0}
-        self.outbox.put_state(name, _payloads.dumps({**fields, **now, "message": "Left by an earlier run"}))
+            # Two beds that started together both found the name free. The later one gives it up.
+            theirs = status.get("process_started"), str(status.get("process"))
+            if isinstance(theirs[0], float) and theirs < (self._process_started, self._process):
+                self._has_name = False
+                self._leave.set()
+            else:
+                self._overwritten.set()
 
     def _warn(self, text: str) -> None:
         if time.monotonic() - self._warned_s >= WARN_EVERY_S:

@@ -39,7 +39,9 @@ class Contents:
     def __init__(self, path: Path, header: Header) -> None:
         self.path = path
         self._fs = header.fs
-        self._raw = StreamHeader("raw", "", len(header.channels), header.fs, "double64", Element("info"))
+        self._channels = len(header.channels)
+        self._toco = None if header.toco is None else header.columns.index(header.toco)
+        self._raw = StreamHeader("raw", "", len(header.columns), header.fs, "double64", Element("info"))
         self.extent = self._scan(math.inf, MOST_RETRIES)
 
     def blocks(self) -> Iterator[Block]:
@@ -108,7 +110,8 @@ class Contents:
         jumps = np.flatnonzero(np.diff(positions) != 1) + 1
         for start, end in zip([0, *jumps], [*jumps, len(samples)], strict=True):
             if end > start:
-                yield Block(samples[start:end], int(positions[start]))
+                toco = None if self._toco is None else samples[start:end, self._toco]
+                yield Block(samples[start:end, : self._channels], int(positions[start]), toco=toco)
 
     def _positions(self, stamps: NDArray[np.float64]) -> NDArray[np.float64]:
         if not (np.abs(stamps) < LATEST_S).all():

@@ -1,18 +1,23 @@
 """What a recording holds, as the writer and the reader both know it. docs/recording.md describes it."""
 
 import json
-from dataclasses import asdict, dataclass
+import re
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import Any, Literal, get_args
 
 from drivers.limits import RATE_HZ
 from processors import Command, Event, Settings
 from streamer import payloads as _payloads
+from streamer.bed import SourceKind
 from streamer.structure import build
 
 FORMAT = 1  # rises only with a change that an earlier release would misread
 FORMAT_ELEMENT, HEADER_ELEMENT = "fetalstream_format", "fetalstream"
 RAW, EVENTS, COMMANDS = 1, 2, 3  # the XDF stream ids
+MIN_RATE_HZ = 0.25  # of the slowest CTG trace
+
+_RESUME = re.compile(r'\{"sample":\d+,"type":"resume"')
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -29,11 +34,25 @@ class Header:
     units: tuple[str, ...]
     settings: Settings
     notes: tuple[str, ...] = ()  # what the source said of itself
+    source_kind: SourceKind | None = None  # None in format 1
+    admission: str = ""  # its id
+    patient: str = field(default="", repr=False)
+    fhr: tuple[int, ...] = ()  # this and the next two as in StreamInfo
+    mhr: int | None = None
+    toco: str | None = None
+    positions: tuple[tuple[float, float], ...] | None = None
 
     def __post_init__(self) -> None:
         datetime.fromisoformat(self.started)
-        if not 1 <= self.fs <= RATE_HZ or not 0 < len(self.channels) == len(self.units):
+        if not MIN_RATE_HZ <= self.fs <= RATE_HZ or not 0 < len(self.channels) == len(self.units):
             raise ValueError("its rate or its channels are not valid")
+        if not {*self.fhr, self.mhr or 0} <= set(range(len(self.channels))):
+            raise ValueError("its heart rates are none of its channels")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Of the raw stream: the channels, and then a toco that is not one of them."""
+        return self.channels if self.toco in (None, *self.channels) else (*self.channels, str(self.toco))
 
     def dumps(self) -> str:
         return json.dumps(asdict(self))
@@ -60,22 +79,44 @@ class Break:
 
 
 @dataclass(frozen=True, slots=True)
+class Resume:
+    """The process was restarted, and a new monitor went on from a snapshot, `count` samples later."""
+
+    count: int
+    snapshot: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
 class Mark:
     """An entry of the commands stream: what was done once `sample` samples of the run had passed."""
 
     sample: int
-    action: Command | Break
+    action: Command | Break | Resume
 
     def dumps(self) -> str:
-        fields = asdict(self.action) if isinstance(self.action, Break) else _payloads.encode(self.action)
+        match self.action:
+            case Break():
+                fields = asdict(self.action)
+            case Resume(count, snapshot):
+                fields = {"type": "resume", "count": count, "snapshot": snapshot}
+            case command:
+                fields = _payloads.encode(command)
         return _payloads.dumps({"sample": self.sample, **fields})
 
     @classmethod
     def loads(cls, text: str) -> "Mark":
         """Raises ValueError."""
-        fields: dict[str, Any] = _payloads.loads(text)
-        is_break = fields.get("type") in get_args(BreakKind)
-        action = build(Break, fields, strict=False) if is_break else _payloads.decode(fields)
+        action: Command | Event | Break | Resume
+        if _RESUME.match(text):  # a snapshot may be longer and deeper than a message
+            try:
+                fields = json.loads(text)
+            except RecursionError:
+                raise ValueError("it is nested too deeply") from None
+            action = build(Resume, fields, strict=False)
+        elif (fields := _payloads.loads(text)).get("type") in get_args(BreakKind):
+            action = build(Break, fields, strict=False)
+        else:
+            action = _payloads.decode(fields)
         if isinstance(action, Event) or type(fields.get("sample")) is not int:
             raise ValueError("it is not a command at a sample")
         return cls(fields["sample"], action)

@@ -136,8 +136,9 @@ def _streams(header: Header) -> dict[int, dict[str, xdf.Xml]]:
         }
 
     kind = "MEG" if "pT" in header.units or header.settings.sensor == "magnetic" else "ECG"
-    raw = stream("raw", kind, len(header.channels), header.fs, "double64")
-    labels = zip(header.channels, header.units, strict=True)
+    kind = "CTG" if header.fhr else kind
+    raw = stream("raw", kind, len(header.columns), header.fs, "double64")
+    labels = itertools.zip_longest(header.columns, header.units, fillvalue="")
     raw["desc"] = {"channels": {"channel": [{"label": label, "unit": unit} for label, unit in labels]}}
     return {
         RAW: raw,

@@ -34,7 +34,7 @@ class Recording:
             raise SourceError(f"{path}: it holds no samples")
         self._origin = 0 if 1 in self._parts else firsts[0]
         self._length = max(extent.end for extent in extents) - self._origin
-        stored = sum(extent.raw_bytes for extent in extents) / (8 * len(header.channels) + 1)
+        stored = sum(extent.raw_bytes for extent in extents) / (8 * len(header.columns) + 1)
         if (self._length - stored) / header.fs > MAX_GAP_DAYS * 86400:
             raise SourceError(f"{path}: its gaps last longer than the limit of {MAX_GAP_DAYS} days")
         marks = (mark for extent in extents for mark in extent.marks)
@@ -55,6 +55,10 @@ class Recording:
             length=self._length,
             started=datetime.fromisoformat(header.started) + timedelta(seconds=self._origin / header.fs),
             notes=(*header.notes, *self._notes()),
+            positions=header.positions,
+            fhr=header.fhr,
+            mhr=header.mhr,
+            toco=header.toco,
         )
 
     def blocks(self) -> Iterator[Block]:
@@ -66,7 +70,7 @@ class Recording:
                     if not position <= first <= self._length - len(block.samples):
                         raise ValueError("its samples are out of order")
                     position = first + len(block.samples)
-                    yield Block(block.samples, first)
+                    yield replace(block, first=first)
 
     def events(self, kind: type[Event] = Event) -> Iterator[Event]:
         """What the monitor reported during the run, and the notes; or those of one kind."""

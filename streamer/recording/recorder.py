@@ -5,14 +5,17 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from drivers import Block, StreamInfo
-from processors import AlarmChange, Command, Event, Fault, Identity, Settings, Traces
+from processors import AlarmChange, Command, Event, Fault, Identity, Limits, Settings
 from streamer import payloads as _payloads
-from streamer.bed import Note
+from streamer.bed import Note, SourceKind
 from streamer.errors import InputError
 from streamer.recording import xdf
-from streamer.recording.layout import COMMANDS, EVENTS, RAW, Break, Header, Mark
+from streamer.recording.layout import COMMANDS, EVENTS, RAW, Break, Header, Mark, Resume
 from streamer.recording.part_file import Entry
 from streamer.recording.writer import Writer
 
@@ -27,7 +30,7 @@ class Recorder:
     """Takes raw samples, commands and events from any thread, and never waits for the disk.
 
     `started` is the Unix time of sample 0, and positions count samples from there. Raises InputError
-    if `folder` cannot be used.
+    if `folder` cannot be used; with `check_folder` off, that is only a `recording_fault`.
     """
 
     def __init__(
@@ -40,11 +43,16 @@ class Recorder:
         settings: Settings,
         started: float,
         part_bytes: int = PART_BYTES,
+        first_part: int = 1,
+        source_kind: SourceKind | None = None,
+        admission: str = "",
+        patient: str = "",
+        check_folder: bool = True,
     ) -> None:
         header = Header(
             bed=bed,
             run=run_id,
-            part=1,
+            part=first_part,
             started=datetime.fromtimestamp(started, UTC).astimezone().isoformat(),
             software=version("fetalstream"),
             fs=float(info.fs),
@@ -52,13 +60,21 @@ class Recorder:
             units=info.units,
             settings=settings,
             notes=info.notes,
+            source_kind=source_kind,
+            admission=admission,
+            patient=patient,
+            fhr=info.fhr,
+            mhr=info.mhr,
+            toco=info.toco,
+            positions=info.positions if info.positions and np.isfinite(info.positions).all() else None,
         )
         try:
-            self._writer = Writer(folder, header, part_bytes)
+            self._writer = Writer(folder, header, part_bytes, open_now=check_folder)
         except OSError as error:
             cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(f"cannot record in {folder}: {cause}") from error
         self._fs = header.fs
+        self._has_toco_column = header.columns != header.channels
         self._lock = threading.Lock()
         self._lost: range | None = None  # samples dropped since the queue filled
         self._faulty = False
@@ -75,29 +91,40 @@ class Recorder:
                 start = self._lost.start if self._lost else block.first
                 self._lost = range(start, block.first + len(block.samples))
                 return
+            samples = block.samples
+            if self._has_toco_column:
+                toco = np.full(len(samples), np.nan) if block.toco is None else block.toco
+                samples = np.column_stack([samples, toco])
             step = max(round(ENTRY_S * self._fs), 1)
             for offset in range(0, len(block.samples), step):
-                piece, first = block.samples[offset : offset + step], block.first + offset
+                piece, first = samples[offset : offset + step], block.first + offset
                 first_s, last_s = first / self._fs, (first + len(piece) - 1) / self._fs
                 self._writer.put(Entry(RAW, first_s, last_s, len(piece), xdf.numbers(first_s, piece)))
 
+    def mark(self, mark: Mark) -> None:
+        self._put(COMMANDS, mark.sample / self._fs, mark.dumps(), vital=True)
+
     def command(self, position: int, command: Command) -> None:
         """Record a command that the monitor carried out at `position`."""
-        self._mark(Mark(position, command))
+        self.mark(Mark(position, command))
 
     def restart(self, position: int) -> None:
         """Record that the monitor was restarted at `position`."""
-        self._mark(Mark(position, Break("restart")))
+        self.mark(Mark(position, Break("restart")))
+
+    def resumed(self, position: int, count: int, snapshot: dict[str, Any]) -> None:
+        """Record that a new monitor went on from `snapshot`, `count` samples after `position`."""
+        self.mark(Mark(position, Resume(count, snapshot)))
 
     def skipped(self, first: int, count: int) -> None:
         """Record that the monitor passed over these recorded samples."""
-        self._mark(Mark(first, Break("skipped", count)))
+        self.mark(Mark(first, Break("skipped", count)))
 
     def events(self, events: Iterable[Event]) -> None:
-        """Record events, except for the traces, which are large and can be had again from the samples."""
+        """Record events, except for the waveforms, which are large and can be had again from the samples."""
         for event in events:
-            vital = isinstance(event, AlarmChange | Note | Identity)
-            if not isinstance(event, Traces) and (vital or not self._lost):
+            vital = isinstance(event, AlarmChange | Note | Identity | Limits)
+            if not isinstance(event, _payloads.WAVEFORMS) and (vital or not self._lost):
                 self._put(EVENTS, event.time_s, _payloads.dumps(_payloads.encode(event)), vital)
 
     def poll(self) -> Fault | None:
@@ -123,12 +150,9 @@ class Recorder:
 
     def _mark_lost(self) -> None:
         if self._lost:
-            self._mark(Mark(self._lost.start, Break("lost", len(self._lost))))
+            self.mark(Mark(self._lost.start, Break("lost", len(self._lost))))
             self._writer.fail(self._writer.fault or TOO_SLOW)
         self._lost = None
-
-    def _mark(self, mark: Mark) -> None:
-        self._put(COMMANDS, mark.sample / self._fs, mark.dumps(), vital=True)
 
     def _put(self, stream: int, time_s: float, text: str, vital: bool) -> None:
         if self._writer.queued_bytes < QUEUE_BYTES + (RESERVE_BYTES if vital else 0):

@@ -39,6 +39,15 @@ def read_header(path: Path) -> Header | None:
         return Header.loads(xml.findtext(HEADER_ELEMENT, ""))
 
 
+def headers_in(folder: Path) -> Iterator[tuple[Path, Header]]:
+    """Every part in a folder that can be read."""
+    with suppress(OSError):  # a folder may let its files be read and not be listed
+        for path in sorted(folder.glob("*.[xX][dD][fF]")):
+            with suppress(SourceError):
+                if header := read_header(path):
+                    yield path, header
+
+
 def same_run(header: Header, other: Header) -> bool:
     return all(getattr(header, key) == getattr(other, key) for key in ("run", "started", "fs", "channels"))
 
@@ -46,9 +55,7 @@ def same_run(header: Header, other: Header) -> bool:
 def parts_of(path: Path, header: Header) -> dict[int, Path]:
     """The part at `path` and the others of its run in the same folder, in order, by their numbers."""
     parts = {header.part: path}
-    with suppress(OSError):  # a folder may let its files be read and not be listed
-        for sibling in sorted(path.parent.glob("*.[xX][dD][fF]")):
-            with suppress(SourceError):  # a part that cannot be read shows as a missing one
-                if (other := read_header(sibling)) and same_run(header, other):
-                    parts.setdefault(other.part, sibling)
+    for sibling, other in headers_in(path.parent):  # a part that cannot be read shows as a missing one
+        if same_run(header, other):
+            parts.setdefault(other.part, sibling)
     return dict(sorted(parts.items()))

@@ -26,10 +26,10 @@ log = logging.getLogger(__name__)
 class Writer:
     """Queues entries and writes them in order, keeping those that the disk refuses until it takes them.
 
-    Raises OSError if the folder cannot be used. A disk that is full from the start is only a fault.
+    With `open_now`, raises OSError if the folder cannot be used. A full disk is only a fault.
     """
 
-    def __init__(self, folder: Path, header: Header, part_bytes: int) -> None:
+    def __init__(self, folder: Path, header: Header, part_bytes: int, *, open_now: bool = True) -> None:
         self._folder, self._header, self._part_bytes = folder, header, part_bytes
         self._part: Part | None = None
         self.path = folder
@@ -40,7 +40,8 @@ class Writer:
         self._busy_since: float | None = None
         self._failure = "", -math.inf
         try:
-            self._open()
+            if open_now:
+                self._open()
         except OSError as error:
             if error.errno not in (*NO_SPACE, errno.EFBIG):
                 raise
@@ -103,6 +104,10 @@ class Writer:
             # Space may be freed, and the same file then goes on. Other failures may be the file's own.
             if error.errno not in NO_SPACE:
                 self._leave_part()
+            return False
+        except Exception as error:  # nothing may end this thread: it goes on in a new part
+            self.fail(f"the recorder failed ({type(error).__name__})")
+            self._leave_part()
             return False
         finally:
             self._busy_since = None

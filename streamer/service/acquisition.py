@@ -6,12 +6,15 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 
 from drivers import Block, DeviceLostError, Driver, SourceError, StreamInfo
 from processors.dsp.hop import HOP_S
 from streamer.config import Config
+from streamer.monitors import cut
 from streamer.service.backlog import Arrival, Backlog
+from streamer.service.intake import Intake
 from streamer.timing import STALL_S, DeviceTimeline, ReplayTimeline, Stopwatch, Timeline, hop_end
 
 log = logging.getLogger(__name__)
@@ -27,21 +30,46 @@ SLOW_READ_S = 5.0  # a file that gives nothing for this long has stalled, as on 
 
 
 class Acquisition(ABC):
-    """Numbers the samples from the start of the run, and hands them to the taps and the backlog."""
+    """Numbers the samples from the opening of the source, and hands them to the latest run's `Intake`."""
 
     timeline: Timeline
     stall_s: float  # the source has stalled when nothing has come for this long
 
     def __init__(self, driver: Driver, info: StreamInfo, duration_s: float | None) -> None:
         self.info = info
-        self.backlog = Backlog(info)
         self.limit = math.inf if duration_s is None else round(duration_s * info.fs, 0)  # samples
-        self.taps: list[Callable[[Block], None]] = []  # get each raw block on this thread, and must not wait
         self.reconnects = 0
         self.new_info: StreamInfo | None = None  # the device came back as something else, and is open
         self._driver = driver
         self._next = 0
+        self._intake: Intake | None = None
+        self._handover = threading.Lock()
         self._stopped = threading.Event()
+
+    @contextlib.contextmanager
+    def new_intake(self, first: int = 0, not_before: int = 0) -> Iterator[Intake]:
+        """Send the samples from now on to a new run, whose count goes on from `first`.
+
+        Acquisition waits for the `with` block, in which taps can be added without missing a sample.
+        `not_before` is how far, in the source's count, the run before has moved on through a stall.
+        """
+        with self._handover:
+            origin = max(self._next, not_before) - first
+            intake = Intake(
+                info=self.info,
+                timeline=self.timeline,
+                origin=origin,
+                first=first,
+                limit=self.limit - origin,
+                stall_s=self.stall_s,
+                backlog=Backlog(self.info),
+            )
+            yield intake
+            if self._intake:
+                self._intake.backlog.close()
+            self._intake = intake
+            if self._stopped.is_set():
+                intake.backlog.close()
 
     def run(self) -> None:
         """Acquire until the source ends, the limit is reached or `stop` is called."""
@@ -49,13 +77,15 @@ class Acquisition(ABC):
             with contextlib.suppress(EOFError):
                 self._acquire()
         finally:
-            self.backlog.close()
+            self.stop()
             if not self.new_info:
                 self._close()
 
     def stop(self) -> None:
-        self._stopped.set()
-        self.backlog.close()
+        with self._handover:
+            self._stopped.set()
+            if self._intake:
+                self._intake.backlog.close()
 
     @abstractmethod
     def _acquire(self) -> None:
@@ -65,12 +95,10 @@ class Acquisition(ABC):
         if self._stopped.is_set():
             raise EOFError
         first = int(min(block.first, self.limit))
-        self._next = int(min(first + len(block.samples), self.limit))
-        block = Block(block.samples[: self._next - first], first)
-        if len(block.samples):
-            for tap in self.taps:
-                tap(block)
-        self.backlog.put(Arrival(block, arrived_s, due_s))
+        with self._handover:
+            self._next, intake = int(min(first + len(block.samples), self.limit)), self._intake
+        if intake:
+            intake.put(Arrival(cut(replace(block, first=first), first, self._next), arrived_s, due_s))
         if self._next >= self.limit:
             raise EOFError
 
@@ -91,7 +119,7 @@ class Replay(Acquisition):
         self._flat_out = config.flat_out
         speed = 1.0 if config.flat_out else config.speed
         self.timeline = ReplayTimeline(info.fs * speed)
-        self.stall_s = SLOW_READ_S + HOP_S / speed
+        self.stall_s = SLOW_READ_S + max(HOP_S, 1 / info.fs) / speed
         # Missing a speed above 1 is no fault: falling behind real time is.
         self._real_time = ReplayTimeline(info.fs * min(speed, 1.0))
 
@@ -106,12 +134,15 @@ class Replay(Acquisition):
 
     def _pieces(self, block: Block) -> Iterator[Block]:
         position = self._next
-        while (position := hop_end(position, self.info.fs)) <= block.first:
+        while (position := self._hop_end(position)) <= block.first:
             yield Block(block.samples[:0], position)  # a gap takes its time too
         position = block.first
         while position < block.first + len(block.samples):
-            start, position = position, hop_end(position, self.info.fs)
-            yield Block(block.samples[start - block.first : position - block.first], start)
+            start, position = position, self._hop_end(position)
+            yield cut(block, start, position)
+
+    def _hop_end(self, position: int) -> int:
+        return self._intake.next_hop_end(position) if self._intake else hop_end(position, self.info.fs)
 
 
 class Device(Acquisition):
@@ -123,7 +154,7 @@ class Device(Acquisition):
         super().__init__(driver, info, config.duration)
         self.timeline = DeviceTimeline(info.fs)
         self.stall_s = STALL_S
-        self._offset: int | None = None  # from the driver's count to the run's; found anew on each opening
+        self._offset: int | None = None  # from the driver's count to ours; found anew on each opening
         self._retry_s = FIRST_RETRY_S
         self._listen_s = STALL_S
         self._logged_failure = ""
@@ -147,7 +178,7 @@ class Device(Acquisition):
 
     def _reopen(self) -> None:
         info, old = self._driver.open(), self.info
-        if (info.fs, info.channels, info.units) != (old.fs, old.channels, old.units):
+        if (info.fs, info.channels, info.units, info.toco) != (old.fs, old.channels, old.units, old.toco):
             self.new_info = info
             raise EOFError
         self._offset = None
@@ -177,7 +208,7 @@ class Device(Acquisition):
         first = block.first + self._offset
         self.timeline.observe(first + count - 1, acquired_s)
         due_s = min(self.timeline.time_of(first + count - 1), arrived_s)
-        self._deliver(Block(block.samples, first), arrived_s, due_s)
+        self._deliver(replace(block, first=first), arrived_s, due_s)
         if not self._rate_warning_given and self._next > RATE_CHECK_S * self.info.fs:
             self._check_rate()
 

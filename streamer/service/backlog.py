@@ -1,5 +1,6 @@
 """The bounded queue between acquisition and processing."""
 
+import math
 import threading
 from collections import deque
 from dataclasses import dataclass, replace
@@ -34,8 +35,10 @@ class Backlog:
     def __init__(self, info: StreamInfo) -> None:
         self.dropped = 0  # samples
         self._info = info
-        self._max_batch = round(MAX_BATCH_S * info.fs)
-        self._capacity = MAX_BYTES // (8 * len(info.channels)) if info.live else round(READ_AHEAD_S * info.fs)
+        self._max_batch = math.ceil(MAX_BATCH_S * info.fs)
+        self._capacity = (
+            MAX_BYTES // (8 * len(info.channels)) if info.live else math.ceil(READ_AHEAD_S * info.fs)
+        )
         self._arrivals: deque[Arrival] = deque()
         self._end = 0
         self._held = 0
@@ -93,8 +96,7 @@ class Backlog:
             and self._arrivals[0].block.first == taken[-1].end < head.block.first + self._max_batch
         ):
             taken.append(self._pop())
-        samples = np.concatenate([arrival.block.samples for arrival in taken])
-        return replace(taken[-1], block=Block(samples, head.block.first))
+        return replace(taken[-1], block=_joined([arrival.block for arrival in taken]))
 
     def _make_room(self, arrival: Arrival) -> None:
         overdue = bool(self._arrivals) and arrival.arrived_s - self._arrivals[0].arrived_s > MAX_WAIT_S
@@ -104,6 +106,13 @@ class Backlog:
     def _pop(self) -> Arrival:
         self._held -= _size(self._arrivals[0])
         return self._arrivals.popleft()
+
+
+def _joined(blocks: list[Block]) -> Block:
+    toco = None
+    if any(block.toco is not None for block in blocks):
+        toco = np.concatenate([np.full(len(b.samples), np.nan) if b.toco is None else b.toco for b in blocks])
+    return Block(np.concatenate([block.samples for block in blocks]), blocks[0].first, toco=toco)
 
 
 def _size(arrival: Arrival) -> int:

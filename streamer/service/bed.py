@@ -1,130 +1,246 @@
-"""The running bed on the event loop: what it shows now, what users ask of it, and its outputs."""
+"""The running bed on the event loop: its runs, what users ask of it, and its outputs."""
 
+import asyncio
 import logging
-import secrets
-from collections import defaultdict, deque
-from collections.abc import Mapping
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
 
-from drivers import StreamInfo
-from processors import Acknowledge, AlarmChange, Command, Identity, Monitor, Name, Rates, Swap
-from streamer.bed import Batch, Output
-from streamer.payloads import alarm_id
+from drivers import Block, StreamInfo
+from processors import Acknowledge, AlarmChange, Command, Rates
+from processors.events import FaultKind
+from streamer.bed import Admission, Batch, Output, RawOutput
+from streamer.config import Config
+from streamer.recording.layout import Mark
+from streamer.service import commands
 from streamer.service.acquisition import Acquisition
-from streamer.service.processing import Processing, blank_rates
+from streamer.service.admission import AdmissionRecord, admitted
+from streamer.service.counters import Counters
+from streamer.service.resumption import DamagedSnapshotError, plan
+from streamer.service.run import Run, source_kind
+from streamer.service.shown import Shown
+from streamer.service.state_file import StateFile
 from streamer.timing import unix_offset_s
 
 log = logging.getLogger(__name__)
 
-MAX_NOTE_LENGTH = 500
-MAX_NAME_LENGTH = 32
-KEPT_IDS = 1000  # of one standing alarm, which gets a new one each time that its silence ends
+MAX_WAITING_RUNS = 4  # admissions and discharges that have been accepted, and have not yet begun
+OUTPUT_RECOVERY_S = 3.0  # without a failure ends `output_fault`; longer than any output waits to restart
 
 
 class RunningBed:
-    """Implements `Bed`."""
+    """Implements `Bed`. Raises ValueError for a signal that the monitor refuses, or InputError."""
 
-    def __init__(self, name: str, monitor: Monitor, source: Acquisition) -> None:
-        self.name = name
-        self.run_id = secrets.token_hex(4)
-        self.info: StreamInfo = source.info
-        self.hearts = monitor.hearts
-        self.unit = monitor.unit
+    def __init__(
+        self, config: Config, source: Acquisition, state_file: StateFile | None, marks: Sequence[Mark] = ()
+    ) -> None:
+        self.name = config.bed
+        self.source_kind = source_kind(config, source.info)
+        self.record_folder = config.record
         self.source = source
-        self.processing = Processing(monitor, source)
+        self.state_file = state_file
+        self.counters = Counters()
         self.outputs: list[Output] = []
-        self.rates = blank_rates(0.0, self.hearts)
-        self.names: Mapping[str, str] = {}
-        self.alarms: dict[tuple[str, str], AlarmChange] = {}  # those that stand, by heart and kind
-        self.output_errors = 0
-        self._ids: dict[tuple[str, str], deque[str]] = defaultdict(lambda: deque(maxlen=KEPT_IDS))
-        self._failed: set[type] = set()
-        self._own_serial = 0
+        self.raw_outputs: list[RawOutput] = []
+        self.conditions: dict[FaultKind, Callable[[], str | None]] = {"output_fault": self._output_fault}
+        self._config = config
+        self._failure = "", -math.inf  # the latest of an output, and when
+        self._logged_failures: set[str] = set()
+        self._closing: set[asyncio.Task[None]] = set()
+        self._waiting = deque(
+            [self._new_run(AdmissionRecord(), marks=marks) if marks else self._resumed_run()]
+        )
+        self._show(self._waiting[0])
+
+    @property
+    def run_id(self) -> str:
+        return self.run.id
+
+    @property
+    def info(self) -> StreamInfo:
+        return self.run.intake.info
+
+    @property
+    def hearts(self) -> tuple[str, ...]:
+        return self.run.monitor.hearts
+
+    @property
+    def unit(self) -> str:
+        return self.run.monitor.unit
+
+    @property
+    def admission(self) -> Admission:
+        return self._shown.admission
+
+    @property
+    def patient(self) -> str:
+        return self.run.admission.record.patient
+
+    @property
+    def recording_id(self) -> str | None:
+        return self.run.axis.recording_id if self.run.processing.recorder else None
+
+    @property
+    def resumed_recording(self) -> Path | None:
+        return self.run.resumed_recording
+
+    @property
+    def rates(self) -> Rates:
+        return self._shown.rates
+
+    @property
+    def names(self) -> Mapping[str, str]:
+        return self._shown.names
+
+    @property
+    def alarms(self) -> Mapping[tuple[str, str], AlarmChange]:
+        return self._shown.alarms
+
+    def has_fault(self, kind: FaultKind) -> bool:
+        return ("system", kind) in self.alarms
 
     def monotonic_time(self, time_s: float) -> float:
-        return self.source.timeline.time_of(time_s * self.info.fs)
+        return self.run.intake.time_of(time_s * self.info.fs)
 
     def unix_time(self, time_s: float) -> float:
         return self.monotonic_time(time_s) + unix_offset_s()
 
     def acknowledge(self, alarm_id: str) -> bool:
-        alarm = next((alarm for alarm, ids in self._ids.items() if alarm_id in ids), None)
-        if alarm:
-            self.processing.request(Acknowledge(*alarm))
+        if alarm := self._shown.alarm_of(alarm_id):
+            self.run.processing.request(Acknowledge(*alarm))
         return alarm is not None
 
-    def submit(self, command: Command) -> None:
-        match command:
-            case Swap(first, second):
-                self._check_fetuses(first, second)
-                if first == second:
-                    raise ValueError("a swap needs two different fetuses")
-            case Name(heart, name):
-                self._check_fetuses(heart)
-                if len(name) > MAX_NAME_LENGTH or not name.isprintable():
-                    raise ValueError(f"a name is at most {MAX_NAME_LENGTH} printable characters")
+    def command(self, payload: Mapping[str, Any]) -> None:
+        match payload.get("type"):
+            case "admit":
+                self._queue_run(admitted(commands.fields_of(payload)))
+            case "discharge":
+                if self._latest_run.admission.record.state != "standby":
+                    self._queue_run(AdmissionRecord(state="standby"))
+            case "same_patient":
+                admission = self._monitoring_run.admission
+                admission.record = replace(admission.record, unconfirmed=False)
+            case "note":
+                self.add_note(commands.check_note(payload.get("text")))
             case _:
-                raise ValueError("the commands are swap, name and note")
-        self.processing.request(command)
+                self.submit(commands.monitor_command(payload))
+
+    def submit(self, command: Command) -> None:
+        run = self._monitoring_run
+        commands.check(command, run.monitor.hearts)
+        run.submit(command)
 
     def add_note(self, text: str) -> None:
-        if not text.strip() or len(text) > MAX_NOTE_LENGTH:
-            raise ValueError(f"a note is 1 to {MAX_NOTE_LENGTH} characters")
-        self.processing.request(text)
+        self._monitoring_run.processing.request(commands.check_note(text))
+
+    def report_failure(self, part: str, error: BaseException) -> None:
+        self.counters.output_errors += 1
+        self._failure = f"An output failed ({part}) and is being restarted", time.monotonic()
+        if part not in self._logged_failures:
+            self._logged_failures.add(part)
+            log.error("%s failed with %r", part, error)
 
     def publish(self, batch: Batch) -> None:
         """Give a batch to every output. One that throws does not keep it from the others."""
-        for event in batch.events:
-            match event:
-                case Rates():
-                    self.rates = event
-                case Identity():
-                    self.names = event.names
-                case AlarmChange():
-                    self._track(event)
+        self._shown.update(batch.events)
         for output in self.outputs:
             try:
                 output.publish(batch)
             except Exception as error:
-                self._output_failed(output, error)
+                self.report_failure(type(output).__name__, error)
 
     def announce_hang(self) -> None:
-        """Raise `processing_fault` for a monitor that is stuck, and so cannot raise it itself."""
-        message, now_s = "Processing is stuck", self.rates.time_s
-        self.processing.report(message)  # the monitor takes the alarm over, and clears it, if it goes on
-        self._own_serial -= 1  # the monitor counts upwards
-        alarm = AlarmChange(
-            time_s=now_s,
-            heart="system",
-            kind="processing_fault",
-            state="raised",
-            priority="medium",
-            category="technical",
-            serial=self._own_serial,
-            since_s=now_s,
-            latched=False,
-            message=message,
-        )
-        self.publish(Batch([blank_rates(now_s, self.hearts), alarm], None))
+        message = "Processing is stuck"
+        self.run.processing.report(message)  # the monitor takes the alarm over, and clears it, if it goes on
+        if self.admission.state == "monitoring":
+            self.publish(Batch(self._shown.hang(message), None))
 
-    def has_fault(self, kind: str) -> bool:
-        return ("system", kind) in self.alarms
+    def change_source(self, source: Acquisition) -> None:
+        """Go on, as after a restart, from a device that has come back with another rate or other channels."""
+        source.reconnects = self.source.reconnects + 1
+        self.source = source
+        self._waiting.append(self._resumed_run())
 
-    def _track(self, change: AlarmChange) -> None:
-        alarm = (change.heart, change.kind)
-        if change.state == "cleared":
-            self.alarms.pop(alarm, None)
-            self._ids.pop(alarm, None)
-        else:
-            self.alarms[alarm] = change
-            self._ids[alarm].append(alarm_id(change, self.run_id))
+    async def begin_next_run(self) -> bool:
+        """End the present run's alarms, and publish the next one's first batch. False if none waits."""
+        if not self._waiting:
+            return False
+        run = self._waiting[0]
+        opening = await asyncio.to_thread(run.open)
+        if run is not self.run:
+            self.publish(Batch(self._shown.ending(self._reason_for(run), opening.events), None))
+            self._close_in_background(self.run)
+            self._show(run)
+        self._waiting.popleft()
+        self.publish(opening)
+        return True
 
-    def _check_fetuses(self, *labels: str) -> None:
-        if not set(labels) <= set(fetuses := self.hearts[1:]):
-            raise ValueError(f"this bed's fetuses are {', '.join(fetuses)}")
+    async def close(self) -> None:
+        """Wait for the recordings to be written."""
+        for run in {self.run, *self._waiting}:
+            self._close_in_background(run)
+        await asyncio.gather(*self._closing)
 
-    def _output_failed(self, output: Output, error: Exception) -> None:
-        self.output_errors += 1
-        self.processing.report(f"An output failed ({type(output).__name__})")
-        if type(output) not in self._failed:
-            self._failed.add(type(output))
-            log.error("%s failed with %r", type(output).__name__, error)
+    @property
+    def _latest_run(self) -> Run:
+        """Commands that follow an `admit` are for the new patient, even before her run has begun."""
+        return self._waiting[-1] if self._waiting else self.run
+
+    @property
+    def _monitoring_run(self) -> Run:
+        if self._latest_run.admission.record.state == "standby":
+            raise ValueError("the bed is in standby: admit a patient first")
+        return self._latest_run
+
+    def _show(self, run: Run) -> None:
+        self.run = run
+        self._shown = Shown(run.id, run.monitor.hearts, run.admission.describe(run.now_s))
+
+    def _queue_run(self, admission: AdmissionRecord) -> None:
+        if len(self._waiting) >= MAX_WAITING_RUNS:
+            raise ValueError("too many admissions are waiting")
+        self._waiting.append(self._new_run(admission, follows=self._latest_run))
+
+    def _resumed_run(self) -> Run:
+        if self.state_file and (saved := self.state_file.latest):
+            admission, resumption = plan(saved, self._config, self.source.info)
+            try:
+                return self._new_run(admission, resumption=resumption)
+            except DamagedSnapshotError as error:
+                self.state_file.set_aside(error)
+        return self._new_run(AdmissionRecord())
+
+    def _new_run(self, admission: AdmissionRecord, **start: Any) -> Run:
+        run = Run(self._config, self.source, admission, self.counters, self.state_file, **start)
+        run.processing.conditions = self.conditions
+        run.intake.taps.append(partial(self._publish_raw, run))
+        return run
+
+    def _reason_for(self, run: Run) -> str:
+        admission = run.admission.record
+        if admission.id == self.admission.id:
+            return "The device has changed"
+        return "The patient was discharged" if admission.state == "standby" else "A new patient was admitted"
+
+    def _close_in_background(self, run: Run) -> None:
+        task = asyncio.create_task(asyncio.to_thread(run.close))
+        self._closing.add(task)
+        task.add_done_callback(self._closing.discard)
+
+    def _publish_raw(self, run: Run, block: Block) -> None:
+        """On the acquisition thread, so that raw samples wait for nothing."""
+        first_s, last_s = map(run.intake.time_of, (block.first, block.first + len(block.samples) - 1))
+        for output in self.raw_outputs:
+            try:
+                output.publish_raw(block.samples, first_s, last_s)
+            except Exception as error:
+                self.report_failure(type(output).__name__, error)
+
+    def _output_fault(self) -> str | None:
+        message, failed_s = self._failure
+        return message if time.monotonic() - failed_s < OUTPUT_RECOVERY_S else None

@@ -44,6 +44,8 @@ class Metrics(Collector):
             "processing": not bed.has_fault("processing_fault"),
             "mqtt": self._mqtt.connected,
             "recording": not bed.has_fault("recording_fault"),
+            "outputs": not bed.has_fault("output_fault"),
+            "state_file": not (bed.state_file and bed.state_file.failing),
         }
         healthy = checks["source"] and checks["processing"]
         status = "ok" if all(checks.values()) else "degraded" if healthy else "failing"
@@ -75,15 +77,15 @@ class Metrics(Collector):
         return self._gauge("alarm_active", "1 for each standing alarm", labels, standing)
 
     def _counters(self) -> list[tuple[str, str, float]]:
-        bed, processing, outbox = self._bed, self._bed.processing, self._mqtt.outbox
+        bed, counters, outbox = self._bed, self._bed.counters, self._mqtt.outbox
         return [
-            ("samples_processed", "Samples given to the monitor", processing.processed),
-            ("samples_missing", "Samples passed as gaps, whatever the cause", processing.missing),
-            ("samples_dropped", "Samples left out because processing was behind", bed.source.backlog.dropped),
+            ("samples_processed", "Samples given to the monitor", counters.processed),
+            ("samples_missing", "Samples passed as gaps, whatever the cause", counters.missing),
+            ("samples_dropped", "Samples left out because processing was behind", counters.dropped),
             ("source_reconnects", "Times that the device was opened again", bed.source.reconnects),
-            ("stage_restarts", "Times that a stage failed", processing.restarts),
-            ("processing_seconds", "Time spent in the monitor", processing.busy_s),
-            ("output_errors", "Times that an output failed", bed.output_errors),
+            ("stage_restarts", "Times that a stage failed", counters.stage_restarts),
+            ("processing_seconds", "Time spent in the monitor", counters.busy_s),
+            ("output_errors", "Times that an output failed", counters.output_errors),
             ("mqtt_connections", "Connections made to the broker", self._mqtt.connections),
             ("mqtt_dropped_messages", "Rates, beats and analysis left unsent", outbox.dropped_streamed),
             ("mqtt_dropped_states", "Alarm and other state changes left unsent", outbox.dropped_states),
@@ -91,11 +93,12 @@ class Metrics(Collector):
         ]
 
     def _gauges(self) -> list[tuple[str, str, float]]:
-        processing = self._bed.processing
+        counters = self._bed.counters
         return [
             ("healthy", "1 while /healthz answers 200", self.health()[0]),
-            ("processing_lag_seconds", "The age of the latest samples when processed", processing.lag_s),
-            ("longest_hop_seconds", "The longest time taken over a quarter second", processing.longest_hop_s),
+            ("monitoring", "1 with a patient, 0 in standby", self._bed.admission.state == "monitoring"),
+            ("processing_lag_seconds", "The age of the latest samples when processed", counters.lag_s),
+            ("longest_hop_seconds", "The longest time taken over a quarter second", counters.longest_hop_s),
             ("mqtt_connected", "1 while connected to the broker", self._mqtt.connected),
             ("mqtt_waiting_states", "Alarm and other state changes queued", self._mqtt.outbox.waiting_states),
             ("page_clients", "Browsers that show the bedside page", self.page.clients if self.page else 0),

@@ -1,4 +1,4 @@
-"""Starts the two threads of a run, carries their batches to the event loop, and watches over them."""
+"""Starts the acquisition and processing threads, carries their batches to the event loop."""
 
 import asyncio
 import contextlib
@@ -28,12 +28,15 @@ class Supervisor:
         self._in_flight = threading.Semaphore(BATCHES_IN_FLIGHT)
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Until the source ends or `stop` is set. Raises SourceError or RunError."""
+        """One run after another, until the source ends or `stop` is set. Raises SourceError or RunError."""
         source = self._bed.source
         acquiring = self._start("acquisition", source.run)
-        processing = self._start("processing", lambda: self._bed.processing.run(self._emit))
         try:
-            await self._watch(processing, stop)
+            while True:
+                processing = self._start("processing", lambda: self._bed.run.process(self._emit))
+                await self._watch(processing, stop)
+                if processing.result() or not await self._bed.begin_next_run():
+                    break
         finally:
             source.stop()
             await asyncio.wait([acquiring], timeout=CLOSE_S)
@@ -47,8 +50,8 @@ class Supervisor:
             await asyncio.wait([processing], timeout=HOP_S)
             if stop.is_set():
                 self._bed.source.stop()
-            if progress != self._bed.processing.progress:
-                progress, announced = self._bed.processing.progress, False
+            if progress != self._bed.run.processing.progress:
+                progress, announced = self._bed.run.processing.progress, False
                 stopwatch.reset()
                 systemd.notify("WATCHDOG=1")
             elif (stuck_s := stopwatch.seconds()) > STUCK_S and not announced:

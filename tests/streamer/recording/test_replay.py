@@ -77,7 +77,7 @@ def eventful(tmp_path_factory):
     run.feed(25.4)
     run.feed(26.9, processed=False)
     run.feed(30.25)
-    run.monitor.restart()
+    run.monitor.restart(keep_analysis=True)
     run.recorder.restart(run.monitor.position)
     run.feed(42)
     run.gap(70.1)
@@ -119,7 +119,7 @@ def test_a_stage_that_failed_live_may_fail_again(tmp_path, monkeypatch):
     run.feed(8.75)
     with pytest.raises(ArithmeticError):
         run.feed(9)
-    run.monitor.restart()
+    run.monitor.restart(keep_analysis=True)
     run.recorder.restart(run.monitor.position)
     run.feed(10)
     with open_playback(Request(str(run.finish()))) as playback:

@@ -17,6 +17,7 @@ def wait_for_signal(bed, seconds):
 
 def assert_every_change_arrives_in_order(bed, subscriber):
     subscriber.wait(bed.topic("alarms/system/lead_off"), cleared)
+    wait_for(lambda: metric(bed, "mqtt_connected") and not metric(bed, "alarm_active", kind="broker_lost"))
     wait_for(lambda: metric(bed, "mqtt_waiting_states") == 0)
     assert bed.stop() == 0
     subscriber.wait(bed.topic("status"), lambda status: status["state"] == "offline" and status["time"])
@@ -33,6 +34,7 @@ def test_down_at_the_start(broker, subscriber):
         bed.wait_for_output(r"cleared \(\w+\) system lead_off")
         assert get(bed, "/healthz")[0] == 200
         assert metric(bed, "mqtt_connected") == 0
+        wait_for(lambda: metric(bed, "alarm_active", kind="broker_lost"))  # which the page shows and sounds
         wait_for_signal(bed, 25 * 2.5)
         broker.start()
         assert_every_change_arrives_in_order(bed, subscriber)

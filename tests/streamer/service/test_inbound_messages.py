@@ -24,6 +24,18 @@ MALFORMED = [
     ("command", {"type": "fault", "kind": "device_stalled", "active": True}),
     ("command", {"type": "acknowledge", "heart": "A", "kind": "signal_loss"}),
     ("command", {"type": "sensors", "time_s": 0, "states": []}),
+    ("command", {"type": "admit", "fetuses": 4}),
+    ("command", {"type": "admit", "fetusses": 2}),
+    ("command", {"type": "admit", "gestational_weeks": "31"}),
+    ("command", {"type": "admit", "patient": 4711471147}),
+    ("command", {"type": "admit", "patient": "x" * 65}),
+    ("command", {"type": "limits", "tachycardia_bpm": 170}),
+    ("command", {"type": "limits", "heart": "C", "tachycardia_bpm": 170}),
+    ("command", {"type": "limits", "heart": "A", "tachycardia_bpm": 320}),
+    ("command", {"type": "limits", "heart": "A", "bradycardia_bpm": 160}),
+    ("command", {"type": "limits", "heart": "A", "tachy": 170}),
+    ("command", {"type": "set_limits", "heart": "A", "values": {}}),
+    ("command", {"type": "antenatal_test", "heart": "mother"}),
     ("status", b"online"),
 ]
 
@@ -77,3 +89,7 @@ def test_malformed_messages_change_nothing(ward):
     wait_for(lambda: metric(bed, "mqtt_refused_messages_total") == refused + len(MALFORMED))
     assert metric(bed, "mqtt_connections_total") == 1
     assert not subscriber.payloads(bed.topic("alarms/system/#"))
+    assert (
+        len(subscriber.payloads(bed.topic("admission"))) == len(subscriber.payloads(bed.topic("limits"))) == 1
+    )
+    assert "4711471147" not in bed.output

@@ -2,12 +2,16 @@
 
 from pathlib import Path
 
+import pylsl
+
 from drivers import open_source
 from drivers.emulators import serve
 from tests.support import Service, wait_for
 from tests.support.probes import all_blank, all_shown, check_against_schemas, cleared, get, metric, raised
+from tests.support.waiting import PATIENCE_S
 
 FAULT = "alarms/system/processing_fault"
+OUTPUT_FAULT = "alarms/system/output_fault"
 
 
 def rigged(rig, broker, *args, **env):
@@ -51,9 +55,35 @@ def test_a_stage_that_keeps_throwing_is_one_alarm(tmp_path, broker, subscriber):
 def test_an_output_that_throws_is_an_alarm_on_the_others(tmp_path, broker, subscriber):
     with rigged(tmp_path, broker, "sim:singleton", "--speed", 20) as bed:
         (tmp_path / "break_output").touch()
-        assert "LslOutput" in subscriber.wait(bed.topic(FAULT), raised)["message"]
+        assert "LslOutput" in subscriber.wait(bed.topic(OUTPUT_FAULT), raised)["message"]
         (tmp_path / "break_output").unlink()
-        assert_recovers(subscriber, bed)
+        subscriber.wait(bed.topic(OUTPUT_FAULT), cleared)
+        (found,) = pylsl.resolve_byprop("name", f"{bed.bed}-rates", timeout=PATIENCE_S)
+        assert pylsl.StreamInlet(found).pull_sample(PATIENCE_S)[0]
+
+
+def test_an_exception_in_the_mqtt_task_is_an_alarm_and_publishing_goes_on(tmp_path, broker, subscriber):
+    with rigged(tmp_path, broker, "sim:singleton", "--speed", 2, "--no-lsl") as bed:
+        subscriber.wait(bed.topic("rates"))
+        (tmp_path / "break_mqtt").touch()
+        assert "MQTT" in subscriber.wait(bed.topic(OUTPUT_FAULT), raised)["message"]
+        subscriber.wait(bed.topic(OUTPUT_FAULT), cleared)
+        subscriber.wait(bed.topic("rates"), since=len(subscriber.messages))
+        assert subscriber.payloads(bed.topic("status"))[-1]["state"] == "online"
+    assert "KeyError('rigged')" in bed.output
+
+
+def test_a_failure_in_morphology_takes_no_beat_baseline_or_alarm_with_it(tmp_path, broker, subscriber):
+    (config := tmp_path / "bed.toml").write_text("[alarms.fetus]\nprolonged_deceleration_delay_s = 20")
+    (tmp_path / "break_morphology").touch()
+    source = ("sim:decelerations?fs=250", "--speed", "max", "--duration", 330, "--config", config, "--no-lsl")
+    with rigged(tmp_path, broker, *source) as bed:
+        assert bed.wait() == 0
+    subscriber.wait(bed.topic("status"), lambda status: status["state"] == "offline")
+    assert raised(subscriber.payloads(bed.topic(FAULT))[0])
+    assert raised(subscriber.payloads(bed.topic("alarms/A/prolonged_deceleration"))[0])
+    assert all(beat["rr_ms"] for beat in subscriber.payloads(bed.topic("beats")) if beat["time_s"] > 20)
+    assert bed.output.count("failed with FloatingPointError") == 1
 
 
 def test_falling_behind_a_device_blanks_the_rates_and_skips_to_the_present(tmp_path, broker, subscriber):

@@ -12,6 +12,7 @@ from streamer import timing
 from streamer.config import Config
 from streamer.service import acquisition, processing
 from streamer.service.backlog import Arrival
+from streamer.service.counters import Counters
 from streamer.service.processing import Processing
 
 FS = 500
@@ -62,7 +63,8 @@ def block(first, count):
 
 def acquired(driver, info, **settings):
     source, arrivals = acquisition.acquire(driver, info, Config(**settings)), []
-    source.backlog.put = arrivals.append
+    with source.new_intake() as intake:
+        intake.backlog.put = arrivals.append
     source.run()
     return source, arrivals
 
@@ -119,8 +121,10 @@ def test_a_stall_is_an_alarm_within_3_s_and_rates_keep_coming_blank(clock):
         clock.now += timeout_s
         return Arrival(block(position, 125), clock.now, clock.now) if clock.now <= 5 else None
 
-    source.backlog.take = take
-    Processing(Monitor(FS, 1), source).run(lambda batch, _: seen.extend((clock.now, e) for e in batch.events))
+    with source.new_intake() as intake:
+        intake.backlog.take = take
+    stage = Processing(Monitor(FS, 1), intake, Counters())
+    stage.run(lambda batch, _: seen.extend((clock.now, e) for e in batch.events))
     at_s = next(at_s for at_s, e in seen if isinstance(e, AlarmChange) and e.kind == "device_stalled")
     assert 6 < at_s < 8  # a device may well send only once a second
     assert [e.time_s for _, e in seen if isinstance(e, Rates)] == pytest.approx(np.arange(1, 41) / 4)

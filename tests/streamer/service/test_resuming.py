@@ -1,0 +1,184 @@
+"""A bed on a device is killed and started again: an alarm ends only on evidence, or by a person's act."""
+
+import json
+import stat
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from drivers import open_source
+from drivers.emulators import serve
+from streamer.cli.main import main
+from streamer.recording import catalogue
+from streamer.service.state_file import StateFile
+from tests.support import Service, free_port, wait_for
+from tests.support.probes import all_shown, check_against_schemas, cleared, raised
+from tests.support.recordings import table
+
+RIGGED = [Path(__file__).with_name("rigged.py")]
+TWIN_ALARM = "alarms/twins/twin_tachycardia"
+PATIENT = "Müller, 4711"
+
+
+def device(source, address="fieldtrip://127.0.0.1:0"):
+    return serve(open_source(source), address, speed=10)
+
+
+def command(bed, subscriber, **payload):
+    subscriber.publish(bed.topic("command"), payload)
+
+
+def twin_rates(bed, subscriber, since):
+    def shown():
+        rates = [r["mean_bpm"] for r in subscriber.payloads(bed.topic("rates"), since) if all_shown(r)]
+        return rates if len(rates) >= 20 else None
+
+    rates = wait_for(shown, "both twins' rates")
+    return [np.median([each[heart] for each in rates if each[heart]]) for heart in "AB"]
+
+
+def changes(alarms):
+    return [(alarm["heart"], alarm["kind"], alarm["state"]) for alarm in alarms]
+
+
+def test_a_twin_alarm_the_labels_and_the_recording_outlive_a_kill(broker, subscriber, tmp_path):
+    with device("sim:twins") as twins:
+        run = ("run", twins.source, "--record", tmp_path / "rec", "--no-lsl")
+        with Service(*run, broker=broker) as first:
+            subscriber.wait(first.topic("status"))
+            command(first, subscriber, type="admit", patient=PATIENT, fetuses=2, gestational_weeks=31)
+            command(first, subscriber, type="name", heart="A", name="left")
+            subscriber.wait(first.topic("rates"), lambda rates: "B" in rates["bpm"] and all_shown(rates))
+            command(first, subscriber, type="swap")  # so that the labels are not those that a new start gives
+            subscriber.wait(first.topic("identity"), lambda identity: identity["swapped"])
+            a_before, b_before = twin_rates(first, subscriber, len(subscriber.messages))
+            for heart in "AB":
+                command(
+                    first, subscriber, type="limits", heart=heart, tachycardia_bpm=120, tachycardia_delay_s=5
+                )
+            old = subscriber.wait(first.topic(TWIN_ALARM), raised)
+        subscriber.wait(first.topic("status"), lambda status: status["state"] == "offline")
+        admission, since = subscriber.payloads(first.topic("admission"))[-1], len(subscriber.messages)
+
+        with Service(*run, broker=broker, bed=first.bed) as bed:
+            new = subscriber.wait(bed.topic(TWIN_ALARM), since=since)
+            assert (new["state"], new["since_s"]) == ("raised", old["since_s"])
+            assert new["time_s"] > old["time_s"]
+            a, b = twin_rates(bed, subscriber, since)
+            identity = subscriber.payloads(bed.topic("identity"), since)[-1]
+            assert (identity["names"]["A"], identity["uncertain"], a > b) == ("left", [], a_before > b_before)
+            resumed = subscriber.wait(bed.topic("admission"), since=since)
+            assert all(
+                resumed[key] == admission[key] for key in ("id", "fetuses", "gestational_weeks", "prompt")
+            )
+            assert subscriber.wait(bed.topic("limits"), since=since)["hearts"]["B"]["tachycardia_bpm"] == 120
+            assert not any(map(cleared, subscriber.payloads(bed.topic("alarms/#"), since)))
+
+            for heart in "AB":  # the rates are now normal ones
+                command(bed, subscriber, type="limits", heart=heart, tachycardia_bpm=190)
+            subscriber.publish(bed.topic("ack"), {"id": new["id"]})
+            subscriber.wait(bed.topic(TWIN_ALARM), cleared, since)
+            assert bed.stop() == 0
+    subscriber.wait(bed.topic("status"), lambda status: status["state"] == "offline", since)
+    check_against_schemas(m.payload for m in subscriber.messages if not m.topic.endswith(("command", "ack")))
+
+    (entry,) = (entry for entry in catalogue.admissions(tmp_path / "rec", bed.bed) if entry.patient)
+    assert (entry.patient, entry.fetuses, entry.source_kind) == (PATIENT, 2, "device")
+    assert main(["analyze", str(entry.path), "--out", str(tmp_path / "again")]) == 0
+    again = changes(table(tmp_path / "again" / "alarms.csv"))
+    live = changes(subscriber.payloads(bed.topic("alarms/#"), since))
+    assert again[-len(live) :] == live
+
+    state = StateFile(bed.bed).path
+    assert json.loads(state.read_text())["version"] == 1
+    assert stat.S_IMODE(state.stat().st_mode) == 0o600
+    told = [m for m in subscriber.messages if not m.topic.endswith("command")]
+    assert "4711" not in f"{first.output}{bed.output}{entry.path.name}".replace(bed.bed, "")
+    assert "Müller" not in repr(told)
+
+
+def test_after_a_long_absence_the_alarm_stands_and_it_asks(broker, subscriber, tmp_path):
+    with device("sim:no_fetus") as mother:
+        run = ("run", mother.source, "--record", tmp_path, "--no-lsl")
+        with Service(*run, broker=broker) as first:
+            subscriber.wait(first.topic("status"))
+            command(first, subscriber, type="admit", patient=PATIENT)
+            command(first, subscriber, type="limits", heart="A", signal_loss_delay_s=2)
+            subscriber.wait(first.topic("alarms/A/signal_loss"), raised)
+            wait_for(lambda: len(catalogue.admissions(tmp_path, first.bed)) == 2)
+        since, env = len(subscriber.messages), {"RIG": str(tmp_path), "LONG_ABSENCE_S": "0"}
+        with Service(*run, broker=broker, bed=first.bed, program=RIGGED, env=env) as bed:
+            assert subscriber.wait(bed.topic("admission"), since=since)["prompt"] == "same_patient"
+            assert subscriber.wait(bed.topic("advisories/same_patient"), since=since)["active"]
+            assert raised(subscriber.wait(bed.topic("alarms/A/signal_loss"), since=since))
+            command(bed, subscriber, type="same_patient")
+            subscriber.wait(bed.topic("admission"), lambda admission: not admission["prompt"], since)
+            subscriber.wait(bed.topic("advisories/same_patient"), lambda advisory: not advisory["active"])
+    # It may have been another woman, so the signal has a recording of its own that names nobody.
+    assert sorted(entry.patient for entry in catalogue.admissions(tmp_path, bed.bed)) == ["", "", PATIENT]
+
+
+def test_standby_outlives_a_kill_and_a_replay_resumes_nothing(broker, subscriber):
+    with device("sim:singleton") as fetus:
+        with Service("run", fetus.source, "--no-lsl", broker=broker) as first:
+            subscriber.wait(first.topic("status"))
+            command(first, subscriber, type="discharge")
+            subscriber.wait(first.topic("admission"), lambda admission: admission["state"] == "standby")
+        for source, state in ("sim:singleton", "monitoring"), (fetus.source, "standby"):
+            since = len(subscriber.messages)
+            with Service("run", source, "--no-lsl", broker=broker, bed=first.bed) as bed:
+                assert subscriber.wait(bed.topic("admission"), since=since)["state"] == state
+
+
+def test_an_alarm_stands_when_the_device_returns_with_other_channels(broker, subscriber):
+    address = f"fieldtrip://127.0.0.1:{free_port()}"
+    with device("sim:no_fetus", address) as first, Service("run", address, "--no-lsl", broker=broker) as bed:
+        topic = bed.topic("alarms/A/signal_loss")
+        old = subscriber.wait(topic, raised)
+        first.unplug()
+        with device("sim:no_fetus?channels=3", address):
+            subscriber.wait(topic, lambda alarm: alarm["id"][:8] != old["id"][:8])
+            subscriber.wait(bed.topic("sensors"), lambda sensors: len(sensors["states"]) == 3)
+    assert all(map(raised, subscriber.payloads(topic)))
+
+
+DAMAGE = {
+    "cut": lambda text: text[: len(text) // 2],
+    "later": lambda text: json.dumps(json.loads(text) | {"version": 2}),
+    "patient": lambda text: text.replace('"patient": ""', '"patient": ["Müller"]'),
+    "snapshot": lambda text: json.dumps(json.loads(text) | {"monitor": {"format": 1}}),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_state_file_gets_a_message_and_monitoring_starts(damage, capfd):
+    with device("sim:singleton") as fetus:
+        run = [
+            "run",
+            fetus.source,
+            "--bed",
+            damage,
+            "--no-lsl",
+            "--http",
+            "0",
+            "--mqtt-port",
+            "0",
+            "--duration=1",
+        ]
+        assert main(run) == 0
+        state = StateFile(damage).path
+        state.write_text(DAMAGE[damage](state.read_text()))
+        capfd.readouterr()
+        assert main(run) == 0
+    output = capfd.readouterr().out
+    assert output.count(f"Nothing is resumed from the state file {state}") == 1
+    assert "Müller" not in output
+    assert json.loads(state.read_text())["version"] == 1
+
+
+def test_a_state_folder_that_cannot_be_used_stops_nothing(monkeypatch, capfd):
+    monkeypatch.setenv("XDG_STATE_HOME", __file__)
+    with device("sim:singleton") as fetus:
+        assert main(["run", fetus.source, "--no-lsl", "--http", "0", "--mqtt-port", "0", "--duration=1"]) == 0
+    assert capfd.readouterr().out.count("Alarms will not outlive a restart") == 1
