@@ -9,8 +9,9 @@ from aiohttp import web
 from processors import Name, Swap
 from streamer.bed import Batch, Bed
 from streamer.config.http import HttpSettings
+from streamer.web.admissions import Admissions
 from streamer.web.feed import Feed
-from streamer.web.server import Health, action, health_route, public_url, serve_page
+from streamer.web.server import Health, action, health_route, json_action, public_url, serve_page
 from streamer.web.view import BedView
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -40,9 +41,17 @@ async def serve(settings: HttpSettings, bed: Bed, *, metrics: Metrics, health: H
     """Raises InputError if the port is taken, or the token or certificate will not do."""
     feed = Feed(settings.max_clients)
     view = BedView(bed, feed, settings)
-    routes = [*_action_routes(bed), _metrics_route(metrics), health_route(health)]
+    routes = [
+        *_action_routes(bed),
+        *Admissions(bed, settings).routes,
+        _metrics_route(metrics),
+        health_route(health),
+    ]
     async with serve_page(settings, "bedside.html", feed, routes) as url:
-        yield Page(url, public_url(settings, url), feed, view)
+        try:
+            yield Page(url, public_url(settings, url), feed, view)
+        finally:
+            await view.close()
 
 
 def _metrics_route(metrics: Metrics) -> web.RouteDef:
@@ -62,4 +71,5 @@ def _action_routes(bed: Bed) -> list[web.RouteDef]:
         action("/api/swap", lambda first, second: bed.submit(Swap(first, second)), "first", "second"),
         action("/api/name", lambda heart, name: bed.submit(Name(heart, name)), "heart", "name"),
         action("/api/note", bed.add_note, "text"),
+        json_action("/api/{type}", bed.command),
     ]

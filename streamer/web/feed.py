@@ -58,6 +58,11 @@ class Feed:
         self.put((series, self._appended[series] % keep), message)
         self._appended[series] += 1
 
+    def clear(self) -> None:
+        """Versions go on rising, so a connected browser gets whatever is put next."""
+        self._messages.clear()
+        self._appended.clear()
+
     def since(self, version: int) -> list[tuple[int, str]]:
         """Each later message as JSON, with its version."""
         newer = takewhile(lambda entry: entry[0] > version, reversed(self._messages.values()))

@@ -1,11 +1,11 @@
 """The CTG's history, kept as pages of the paper that a browser draws."""
 
 import math
-from base64 import b64encode
+from base64 import b64decode, b64encode
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from processors import Rates, UterineActivity
 from streamer.web.feed import Feed, Message
@@ -14,6 +14,7 @@ ROWS_PER_S = 4
 PAGE_ROWS = 120  # the current page is sent again with each row, so it is short
 STEPS_PER_UNIT = 10  # values are stored as int16, in tenths
 BLANK = -1
+MAX_STEPS = 2**15 - 1
 UTERINE_STEP_S = 1.0
 
 
@@ -55,18 +56,34 @@ class Paper:
         for row in range(max(first, 0), first + round(UTERINE_STEP_S * ROWS_PER_S)):
             self._write(row, slice(-1, None), [_steps(uterine.level)])
 
+    def restore(self, page: int, packed: str) -> None:
+        """Fill the blanks of a page from a message of another Paper with the same hearts."""
+        if (rows := self._rows_of(page)) is not None:
+            recorded = np.frombuffer(b64decode(packed), "<i2").reshape(rows.shape)
+            np.copyto(rows, recorded, where=rows == BLANK)
+
     def _write(self, row: int, columns: slice, steps: list[int]) -> None:
-        page = row // PAGE_ROWS
+        if (rows := self._rows_of(row // PAGE_ROWS)) is not None:
+            rows[row % PAGE_ROWS, columns] = steps
+
+    def _rows_of(self, page: int) -> NDArray[np.int16] | None:
+        """A page to write on, which browsers will be sent again. None if it has left the ring."""
         slot = page % self._kept_pages
+        if page < self._pages[slot]:
+            return None
         if page > self._pages[slot]:
-            self._pages[slot], self._ring[slot] = page, BLANK
-        if page == self._pages[slot]:  # uterine activity comes late, and its page may have gone
-            self._ring[slot, row % PAGE_ROWS, columns] = steps
-            self._feed.put(("paper", slot), partial(self._message, slot))
+            self._pages[slot] = page
+            self._ring[slot] = BLANK
+        self._feed.put(("paper", slot), partial(self._message, slot))
+        rows: NDArray[np.int16] = self._ring[slot]
+        return rows
 
     def _message(self, slot: int) -> Message:
         return {"type": "paper", "page": int(self._pages[slot]), "rows": pack(self._ring[slot], "<i2")}
 
 
 def _steps(value: float | None) -> int:
-    return round(value * STEPS_PER_UNIT) if value is not None and math.isfinite(value) else BLANK
+    """A toco can read below zero, which must not pass for a gap."""
+    if value is None or not math.isfinite(value):
+        return BLANK
+    return min(max(round(value * STEPS_PER_UNIT), 0), MAX_STEPS)

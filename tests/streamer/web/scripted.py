@@ -8,7 +8,7 @@ import time
 
 from drivers import StreamInfo
 from processors import AlarmChange, Rates
-from streamer.bed import Batch, Note
+from streamer.bed import Admission, Batch, Note
 from streamer.config.http import HttpSettings
 from streamer.web.bedside import serve
 
@@ -36,10 +36,25 @@ def alarm(heart, kind, priority="medium", state="raised", time_s=1.0):
     )
 
 
+def admission(state="monitoring", fetuses=2, weeks=31.0, prompt=None):
+    return Admission(
+        time_s=0.0,
+        state=state,
+        id="x",
+        since=time.time(),
+        fetuses=fetuses,
+        gestational_weeks=weeks,
+        prompt=prompt,
+    )
+
+
 class ScriptedBed:
     """Keeps what the page asks of it. While `bpm` is set, it gives those rates at 4 Hz."""
 
     run_id = "run"
+    source_kind = "device"
+    patient = ""
+    record_folder = recording_id = resumed_recording = None
 
     def __init__(self, name="bed1", hearts=("mother", "A", "B"), info=LEADS, unit="uV", **settings):
         self.name, self.hearts, self.info, self.unit = name, hearts, info, unit
@@ -74,6 +89,13 @@ class ScriptedBed:
 
         self._await(on_the_loop())
 
+    def start_run(self, run_id, *events, **attributes):
+        async def on_the_loop():
+            vars(self).update({"run_id": run_id, "time_s": 0.0, **attributes})
+            self.page.publish(Batch(events, None, new_run=True))
+
+        self._await(on_the_loop())
+
     @contextlib.contextmanager
     def frozen(self):
         """The server hangs, with its sockets open."""
@@ -91,6 +113,11 @@ class ScriptedBed:
     def acknowledge(self, alarm_id):
         self.acknowledged.append(alarm_id)
         return alarm_id.startswith(self.run_id)
+
+    def command(self, payload):
+        if payload.get("tachycardia_bpm", 0) > 200:
+            raise ValueError("that limit is not safe")
+        self.commands.append(payload)
 
     def submit(self, command):
         if getattr(command, "heart", "A") not in self.hearts:

@@ -30,13 +30,17 @@ UPGRADE = {
     "Sec-WebSocket-Version": "13",
     "Sec-WebSocket-Key": "MDEyMzQ1Njc4OWFiY2RlZg==",
 }
-# A page, a file, both probes, the socket and an action, with the status of each when it is let through.
+# A page, a file, the probes, the socket, the records and actions, with the status of each when let through.
 WAYS_IN = [
     ("/", {}, None, 200),
     ("/static/bedside/main.js", {}, None, 200),
     ("/metrics", {}, None, 200),
     ("/healthz", {}, None, 200),
     ("/ws", UPGRADE, None, 101),
+    ("/api/admissions", {}, None, 200),
+    ("/api/admissions/none", {}, None, 404),
+    ("/api/admissions/none/report.pdf", {}, None, 404),
+    ("/api/discharge", JSON, "", 204),
     ("/api/swap", JSON, '{"first": "A", "second": "B"}', 204),
 ]
 
@@ -76,7 +80,7 @@ LET_THROUGH = [status for *_, status in WAYS_IN]
 
 def test_loopback_needs_no_login(bed):
     assert statuses(bed, {}) == LET_THROUGH
-    assert bed.commands == [Swap("A", "B")]
+    assert bed.commands == [{"type": "discharge"}, Swap("A", "B")]
 
 
 def test_the_probes_give_what_the_service_says(bed):
@@ -198,6 +202,13 @@ def test_a_taken_port_is_named(bed):
 def test_an_action_takes_only_a_small_well_formed_body(bed, headers, body, status):
     assert fetch(bed, "/api/name", headers, body).status == status
     assert bed.commands == ([Name("A", "<b>Left</b>")] if status == 204 else [])
+
+
+def test_the_path_names_the_command_and_a_refusal_gives_its_reason(bed):
+    assert fetch(bed, "/api/admit", JSON, '{"type": "discharge", "fetuses": 2}').status == 204
+    refused = fetch(bed, "/api/limits", JSON, '{"heart": "A", "tachycardia_bpm": 300}')
+    assert (refused.status, refused.text) == (400, "that limit is not safe")
+    assert bed.commands == [{"type": "admit", "fetuses": 2}]
 
 
 def test_acknowledging_an_alarm_that_does_not_stand_says_so(bed):

@@ -11,10 +11,12 @@ from drivers import Block
 from processors import Episode, Traces, UterineActivity
 from streamer.bed import Note
 from streamer.web import feed
+from streamer.web.history import KEPT_MARKS
 from streamer.web.paper import BLANK, PAGE_ROWS
-from streamer.web.view import KEPT_MARKS
-from tests.streamer.web.scripted import ScriptedBed, alarm, rates
+from tests.streamer.web.scripted import ScriptedBed, admission, alarm, rates
 from tests.support import wait_for
+from tests.support.recordings import record
+from tests.support.waiting import PATIENCE_S
 
 
 @pytest.fixture
@@ -111,3 +113,40 @@ async def test_the_raw_lead_is_the_one_asked_for_whatever_the_block_size(session
             chunks = of_type(await catch_up(socket, raw_lead), "raw")
     values = np.frombuffer(b"".join(b64decode(chunk["samples"][raw_lead]) for chunk in chunks), "<f4")
     assert values.tolist() == (samples[:, 2].tolist() if sent else [])
+
+
+async def test_a_new_run_leaves_nothing_of_the_one_before(session):
+    with ScriptedBed() as bed:
+        bed.start_run("first", admission(), alarm("A", "tachycardia"), rates(0.0, A=170.0), patient="Ann")
+        async with session.ws_connect(bed.url + "ws") as early, session.ws_connect(bed.url + "ws") as late:
+            assert of_type(await catch_up(early), "admission")[0]["patient"] == "Ann"
+            bed.start_run("second", admission(), hearts=("mother", "A"), patient="")
+            for messages in await catch_up(early), await catch_up(late):
+                assert [message["type"] for message in messages] == ["bed", "admission"]
+                assert (messages[0]["hearts"], messages[1]["patient"]) == (["mother", "A"], "")
+
+
+async def restored(bed, session):
+    async with session.ws_connect(bed.url + "ws") as socket, asyncio.timeout(PATIENCE_S):
+        while (notice := of_type(await catch_up(socket), "restore")) == [] or "Reading" in notice[0]["text"]:
+            pass
+    async with session.ws_connect(bed.url + "ws") as socket:
+        return await catch_up(socket)
+
+
+async def test_after_a_restart_the_recorded_paper_joins_the_live_one_across_a_gap(session, tmp_path):
+    before = [rates(row / 4, mother=80.0, A=140.0, B=None) for row in range(160)]
+    path = record(tmp_path, [np.zeros((20_000, 2)), *before, Note(time_s=9.0, text="before")])
+    with ScriptedBed() as bed:
+        bed.start_run("resumed", rates(50.0, mother=80.0, A=120.0, B=None), resumed_recording=path)
+        messages = await restored(bed, session)
+    assert paper(messages)[1][:201, 1].tolist() == [1400] * 160 + [BLANK] * 40 + [1200]
+    assert [mark["event"]["text"] for mark in of_type(messages, "mark")] == ["before"]
+
+
+async def test_a_recording_that_cannot_be_read_is_said_and_the_live_paper_goes_on(session, tmp_path):
+    with ScriptedBed() as bed:
+        bed.start_run("resumed", rates(50.0, A=120.0), resumed_recording=tmp_path / "gone.xdf")
+        messages = await restored(bed, session)
+    assert of_type(messages, "restore")[0]["text"].endswith("the recording is no longer there")
+    assert paper(messages)[1][:, 1].max() == 1200
