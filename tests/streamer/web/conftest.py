@@ -1,6 +1,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.streamer.web.scripted import ScriptedBed
 from tests.support.programs import CHROMIUM_FLAGS, installed
 from tests.support.waiting import PATIENCE_S
 
@@ -24,3 +25,10 @@ def page(browser):
         context.on("request", lambda sent: "://127.0.0.1:" in sent.url or faults.append(sent.url))
         yield context.new_page()
     assert not faults
+
+
+@pytest.fixture
+def bed():
+    with ScriptedBed() as bed:
+        bed.bpm = {"mother": 80.2, "A": 139.6, "B": None}
+        yield bed

@@ -53,11 +53,54 @@ def test_rates_match_the_truth_an_alarm_is_acknowledged_and_a_killed_service_bla
         subscriber.wait(bed.topic("identity"), lambda identity: identity["swapped"] == ["A", "B"])
         subscriber.wait(bed.topic("alarms/A/tachycardia"))  # the alarm goes with the heart
 
+        broker.kill()
+        expect(page.locator('[data-alarm="broker_lost"]')).to_contain_text("alarms stay in this room")
+        broker.start()
+
         central = page.context.new_page()
         central.goto(station.url)
         wait_for(lambda: shown(central))
+        expect(central.get_by_role("link", name="Paper")).to_have_attribute(
+            "href", f"{bed.url}/#bed={bed.bed}"
+        )
         bed.kill()
         expect(central.locator(".tile")).to_contain_text("Bed offline")
         expect(page.locator("#no-data")).to_be_visible()
         for each in page, central:
             expect(each.locator("[data-rate]")).to_have_text([DASH] * 3)
+
+
+def test_an_admission_is_reviewed_and_printed_after_its_discharge(page, tmp_path):
+    urls = []
+    page.on("request", lambda request: urls.append(request.url))
+    with Service("run", "sim:singleton?seed=1", "--speed", "4", "--record", tmp_path / "records") as bed:
+        page.goto(bed.url)
+        expect(page.locator("#source")).to_have_text("SIMULATION: not a patient")
+        page.get_by_role("button", name="Admit new").click()
+        page.get_by_label("Name or number").fill(MARKUP)
+        page.get_by_label("Fetuses").select_option("One")
+        page.locator("#admit").click()
+        expect(page.locator("#patient")).to_have_text(MARKUP)
+        page.locator('[data-limits="A"]').click()
+        page.get_by_label("Tachycardia, above (bpm)", exact=True).fill("175")
+        page.keyboard.press("Enter")
+        expect(page.locator('[data-limits="A"]')).to_contain_text("175")
+        expect(page.locator('[data-rate="A"]')).not_to_have_text(DASH)
+        page.request.post(f"{bed.url}/api/note", data={"text": "Her note"})
+        expect(page.locator("#log")).to_contain_text("Her note")
+
+        page.locator("#open-discharge").click()
+        page.locator("#discharge").click()
+        expect(page.locator('[data-advisory="heart_seen"]')).to_be_visible()
+        expect(page.locator("#setup-leads td").first).to_have_text("✓ Good")
+        expect(page.locator("[data-rate]")).to_have_text([DASH] * 2)
+        expect(page.locator("#log")).to_be_empty()
+
+        page.get_by_role("button", name="Records").click()
+        page.locator("#records li", has_text=MARKUP).get_by_role("button", name="Review").click()
+        expect(page.locator("#review-title")).to_have_text(f"Earlier admission: {MARKUP}")
+        expect(page.locator("#log")).to_contain_text("Her note")
+        with page.expect_download() as download:
+            page.locator("#print-review").click()
+        assert download.value.path().read_bytes().startswith(b"%PDF")
+    assert "turned" not in " ".join([*urls, download.value.suggested_filename, bed.output])

@@ -1,5 +1,7 @@
 // Drawing primitives on a cleared canvas, in CSS pixels, with the theme's colours.
 
+const TEXT_REM = 0.8;
+
 export function surface(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const [pixelWidth, pixelHeight] = [width, height].map((length) => Math.round(length * devicePixelRatio));
@@ -13,6 +15,7 @@ export function surface(canvas) {
   pen.lineJoin = "round";
   pen.textBaseline = "middle";
   const colour = (name) => style.getPropertyValue(`--${name}`);
+  const font = (size, bold) => `${bold ? 700 : 400} ${size * rem}px ${style.fontFamily}`;
   const crisp = (position) => (Math.round(position * devicePixelRatio) + 0.5) / devicePixelRatio;
 
   return {
@@ -60,9 +63,14 @@ export function surface(canvas) {
       );
     },
 
+    textWidth(text) {
+      pen.font = font(TEXT_REM, false);
+      return pen.measureText(text).width;
+    },
+
     /** Writes with a halo that keeps it legible over a grid, cut to `maxWidth`. Returns its width. */
-    text(text, x, y, name, { align = "left", size = 0.8, bold = false, maxWidth = Infinity } = {}) {
-      pen.font = `${bold ? 700 : 400} ${size * rem}px ${style.fontFamily}`;
+    text(text, x, y, name, { align = "left", size = TEXT_REM, bold = false, maxWidth = Infinity } = {}) {
+      pen.font = font(size, bold);
       const letters = [...text];
       let fitted = text;
       while (fitted && pen.measureText(fitted).width > maxWidth) {

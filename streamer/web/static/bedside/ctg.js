@@ -4,7 +4,9 @@ import { byId, html, rebuild, setAttribute } from "../shared/dom.js";
 import { displayOrder, labelOf } from "../shared/hearts.js";
 import { nowS } from "../shared/link.js";
 import { loadPreference, savePreference } from "../shared/screen.js";
-import { drawPaper, OFFSETS_BPM, PAPERS } from "./paper.js";
+import { burdenOf } from "./findings.js";
+import { drawPaper, OFFSETS_BPM } from "./paper.js";
+import { PAPERS } from "./scale.js";
 
 const REVIEW_S = 120; // paper that was scrolled back and forgotten returns to the present
 const KEY_SPANS = {
@@ -25,10 +27,14 @@ export class Ctg {
 
   constructor(state) {
     this.#state = state;
-    const kind = loadPreference("paper") in PAPERS ? loadPreference("paper") : state.bed.paper;
+    const kind =
+      loadPreference("paper") in PAPERS
+        ? loadPreference("paper")
+        : (state.bed.paper ?? byId("paper-kind").value);
     byId("paper-kind").value = kind;
     byId("paper-speed").value = loadPreference("speed") ?? PAPERS[kind].cmPerMin;
     byId("offset").hidden = state.fetuses.length < 2;
+    byId("live").textContent = state.recorded ? "End" : "Live";
     this.#bindChoices();
     this.#bindScrolling();
   }
@@ -41,7 +47,7 @@ export class Ctg {
 
   render() {
     const state = this.#state;
-    if (nowS() - this.#touchedS > REVIEW_S) this.#endS = undefined;
+    if (!state.recorded && nowS() - this.#touchedS > REVIEW_S) this.#endS = undefined;
     const live = this.#endS === undefined;
     const endS = this.#endS ?? state.nowS;
     const view = {
@@ -56,13 +62,19 @@ export class Ctg {
       max: state.nowS,
       value: endS,
     });
-    setAttribute(byId("scroll"), "aria-valuetext", live ? "Live" : state.timeLabel(endS));
-    byId("live").disabled = byId("reviewing").hidden = live;
+    setAttribute(byId("scroll"), "aria-valuetext", live && !state.recorded ? "Live" : state.timeLabel(endS));
+    byId("live").disabled = live;
+    byId("reviewing").hidden = live || state.recorded;
+    byId("estimated").hidden = !state.marks.some((mark) => mark.estimated_type);
+    byId("extended").hidden = !this.#scale.extended;
     byId("live").classList.toggle("primary", !live);
     setAttribute(byId("offset"), "aria-pressed", this.#offset);
-    rebuild(byId("legend"), [displayOrder(state.bed.hearts), this.#offset], ([hearts, offset]) =>
-      hearts.map((heart) => legendEntry(heart, offset && OFFSETS_BPM[heart])),
-    );
+    const legend = displayOrder(state.bed.hearts).map((heart) => [
+      heart,
+      this.#offset && OFFSETS_BPM[heart],
+      burdenOf(state, heart),
+    ]);
+    rebuild(byId("legend"), legend, () => legend.map(legendEntry));
   }
 
   get #earliestEndS() {
@@ -118,7 +130,11 @@ export class Ctg {
   }
 }
 
-function legendEntry(heart, offsetBpm) {
+function legendEntry([heart, offsetBpm, burden]) {
   const shift = offsetBpm ? ` drawn ${Math.abs(offsetBpm)} ${offsetBpm > 0 ? "higher" : "lower"}` : "";
-  return html("span", { class: "heart-label", "data-heart": heart }, labelOf(heart) + shift);
+  return html(
+    "span",
+    { class: "heart-label", "data-heart": heart },
+    labelOf(heart) + shift + (burden && `, ${burden}`),
+  );
 }

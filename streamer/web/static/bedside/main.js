@@ -1,18 +1,22 @@
 // The bedside page: joins the feed to the panels, and blanks them when the data stops.
 
 import { Banner } from "../shared/banner.js";
-import { byId, html, rebuild, setText } from "../shared/dom.js";
+import { byId, setText } from "../shared/dom.js";
 import { Link, nowS, postEach } from "../shared/link.js";
 import { setUpScreen } from "../shared/screen.js";
+import { sourceMarkOf } from "../shared/source.js";
+import { admissionControls } from "./admission.js";
+import { setUpAnnotations } from "./annotations.js";
+import { antenatalPanel } from "./antenatal.js";
 import { averagedBeats } from "./beats.js";
-import { Ctg } from "./ctg.js";
-import { setUpDialogs } from "./dialogs.js";
-import { eventLog } from "./marks.js";
+import { closeDialogs } from "./dialog.js";
 import { rateCards } from "./rates.js";
 import { sensorMaps } from "./sensors.js";
+import { setupView } from "./setup.js";
 import { BedState } from "./state.js";
 import { Sweeps } from "./sweep.js";
 import { synchrogram } from "./synchrogram.js";
+import { Views } from "./views.js";
 
 const TICK_MS = 100;
 const PANELS_S = 0.5; // the paper moves less than a pixel in this time
@@ -20,14 +24,35 @@ const PANELS_S = 0.5; // the paper moves less than a pixel in this time
 let bed; // the state and the panels, once the service has described itself
 let panelsDrawnS = 0;
 
+/** Starts afresh, at each connection and each run. */
 function open(description) {
+  if (description.run !== bed?.state.bed.run) {
+    // What was being typed may have been meant for the previous patient.
+    closeDialogs();
+    byId("note-form").reset();
+  }
   const state = new BedState(description);
-  const ctg = new Ctg(state);
-  const log = eventLog(state, (timeS) => ctg.review(timeS));
-  const panels = [() => ctg.render(), averagedBeats(state), synchrogram(state), sensorMaps(state), log];
-  setText(byId("bed"), description.name);
-  document.title = `${description.name} · fetalstream`;
-  return { state, panels, sweeps: new Sweeps(state), renderRates: rateCards(state) };
+  const views = new Views(state);
+  const details = description.waveforms ? [averagedBeats, synchrogram, sensorMaps, setupView] : [];
+  showName(description);
+  return {
+    state,
+    panels: [antenatalPanel(state), () => views.render(), ...details.map((panel) => panel(state))],
+    sweeps: new Sweeps(state),
+    renderRates: rateCards(state),
+    renderAdmission: admissionControls(state),
+  };
+}
+
+/** The station's link names the bed that it means: its address may lead to another machine's page. */
+function showName({ name, source_kind: sourceKind }) {
+  const mark = sourceMarkOf(sourceKind);
+  const expected = new URLSearchParams(location.hash.slice(1)).get("bed") ?? name;
+  setText(byId("bed"), name);
+  setText(byId("source"), mark && `${mark}: not a patient`);
+  setText(byId("other-bed"), `This is ${name}, not ${expected}: the link led to another bed.`);
+  byId("other-bed").hidden = expected === name;
+  document.title = [mark, name, "fetalstream"].filter(Boolean).join(" · ");
 }
 
 function receive(message) {
@@ -47,15 +72,16 @@ function render() {
   const state = bed?.state;
   const wasLive = state?.live;
   if (state) state.live = link.isFresh(state.rates?.at_s);
-  banner.show(state?.alarms ?? [], outageOf(state));
+  banner.show(
+    state?.alarms ?? [],
+    outageOf(state),
+    state?.standby ? "Standby: not monitoring, no alarms" : undefined,
+  );
   byId("no-data").hidden = !(banner.warning || state?.stalled);
   if (!state) return;
 
   bed.renderRates();
-  byId("advisories").hidden = !state.advisories.length;
-  rebuild(byId("advisories"), state.advisories, (advisories) =>
-    advisories.map(({ kind, message }) => html("li", { class: "notice", "data-advisory": kind }, message)),
-  );
+  bed.renderAdmission();
   if (state.live !== wasLive || (!document.hidden && nowS() - panelsDrawnS >= PANELS_S)) {
     panelsDrawnS = nowS();
     bed.panels.forEach((draw) => draw());
@@ -64,11 +90,11 @@ function render() {
 
 function animate(nowMs) {
   requestAnimationFrame(animate);
-  bed?.sweeps.animate(nowMs);
+  if (bed?.state.bed.waveforms) bed.sweeps.animate(nowMs);
 }
 
 setUpScreen();
-setUpDialogs(() => bed?.state);
+setUpAnnotations(() => bed?.state);
 const acknowledge = (alarms) =>
   postEach(
     "ack",

@@ -2,6 +2,7 @@
 
 import { byId, html, rebuild } from "../shared/dom.js";
 import { capitalised, titleOf, words } from "../shared/hearts.js";
+import { verdictOf } from "./antenatal.js";
 
 const LISTED = 200;
 
@@ -10,7 +11,11 @@ export const startOf = (mark) => mark.start_s ?? mark.time_s;
 export function describe(mark) {
   if (mark.type === "note") return mark.text;
   if (mark.swapped) return `Labels ${mark.swapped.join(" and ")} swapped`;
+  if (mark.type === "antenatal_result") {
+    return `${mark.heart}: antenatal test${mark.state === "running" ? " started" : `, ${verdictOf(mark)}`}`;
+  }
   const title = mark.kind === "contraction" ? capitalised(words(mark.kind)) : titleOf(mark);
+  if (mark.estimated_type) return `${title}, ${mark.estimated_type} (estimate)`;
   return mark.estimate ? `${title} (estimate)` : title;
 }
 
@@ -29,7 +34,7 @@ export function eventLog(state, review) {
   // Single beats are on the paper only: a run of them would push everything else off the list.
   const listed = () => state.marks.filter((mark) => mark.kind !== "ectopic_beat").slice(-LISTED);
   return () =>
-    rebuild(byId("log"), [state.bed.started, state.marks.at(-1), state.originS], () =>
+    rebuild(byId("log"), [state.bed.started, state.marks.length, state.marks.at(-1), state.originS], () =>
       listed()
         .sort((a, b) => startOf(b) - startOf(a))
         .map(entry),

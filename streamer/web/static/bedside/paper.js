@@ -1,62 +1,88 @@
 // Draws the CTG. A centimetre is the same length across and down, so slopes look as they do on paper.
 
 import { displayOrder, symbolOf } from "../shared/hearts.js";
+import { sourceMarkOf } from "../shared/source.js";
 import { surface } from "./canvas.js";
+import { drawEpisodes } from "./episodes.js";
+import { standingEpisodes } from "./findings.js";
 import { describe, startOf } from "./marks.js";
+import { extendedFor, heightCm, UTERINE } from "./scale.js";
 
-export const PAPERS = {
-  international: { low: 50, high: 210, perCm: 20, minor: 5, major: 20, labelFrom: 60, cmPerMin: 1 },
-  us: { low: 30, high: 240, perCm: 30, minor: 10, major: 30, labelFrom: 30, cmPerMin: 3 },
-};
 export const OFFSETS_BPM = { B: 20, C: -20 };
 
-const UTERINE = { low: 0, high: 100, perCm: 40, minor: 10, major: 50, labelFrom: 0 };
 const NORMAL_BPM = [110, 160];
 const THICKNESS_REM = { A: 0.135, B: 0.07, C: 0.1, mother: 0.055, uterine: 0.09 };
 const LABEL_EVERY_CM = 5;
 const MIN_LINE_GAP_PX = 8;
 const MARK_LINES = 2;
 const LINE_REM = 1.05;
-const EPISODE_SIGNS = { acceleration: "↑", deceleration: "↓", prolonged_deceleration: "↓↓", movement: "~" };
 
 const onPaper = (scale, value) => Math.min(Math.max(value, scale.low), scale.high);
+const offsetOf = (heart, view) => (view.offset && OFFSETS_BPM[heart]) || 0;
 const colourOf = (mark) => mark.priority ?? "muted";
-const heightCm = (scale) => (scale.high - scale.low) / scale.perCm;
 
 /** Draws the paper that ends at `view.endS`, and returns its scale and how much time it shows. */
 export function drawPaper(canvas, state, view) {
   const sheet = surface(canvas);
-  const frame = layOut(sheet, state, view);
-  if (!(frame.cm > 0)) return { spanS: 0, pxPerS: 1 };
+  const frame = layOutToFit(sheet, state, view);
+  if (!frame) return { spanS: 0, pxPerS: 1 };
   const { rates, uterine, left, right } = frame;
   const [bottom, top] = NORMAL_BPM.map(rates.y);
   sheet.box(left, top, right - left, bottom - top, "normal-band");
   for (const strip of [rates, uterine].filter(Boolean)) drawGrid(sheet, frame, strip);
   drawTimes(sheet, frame, state);
+  drawWatermark(sheet, frame, sourceMarkOf(state.bed.source_kind));
 
   sheet.pen.save();
   sheet.pen.beginPath();
   sheet.pen.rect(left, 0, right - left, sheet.height);
   sheet.pen.clip();
   const visible = state.marks.filter((m) => (m.end_s ?? m.time_s) >= frame.startS && startOf(m) <= view.endS);
-  drawEpisodes(
-    sheet,
-    frame,
-    state,
-    visible.filter((mark) => mark.type === "episode"),
-  );
+  const standing = state.fetuses.flatMap((heart) => standingEpisodes(state, heart));
+  const episodes = [
+    ...visible.filter((mark) => mark.type === "episode"),
+    ...standing.filter((episode) => episode.start_s <= view.endS),
+  ];
+  drawEpisodes(sheet, frame, state.fetuses, episodes);
   drawMarks(
     sheet,
     frame,
     visible.filter((mark) => mark.type !== "episode"),
   );
   if (uterine) {
-    sheet.text("Uterine activity (estimate)", left + 6, uterine.top + sheet.rem * 0.7, "muted");
+    const title = state.bed.toco ? "Toco" : "Uterine activity (estimate)";
+    sheet.text(title, left + 6, uterine.top + sheet.rem * 0.7, "muted");
     drawTrace(sheet, frame, uterine, samples(state, frame, "uterine", 0), "text", THICKNESS_REM.uterine);
   }
   drawHearts(sheet, frame, state, view);
   sheet.pen.restore();
-  return { spanS: view.endS - frame.startS, pxPerS: frame.pxPerS };
+  return {
+    spanS: view.endS - frame.startS,
+    pxPerS: frame.pxPerS,
+    extended: heightCm(rates) > heightCm(view.paper),
+  };
+}
+
+/** Taller paper is drawn smaller and so shows more time, whose rates may need it taller again. */
+function layOutToFit(sheet, state, view) {
+  const frame = layOut(sheet, state, view);
+  if (!(frame.cm > 0 && frame.right > frame.left)) return undefined;
+  const shown = state.bed.hearts.flatMap((heart) => samples(state, frame, heart, offsetOf(heart, view)));
+  const paper = extendedFor(
+    view.paper,
+    shown.map(([, bpm]) => bpm),
+    state.history.rowsPerS,
+  );
+  return heightCm(paper) > heightCm(view.paper) ? layOutToFit(sheet, state, { ...view, paper }) : frame;
+}
+
+/** So that a photograph of the paper alone cannot pass for a patient's. */
+function drawWatermark(sheet, { left, right, rates }, text) {
+  sheet.text(text, (left + right) / 2, rates.top + 1.3 * sheet.rem, "grid-major", {
+    align: "center",
+    size: 2,
+    bold: true,
+  });
 }
 
 function layOut({ width, height, rem }, state, { paper, cmPerMin, endS }) {
@@ -66,7 +92,7 @@ function layOut({ width, height, rem }, state, { paper, cmPerMin, endS }) {
     (MARK_LINES * LINE_REM + 0.4) * rem,
     1.5 * rem,
   ];
-  const hasUterine = state.history.hasUterine;
+  const hasUterine = state.bed.toco || state.history.hasUterine;
   const cm =
     (height - top - timeBand - (hasUterine ? rem / 2 : 0)) /
     (heightCm(paper) + hasUterine * heightCm(UTERINE));
@@ -102,7 +128,11 @@ function drawGrid(sheet, frame, strip) {
     sheet.verticalLine(x(timeS), strip.top, strip.bottom, "grid-minor");
   for (const [timeS] of ticks(frame, 60)) sheet.verticalLine(x(timeS), strip.top, strip.bottom, "grid-major");
   for (const y of [strip.top, strip.bottom]) sheet.horizontalLine(y, left, right, "grid-major");
-  for (let value = strip.labelFrom; value <= strip.high; value += strip.major) {
+  for (
+    let value = Math.ceil(strip.low / strip.major) * strip.major;
+    value <= strip.high;
+    value += strip.major
+  ) {
     sheet.horizontalLine(strip.y(value), left, right, "grid-major");
     sheet.text(String(value), left - 5, strip.y(value), "muted", { align: "right" });
     sheet.text(String(value), right + 5, strip.y(value), "muted");
@@ -141,7 +171,7 @@ function drawTrace(sheet, frame, strip, points, colour, thicknessRem) {
 /** Each trace has its own thickness. Its labels go underneath all traces, and so never hide one. */
 function drawHearts(sheet, frame, state, view) {
   const traces = displayOrder(state.bed.hearts).map((heart) => {
-    const offset = (view.offset && OFFSETS_BPM[heart]) || 0;
+    const offset = offsetOf(heart, view);
     return { heart, offset, points: samples(state, frame, heart, offset) };
   });
   for (const trace of traces) drawLabels(sheet, frame, trace, traces);
@@ -167,29 +197,6 @@ function drawLabels(sheet, frame, { heart, offset, points }, traces) {
     const y = frame.rates.y(clearOf) + (below ? 0.7 : -0.7) * sheet.rem;
     sheet.text(label, frame.x(timeS), y, `heart-${heart}`, { align: "right", bold: true });
   });
-}
-
-/** Each fetus's episodes have a line at the foot of the grid; contractions shade the uterine strip. */
-function drawEpisodes(sheet, frame, state, episodes) {
-  const lineOf = (heart) =>
-    frame.rates.bottom - (Math.max(state.fetuses.indexOf(heart), 0) + 0.6) * sheet.rem;
-  for (const { heart, kind, start_s: startS, end_s: endS } of episodes) {
-    const [x, width] = [frame.x(startS), Math.max((endS - startS) * frame.pxPerS, 1.5)];
-    if (kind === "contraction") {
-      const { top, bottom } = frame.uterine ?? frame.rates;
-      sheet.box(x, top, width, bottom - top, "muted", 0.18);
-      continue;
-    }
-    const y = lineOf(heart);
-    sheet.box(x, y + 0.25 * sheet.rem, width, 0.18 * sheet.rem, `heart-${heart}`);
-    sheet.text(EPISODE_SIGNS[kind] ?? "", x + width / 2, y - 0.15 * sheet.rem, `heart-${heart}`, {
-      align: "center",
-    });
-  }
-  if (state.fetuses.length < 2) return;
-  for (const heart of state.fetuses.filter((each) => episodes.some((episode) => episode.heart === each))) {
-    sheet.text(heart, frame.left + 4, lineOf(heart), `heart-${heart}`, { bold: true });
-  }
 }
 
 /** Alarms, notes and swaps are flagged on the top edge, and worded where there is room, the newest first. */

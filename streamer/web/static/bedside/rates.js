@@ -2,9 +2,10 @@
 
 import { byId, html, rounded, setAttribute, setText } from "../shared/dom.js";
 import { capitalised, concerns, displayOrder, labelOf, mostUrgentFirst, words } from "../shared/hearts.js";
+import { readingOf, standingEpisodes } from "./findings.js";
+import { openLimits } from "./limits.js";
 
 const QUALITY_BARS = 4;
-const READING_AGE_S = 180;
 
 export function rateCards(state) {
   const cards = displayOrder(state.bed.hearts).map((heart) => card(state, heart));
@@ -21,6 +22,15 @@ function card(state, heart) {
     ...bars,
   );
   const number = html("div", { class: "number", "data-rate": heart });
+  const [high, low] = [html("span", {}), html("span", {})];
+  const limits = html(
+    "button",
+    { class: "limits", "data-limits": heart },
+    html("small", {}, "Limits"),
+    high,
+    low,
+  );
+  limits.onclick = () => openLimits(heart, state.limits[heart], state.bed.safe_ranges);
   const remark = html("p", { class: "remark alarm" });
   const reading = html("p", { class: "reading muted" });
   const header = html("header", {}, title, html("span", { class: "muted" }, "bpm"), quality);
@@ -28,7 +38,7 @@ function card(state, heart) {
     "article",
     { class: "rate panel", "data-heart": heart },
     header,
-    number,
+    html("div", { class: "value" }, number, limits),
     remark,
     reading,
   );
@@ -37,6 +47,9 @@ function card(state, heart) {
     const uncertain = state.identity.uncertain.includes(heart);
     setText(title, `${labelOf(heart)}${uncertain ? "?" : ""} ${state.identity.names[heart] ?? ""}`.trim());
     setText(number, rounded(state.bpm(heart)));
+    limits.hidden = state.standby || !state.limits[heart];
+    setText(high, `▲${rounded(state.limits[heart]?.tachycardia_bpm)}`);
+    setText(low, `▼${rounded(state.limits[heart]?.bradycardia_bpm)}`);
 
     const level = (state.live && state.rates.quality[heart]) || 0;
     bars.forEach((bar, i) => bar.classList.toggle("lit", i < Math.round(level * QUALITY_BARS)));
@@ -48,27 +61,28 @@ function card(state, heart) {
     setAttribute(remark, "data-priority", alarm?.priority);
     setAttribute(remark, "data-state", alarm?.state);
     setText(remark, remarksOn(state, heart, alarm, uncertain).filter(Boolean).join(" · "));
-    setText(reading, readingOf(state.latest("ctg", heart, READING_AGE_S)));
+    setText(reading, readingOf(state, heart));
   }
   return { element, render };
 }
 
+/** An array may lie where the mother's heart is out of its reach, and a CTG trace is not searched. */
+function absenceOf({ waveforms, unit }, heart) {
+  if (!waveforms) return "No signal";
+  return heart === "mother" && unit === "pT" ? "Not seen by the array" : "Searching";
+}
+
 function remarksOn(state, heart, alarm, uncertain) {
   if (!state.live || state.stalled) return ["No data"];
+  if (state.standby) return ["Standby"];
   const coincident = state.rates.coincident.some((pair) => concerns({ heart: pair }, heart));
   return [
     alarm && capitalised(words(alarm.kind)),
-    !alarm && state.bpm(heart) == null && "Searching",
+    !alarm && state.bpm(heart) == null && absenceOf(state.bed, heart),
+    ...standingEpisodes(state, heart)
+      .filter(({ kind }) => kind !== alarm?.kind)
+      .map(({ kind }) => capitalised(words(kind))),
     uncertain && "Label uncertain",
     coincident && alarm?.kind !== "coincidence" && "Same heart twice?",
   ];
-}
-
-function readingOf(ctg) {
-  const parts = [
-    ctg?.baseline_bpm != null && `baseline ${rounded(ctg.baseline_bpm)}`,
-    ctg?.variability_bpm != null && `variability ${rounded(ctg.variability_bpm)}`,
-    ctg?.stv_ms != null && `STV\u00a0${rounded(ctg.stv_ms, 1)}\u00a0ms`,
-  ];
-  return capitalised(parts.filter(Boolean).join(" · "));
 }

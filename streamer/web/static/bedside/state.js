@@ -49,10 +49,24 @@ class History {
   }
 }
 
+const keyOf = (mark) =>
+  [
+    mark.type,
+    mark.heart,
+    mark.kind,
+    mark.state,
+    mark.text,
+    mark.time_s.toFixed(1),
+    mark.start_s?.toFixed(1),
+  ].join("/");
+
 export class BedState {
   live = false; // whether the rates are current
   rates;
   sensors;
+  admission;
+  limits = {}; // by heart
+  restoreNotice = "";
   identity = { names: {}, uncertain: [] };
   marks = [];
   phases = new Map();
@@ -61,6 +75,7 @@ export class BedState {
   #alarms = new Map();
   #advisories = new Map();
   #latest = new Map();
+  #markKeys = new Set();
   #swappedS = -Infinity;
 
   constructor(bed) {
@@ -71,6 +86,10 @@ export class BedState {
 
   get nowS() {
     return this.rates?.time_s ?? 0;
+  }
+
+  get standby() {
+    return this.admission?.state === "standby";
   }
 
   get alarms() {
@@ -97,11 +116,16 @@ export class BedState {
     return timeS >= this.#swappedS;
   }
 
-  /** The last message of a type about a heart or a pair, unless it is too old to show. */
-  latest(type, subject, maxAgeS) {
+  /** The last message of a type about a heart or a pair, unless the labels have been swapped since. */
+  lasting(type, subject) {
     const message = this.#latest.get(`${type}/${subject}`);
-    const current = this.live && message && this.nowS - message.time_s <= maxAgeS;
-    return current && this.labelsUnchangedSince(message.time_s) ? message : undefined;
+    return message && (!subject || this.labelsUnchangedSince(message.time_s)) ? message : undefined;
+  }
+
+  /** The same, unless it is too old to show as current. */
+  latest(type, subject, maxAgeS) {
+    const message = this.lasting(type, subject);
+    return this.live && message && this.nowS - message.time_s <= maxAgeS ? message : undefined;
   }
 
   /** The time of day, or where there is none, the time since the start. */
@@ -125,6 +149,12 @@ export class BedState {
         return this.#advisories.set(message.kind, message);
       case "identity":
         return (this.identity = message);
+      case "admission":
+        return (this.admission = message);
+      case "limits":
+        return (this.limits = message.hearts);
+      case "restore":
+        return (this.restoreNotice = message.text);
       case "sensors":
         return (this.sensors = message.states);
       case "mark":
@@ -140,23 +170,44 @@ export class BedState {
 
   #followClock({ time, time_s: timeS }) {
     const originS = time - timeS;
-    if (Math.abs(originS - this.bed.started) > START_SLACK_S + REAL_TIME_TOLERANCE * timeS) {
+    const drifted = Math.abs(originS - this.bed.started) > START_SLACK_S + REAL_TIME_TOLERANCE * timeS;
+    if (drifted && this.bed.source_kind !== "device") {
       this.originS = undefined;
     } else if (!(Math.abs(originS - this.originS) < CLOCK_SLACK_S)) {
       this.originS = originS;
     }
   }
 
+  /** Marks are kept in order of time. After a restart, one may come both live and from the recording. */
   #addMark(event) {
-    if (event.swapped) this.#swappedS = event.time_s;
-    this.marks.push(event);
+    if (this.#markKeys.has(keyOf(event))) return;
+    this.#markKeys.add(keyOf(event));
+    if (event.swapped) this.#swappedS = Math.max(this.#swappedS, event.time_s);
+    this.marks.splice(this.marks.findLastIndex((mark) => mark.time_s <= event.time_s) + 1, 0, event);
     if (this.marks.length <= KEPT_MARKS) return;
     const oldestEpisode = this.marks.findIndex((mark) => mark.type === "episode");
-    this.marks.splice(Math.max(oldestEpisode, 0), 1);
+    const [dropped] = this.marks.splice(Math.max(oldestEpisode, 0), 1);
+    this.#markKeys.delete(keyOf(dropped));
   }
 
   #addPhases({ pair, time_s: timeS, times_s: timesS, cycles }) {
     const kept = (this.phases.get(pair) ?? []).filter((point) => point.timeS > timeS - SYNCHROGRAM_S);
     this.phases.set(pair, [...kept, ...timesS.map((at, i) => ({ timeS: at, cycles: cycles[i] }))]);
+  }
+}
+
+/** A recorded admission, from its entry in the list and the messages that recorded.py writes. */
+export class RecordedState extends BedState {
+  recorded = true;
+
+  constructor(admission, [description, ...messages]) {
+    super({ ...description, source_kind: admission.source_kind });
+    this.admission = admission;
+    this.originS = description.started;
+    messages.forEach((message) => this.receive(message));
+  }
+
+  get nowS() {
+    return this.bed.length_s;
   }
 }

@@ -12,7 +12,11 @@ export function synchrogram(state) {
   const pairs = hearts.flatMap((first, i) => hearts.slice(i + 1).map((second) => `${first}-${second}`));
   const option = (pair) => html("option", { value: pair }, pair.split("-").map(nameOf).join("–"));
   byId("pair").replaceChildren(...pairs.map(option));
+  let chosen = false;
+  byId("pair").onchange = () => (chosen = true);
   return () => {
+    // Until the user chooses, the first pair that has phases: an array may not see the mother.
+    if (!chosen) byId("pair").value = pairs.find((each) => state.phases.has(each)) ?? pairs[0];
     const pair = byId("pair").value;
     draw(surface(byId("synchrogram")), state, pair, Number(byId("cycles").value));
     setText(byId("epochs"), describe(state, state.latest("synchrony", pair, MAX_AGE_S)));
@@ -20,7 +24,8 @@ export function synchrogram(state) {
 }
 
 /** Unrelated hearts fall into step as often as related ones, so a count never stands alone. */
-function describe(state, { epochs, time_s: timeS } = {}) {
+function describe(state, { epochs, time_s: timeS, too_few_normal_beats: tooFew } = {}) {
+  if (tooFew) return "Too few normal beats to judge synchrony";
   if (epochs?.expected == null) return "Epochs: no count to compare with chance";
   const p = epochs.p_value < 0.01 ? "p < 0.01" : `p = ${rounded(epochs.p_value, 2)}`;
   const found = `Epochs until ${state.timeLabel(timeS)}: ${epochs.observed} (${rounded(epochs.seconds)} s)`;
