@@ -24,6 +24,7 @@ from streamer.text import describe_alarm, describe_rates, printable
 
 RATES_EVERY_S = 1.0
 CHECK_EVERY_S = 0.5
+PATIENT = "monitoring a patient"
 
 
 @dataclass(slots=True)
@@ -31,6 +32,7 @@ class _Bed:
     heard_s: float = field(default_factory=time.monotonic)  # its last `online`
     silence: str | None = None  # the alarm of our own that stands for it
     rates_shown_s: float = -math.inf
+    mode: str = PATIENT
     last_ids: dict[tuple[str, str], str] = field(default_factory=dict)
 
 
@@ -71,6 +73,7 @@ class Watcher:
             case ("status",) if payload["state"] == "online" and not retained:  # a retained one may be old
                 bed.heard_s = time.monotonic()
                 self._set_silence(name, None, "")
+                self._show_mode(name, payload)
             case ("alarms", heart, kind) if payload["id"] != bed.last_ids.get((heart, kind)):
                 state, priority = payload["state"], payload["priority"]
                 already_over = retained and state == "cleared" and (heart, kind) not in bed.last_ids
@@ -81,6 +84,17 @@ class Watcher:
             case ("rates",) if not retained and time.monotonic() - bed.rates_shown_s >= RATES_EVERY_S:
                 _say(f"{name}  {describe_rates(payload['bpm'])}")
                 bed.rates_shown_s = time.monotonic()
+
+    def _show_mode(self, name: str, status: Payload) -> None:
+        """Say so when a bed's rates are not a patient's, or it has none."""
+        bed, mode = self._beds[name], PATIENT
+        if status.get("admission") == "standby":
+            mode = "in standby"
+        elif status.get("source_kind") in ("replay", "simulation"):
+            mode = f"playing a {status['source_kind']}"
+        if mode != bed.mode:
+            bed.mode = mode
+            _say(f"{name}  is {mode}")
 
     async def _look_for_silence(self) -> None:
         while True:

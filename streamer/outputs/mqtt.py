@@ -15,6 +15,7 @@ from processors import (
     AntenatalResult,
     Beat,
     Event,
+    FieldMap,
     Identity,
     LeadQuality,
     Limits,
@@ -98,18 +99,10 @@ class MqttOutput:
             self._status_due.set()
             self._withdraw_antenatal_results()
         for event in batch.events:
-            if isinstance(event, _payloads.WAVEFORMS):  # waveforms go to LSL
-                continue
-            levels, retained = route(event)
-            name, body = topic(self._bed.name, levels), _payloads.dumps(_payloads.message(event, self._bed))
-            if isinstance(event, AntenatalResult):
-                self._antenatal_results[event.heart] = event
-            if retained:
-                self.outbox.put_state(name, body)
-            elif isinstance(event, Rates):
-                self.outbox.put_streamed(name, body, RATES_LIFETIME_S)
-            else:
-                self.outbox.put_streamed(name, body)
+            try:
+                self._queue(event)
+            except Exception as error:  # an alarm later in the batch must still go out
+                self._bed.report_failure("MQTT", error)
 
     def outage(self) -> str | None:
         """The message of `broker_lost`, while that alarm is due. Any thread may call it."""
@@ -131,6 +124,24 @@ class MqttOutput:
                 await task
             if self.outbox.waiting_states:
                 log.warning("MQTT: %d changes of state never reached the broker", self.outbox.waiting_states)
+
+    def _queue(self, event: Event) -> None:
+        if isinstance(event, _payloads.WAVEFORMS):  # they go to LSL
+            return
+        if (
+            isinstance(event, FieldMap) and self._bed.admission.state == "standby"
+        ):  # for the set-up view alone
+            return
+        if isinstance(event, AntenatalResult):
+            self._antenatal_results[event.heart] = event
+        levels, retained = route(event)
+        name, body = topic(self._bed.name, levels), _payloads.dumps(_payloads.message(event, self._bed))
+        if retained:
+            self.outbox.put_state(name, body)
+        elif isinstance(event, Rates):
+            self.outbox.put_streamed(name, body, RATES_LIFETIME_S)
+        else:
+            self.outbox.put_streamed(name, body)
 
     def _withdraw_antenatal_results(self) -> None:
         """They are retained, and must not be taken for the next patient's."""

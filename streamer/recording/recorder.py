@@ -1,7 +1,8 @@
 """Records a live run so that it can be played through the monitor again."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -86,7 +87,7 @@ class Recorder:
 
     def samples(self, block: Block) -> None:
         """Record the next raw samples. A jump in `first` is a gap."""
-        with self._lock:
+        with self._lock, self._failure_as_fault():
             if self._is_full():
                 start = self._lost.start if self._lost else block.first
                 self._lost = range(start, block.first + len(block.samples))
@@ -102,7 +103,8 @@ class Recorder:
                 self._writer.put(Entry(RAW, first_s, last_s, len(piece), xdf.numbers(first_s, piece)))
 
     def mark(self, mark: Mark) -> None:
-        self._put(COMMANDS, mark.sample / self._fs, mark.dumps(), vital=True)
+        with self._failure_as_fault():
+            self._put(COMMANDS, mark.sample / self._fs, mark.dumps(), vital=True)
 
     def command(self, position: int, command: Command) -> None:
         """Record a command that the monitor carried out at `position`."""
@@ -125,7 +127,8 @@ class Recorder:
         for event in events:
             vital = isinstance(event, AlarmChange | Note | Identity | Limits)
             if not isinstance(event, _payloads.WAVEFORMS) and (vital or not self._lost):
-                self._put(EVENTS, event.time_s, _payloads.dumps(_payloads.encode(event)), vital)
+                with self._failure_as_fault():
+                    self._put(EVENTS, event.time_s, _payloads.dumps(_payloads.encode(event)), vital)
 
     def poll(self) -> Fault | None:
         """The start or the end of a `recording_fault`, if there is one that has not been given yet."""
@@ -141,6 +144,14 @@ class Recorder:
         with self._lock:
             self._mark_lost()
         self._writer.close()
+
+    @contextmanager
+    def _failure_as_fault(self) -> Iterator[None]:
+        """What cannot be encoded must not end the caller's thread, which is acquiring or processing."""
+        try:
+            yield
+        except Exception as error:
+            self._writer.fail(f"the recorder failed ({type(error).__name__})")
 
     def _is_full(self) -> bool:
         # Waiting for the queue to empty by half gives one long gap, not many short ones.

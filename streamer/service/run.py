@@ -132,7 +132,8 @@ class Run:
     def _prepare(self, batch: Batch) -> Batch:
         events = self.admission.update(self.now_s, batch.events)
         urgent = any(isinstance(event, SAVED_AT_ONCE) for event in events)
-        if self._state_file and (urgent or self.now_s - self._saved_at_s >= SAVE_EVERY_S):
+        due = self.admission.record.state == "monitoring" and self.now_s - self._saved_at_s >= SAVE_EVERY_S
+        if self._state_file and (urgent or due):
             self._save(self._state_file, wait=urgent)
         return replace(batch, events=events)
 

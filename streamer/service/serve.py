@@ -5,10 +5,6 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack, ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
-from typing import Any
-
-from aiomqtt import MqttError
 
 from drivers import Driver, SourceError, StreamInfo
 from streamer import loop as _loop
@@ -85,7 +81,6 @@ class _Service:
             with self._naming_the_source():
                 bed = RunningBed(config, acquire(self._driver, info, config), self._state_file, marks)
             stack.push_async_callback(bed.close)
-            asyncio.get_running_loop().set_exception_handler(partial(_task_failed, bed))
             mqtt = MqttOutput(bed, broker, has_name=has_name)
             bed.conditions["broker_lost"] = mqtt.outage
             metrics = Metrics(bed, mqtt)
@@ -168,10 +163,3 @@ class _Service:
         for name, where in outputs.items():
             say(f"  {name:<10} {where}")
         say("Research software, not a certified medical device. Ctrl-C stops it.")
-
-
-def _task_failed(bed: RunningBed, _loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """For a task or a callback that nothing waits for. A peer that goes away is no failure of ours."""
-    error = context.get("exception")
-    if error and not isinstance(error, OSError | MqttError):
-        bed.report_failure("a background task", error)

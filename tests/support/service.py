@@ -43,6 +43,7 @@ class Service:
     def __enter__(self) -> Self:
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "output")
+        self._env.setdefault("XDG_STATE_HOME", self._folder.name)  # never the user's own
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
                 self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self._env

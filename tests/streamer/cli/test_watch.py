@@ -39,6 +39,8 @@ def test_it_drops_repeats_survives_nonsense_and_does_not_trust_silence(broker):
                 beds.publish("fetalstream/old/rates", nonsense)
             beds.publish("fetalstream/old/alarms/A/tachycardia", alarm("cleared", 3, "\x1b[2Jdone"))
             watch.wait_for_output(r"cleared \(high\) A tachycardia:  \[2Jdone")
+            beds.publish("fetalstream/old/status", {"state": "online", "admission": "standby"})
+            watch.wait_for_output("old  is in standby")
             for name in "old", "never":
                 watch.wait_for_output(rf"{name}  ALARM raised \(high\) system bed_stale")
             broker.kill()

@@ -143,3 +143,12 @@ def test_subscribers_hear_of_a_write_that_the_system_refuses_and_still_get_rates
         subscriber.wait(bed.topic("rates"), lambda m: m["time_s"] > alarm["time_s"] and m["bpm"]["A"])
         assert bed.stop() == 0
     assert opened(min(tmp_path.iterdir())).info.length > 0
+
+
+def test_what_cannot_be_encoded_is_a_fault_and_the_rest_is_recorded(tmp_path):
+    recorder = new_recorder(tmp_path)
+    recorder.events([Note(time_s=0.0, text=object()), Note(time_s=0.0, text="kept")])
+    recorder.samples(Block(np.zeros((10, 2)), 0))
+    assert "TypeError" in recorder.poll().message
+    recorder.close()
+    assert [note.text for note in opened(recorder.path).events()] == ["kept"]
