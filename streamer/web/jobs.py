@@ -11,9 +11,7 @@ from pathlib import Path
 import streamer
 
 TIMEOUT_S = 30 * 60  # a report analyses the whole recording again
-NICENESS = 10
-POLL_S = 0.1
-STOP_S = 1.0
+NICENESS = 10  # the monitor comes first
 
 
 class JobError(Exception):
@@ -22,7 +20,7 @@ class JobError(Exception):
 
 async def recorded_paper(path: Path) -> bytes:
     """The JSON that `streamer.web.recorded` writes. Raises JobError."""
-    return await _run("streamer.web.recorded", str(path.absolute()))
+    return await _run("streamer.web.recorded", path)
 
 
 async def report(path: Path, paper: str) -> bytes:
@@ -30,47 +28,43 @@ async def report(path: Path, paper: str) -> bytes:
     try:
         with tempfile.TemporaryDirectory(prefix="fetalstream-") as folder:
             pdf = Path(folder, "report.pdf")
-            await _run("streamer", "report", str(path.absolute()), "--paper", paper, "--out", str(pdf))
+            await _run("streamer", "report", path, "--paper", paper, "--out", pdf)
             return await asyncio.to_thread(pdf.read_bytes)
     except OSError as error:
         raise JobError(f"the report cannot be written: {error.strerror}") from error
 
 
-async def _run(module: str, *arguments: str) -> bytes:
-    """Not asyncio's subprocesses: on Windows the selector loop, which MQTT needs, has none."""
+async def _run(module: str, *arguments: str | Path) -> bytes:
+    """The child's output. It does not outlive a cancellation or the timeout.
+
+    Not asyncio's subprocesses: on Windows the selector loop, which MQTT needs, has none.
+    """
     try:
-        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-            child = await asyncio.to_thread(
-                subprocess.Popen,
-                [sys.executable, "-m", module, *arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=errors,
-                cwd=Path(streamer.__file__).parents[1],  # `-m` looks here first, so the same code runs
-            )
-            if await _wait(child) != 0:
-                errors.seek(0)
-                lines = errors.read().decode(errors="replace").strip().splitlines()
-                raise JobError(lines[-1] if lines else "it was stopped")
-            output.seek(0)
-            return await asyncio.to_thread(output.read)
-    except TimeoutError:
-        raise JobError(f"it took longer than {TIMEOUT_S // 60} minutes") from None
+        child = _start(module, arguments)
     except OSError as error:
         raise JobError(f"it cannot be started: {error.strerror}") from error
-
-
-async def _wait(child: "subprocess.Popen[bytes] | subprocess.Popen[str]") -> int:
-    """The child's exit status. It does not outlive a cancellation or the timeout."""
     try:
-        if sys.platform != "win32":
-            with contextlib.suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, child.pid, NICENESS)
-        async with asyncio.timeout(TIMEOUT_S):
-            while (status := child.poll()) is None:
-                await asyncio.sleep(POLL_S)
-        return status
+        output, errors = await asyncio.to_thread(child.communicate, timeout=TIMEOUT_S)
+    except subprocess.TimeoutExpired:
+        raise JobError(f"it took longer than {TIMEOUT_S // 60} minutes") from None
     finally:
         child.kill()
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            child.wait(STOP_S)
+    if child.returncode != 0:
+        lines = errors.decode(errors="replace").strip().splitlines()
+        raise JobError(lines[-1] if lines else "it was stopped")
+    return output
+
+
+def _start(module: str, arguments: tuple[str | Path, ...]) -> subprocess.Popen[bytes]:
+    absolute = [each.absolute() if isinstance(each, Path) else each for each in arguments]
+    child = subprocess.Popen(
+        [sys.executable, "-m", module, *absolute],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        cwd=Path(streamer.__file__).parents[1],  # `-m` looks here first, so the same code runs
+    )
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, child.pid, NICENESS)
+    return child
