@@ -8,8 +8,8 @@ RUN python -m venv /opt/fetalstream && /opt/fetalstream/bin/pip install --no-cac
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/fetalstream /opt/fetalstream
-RUN useradd --uid 10001 --no-create-home fetalstream && install -d -o fetalstream -m 700 /recordings
-ENV PATH=/opt/fetalstream/bin:$PATH MPLCONFIGDIR=/tmp
+RUN useradd --uid 10001 --no-create-home fetalstream && install -d -o fetalstream -m 700 /recordings /state
+ENV PATH=/opt/fetalstream/bin:$PATH MPLCONFIGDIR=/tmp XDG_STATE_HOME=/state
 USER 10001
 WORKDIR /recordings
 ENTRYPOINT ["fetalstream"]

@@ -31,25 +31,37 @@ x-fetalstream: &fetalstream
 services:
   bed1:
     <<: *fetalstream
-    hostname: bed1  # the name that Prometheus calls it by, which the server must know as its own
-    command: run sim:demo --fetuses 2 --bed bed1 --mqtt-user bed1 --config /etc/fetalstream.toml
+    hostname: bed1  # Prometheus asks for this host, and the bed's server refuses names that are not its own
+    command: >-
+      run sim:demo --fetuses 2 --bed bed1 --mqtt-user bed1 --config /etc/fetalstream.toml
+      --http-public-url http://127.0.0.1:8081/
     ports: ["127.0.0.1:8081:8080"]
     secrets: [ca.pem, http.token, {source: bed1.password, target: mqtt.password}]
-    volumes: ["./container.toml:/etc/fetalstream.toml:ro", "bed1:/recordings"]
+    volumes: ["./container.toml:/etc/fetalstream.toml:ro", "bed1:/recordings", "bed1-state:/state"]
 
   bed2:
     <<: *fetalstream
     hostname: bed2
-    command: run sim:decelerations --bed bed2 --mqtt-user bed2 --config /etc/fetalstream.toml
+    command: >-
+      run sim:decelerations --bed bed2 --mqtt-user bed2 --config /etc/fetalstream.toml
+      --http-public-url http://127.0.0.1:8082/
     ports: ["127.0.0.1:8082:8080"]
     secrets: [ca.pem, http.token, {source: bed2.password, target: mqtt.password}]
-    volumes: ["./container.toml:/etc/fetalstream.toml:ro", "bed2:/recordings"]
+    volumes: ["./container.toml:/etc/fetalstream.toml:ro", "bed2:/recordings", "bed2-state:/state"]
 
   station:
     <<: *fetalstream
     command: station --mqtt-user station --config /etc/fetalstream.toml
     ports: ["127.0.0.1:8090:8080"]
     secrets: [ca.pem, http.token, {source: station.password, target: mqtt.password}]
+    volumes: ["./container.toml:/etc/fetalstream.toml:ro"]
+
+  notifier:
+    <<: *fetalstream
+    profiles: [notify]  # it needs a URL in secrets/notify.urls
+    command: notify --mqtt-user notifier --to-file /run/secrets/notify.urls --config /etc/fetalstream.toml
+    healthcheck: {disable: true}  # it serves no HTTP
+    secrets: [ca.pem, notify.urls, {source: notifier.password, target: mqtt.password}]
     volumes: ["./container.toml:/etc/fetalstream.toml:ro"]
 
   mosquitto:
@@ -95,6 +107,8 @@ secrets:
   bed1.password: {file: secrets/bed1.password}
   bed2.password: {file: secrets/bed2.password}
   station.password: {file: secrets/station.password}
+  notifier.password: {file: secrets/notifier.password}
+  notify.urls: {file: secrets/notify.urls}
   passwords: {file: secrets/passwords}
   ca.pem: {file: secrets/ca.pem}
   broker.pem: {file: secrets/broker.pem}
@@ -102,4 +116,4 @@ secrets:
   http.token: {file: secrets/http.token}
   grafana.secret: {file: secrets/grafana.secret}
 
-volumes: {bed1: {}, bed2: {}, mosquitto: {}, prometheus: {}, grafana: {}}
+volumes: {bed1: {}, bed1-state: {}, bed2: {}, bed2-state: {}, mosquitto: {}, prometheus: {}, grafana: {}}

@@ -11,12 +11,14 @@ import subprocess
 import sys
 from pathlib import Path
 
-STAFF = ("station", "viewer")  # as named in mosquitto/acl
+SERVICE_ACCOUNTS = ("station", "viewer", "notifier", "control")  # as named in mosquitto/acl
 BED_NAME = r"[A-Za-z0-9][A-Za-z0-9_-]{0,18}"  # with a prefix, it is also the name of the unit's user
 HOST_NAME = r"[A-Za-z0-9][A-Za-z0-9.:-]*"
-OWN_HOSTS = ("mosquitto", "localhost", "127.0.0.1")  # the first is the broker's name in compose.yaml
-AUTHORITY_DAYS, CERTIFICATE_DAYS = 3650, 825
-HASH_ROUNDS = 101  # Mosquitto's own; the passwords are random, and too long to guess
+LOCAL_HOSTS = ("mosquitto", "localhost", "127.0.0.1")  # the first is the broker's name in compose.yaml
+AUTHORITY_DAYS = 3650
+CERTIFICATE_DAYS = 825
+HASH_ROUNDS = 101  # as in mosquitto_passwd; enough, since the passwords are long and random
+URLS_TEMPLATE = "# Where the notifier sends alarms: one Apprise URL on each line.\n"
 
 
 def main() -> None:
@@ -26,40 +28,48 @@ def main() -> None:
     parser.add_argument("--host", action="append", default=[], help="a name or address of the broker")
     args = parser.parse_args()
     for bed in args.beds:
-        if bed in STAFF or not re.fullmatch(BED_NAME, bed):
-            parser.error(f"a bed is 1 to 19 letters, digits, - or _, and not {' or '.join(STAFF)}: {bed!r}")
+        if bed in SERVICE_ACCOUNTS or not re.fullmatch(BED_NAME, bed):
+            reserved = ", ".join(SERVICE_ACCOUNTS)
+            parser.error(f"a bed is 1 to 19 letters, digits, - or _, and none of {reserved}: {bed!r}")
     for host in args.host:
         if not re.fullmatch(HOST_NAME, host):
             parser.error(f"{host!r} is not a host name or an address")
     try:
-        make(args.folder, args.beds, args.host)
+        make_secrets(args.folder, args.beds, args.host)
     except subprocess.CalledProcessError as error:
         sys.exit(f"openssl failed: {error.stderr.strip()}")
     except OSError as error:
         sys.exit(f"{error.filename}: {error.strerror}")
 
 
-def make(folder: Path, beds: list[str], hosts: list[str]) -> None:
+def make_secrets(folder: Path, beds: list[str], hosts: list[str]) -> None:
     # The folder keeps other users out. Its files are readable, as each container has a user of its own.
     folder.mkdir(parents=True, exist_ok=True)
     folder.chmod(0o700)
-    made = [f"{account}.password" for account in (*STAFF, *beds)] + ["http.token", "grafana.secret"]
-    for path in (folder / name for name in made):
+    tokens = [f"{account}.password" for account in (*SERVICE_ACCOUNTS, *beds)] + [
+        "http.token",
+        "grafana.secret",
+    ]
+    for path in (folder / name for name in tokens):
         if not path.exists():
             path.write_text(secrets.token_urlsafe(24) + "\n")
+    if not (folder / "notify.urls").exists():
+        (folder / "notify.urls").write_text(URLS_TEMPLATE)
     (folder / "passwords").write_text("".join(map(_password_line, sorted(folder.glob("*.password")))))
     if not (folder / "ca.pem").exists():
-        _certify(folder, "ca", AUTHORITY_DAYS, ["basicConstraints=critical,CA:true", "keyUsage=keyCertSign"])
+        _make_certificate(
+            folder, "ca", AUTHORITY_DAYS, ["basicConstraints=critical,CA:true", "keyUsage=keyCertSign"]
+        )
     if hosts or not (folder / "broker.pem").exists():
-        names = ",".join(map(_alternative_name, [*hosts, *OWN_HOSTS]))
+        names = ",".join(map(_alternative_name, [*hosts, *LOCAL_HOSTS]))
         extensions = ["basicConstraints=CA:false", "extendedKeyUsage=serverAuth", f"subjectAltName={names}"]
-        _certify(folder, "broker", CERTIFICATE_DAYS, extensions, "-CA", "ca.pem", "-CAkey", "ca.key")
-    for name in *made, "passwords", "ca.pem", "broker.pem", "broker.key":
+        _make_certificate(folder, "broker", CERTIFICATE_DAYS, extensions, "-CA", "ca.pem", "-CAkey", "ca.key")
+    for name in *tokens, "notify.urls", "passwords", "ca.pem", "broker.pem", "broker.key":
         (folder / name).chmod(0o644)
 
 
 def _password_line(path: Path) -> str:
-    """As mosquitto_passwd writes it, which a host that runs only containers does not have."""
+    """In the format of mosquitto_passwd, a program that a host with only containers lacks."""
     salt = secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", path.read_bytes().rstrip(b"\r\n"), salt, HASH_ROUNDS)
     encoded = "$".join(base64.b64encode(part).decode() for part in (salt, digest))
@@ -73,7 +83,7 @@ def _alternative_name(host: str) -> str:
         return f"DNS:{host}"
 
 
-def _certify(folder: Path, name: str, days: int, extensions: list[str], *signer: str) -> None:
+def _make_certificate(folder: Path, name: str, days: int, extensions: list[str], *signer: str) -> None:
     command = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-noenc"]
     command += ["-subj", f"/CN=fetalstream {name}", "-days", str(days), *signer]
     command += ["-keyout", f"{name}.key", "-out", f"{name}.pem"]

@@ -1,7 +1,11 @@
-# For whoever keeps the system running. The alarms for the ward are those on MQTT and at the station.
+# For whoever keeps the system running. The ward gets its alarms from the station and the notifier.
 groups:
   - name: fetalstream
     rules:
+      # 0 in standby. A bed that is down keeps its last value, and one with none counts as having a patient.
+      - record: bed:monitoring:last
+        expr: max by (bed) (fetalstream_monitoring) or bed:monitoring:last
+
       - alert: NoBeds
         expr: absent(up{job="fetalstream"})
         for: 1m
@@ -9,7 +13,7 @@ groups:
         annotations: {summary: Prometheus knows of no bed}
 
       - alert: BedDown
-        expr: up{job="fetalstream"} == 0
+        expr: up{job="fetalstream"} == 0 unless on (bed) bed:monitoring:last == 0
         for: 15s
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.bed }} does not answer"}
@@ -20,16 +24,25 @@ groups:
         annotations: {summary: "{{ $labels.bed }} keeps restarting"}
 
       - alert: BedNotMonitoring
-        expr: fetalstream_healthy == 0
+        expr: fetalstream_healthy == 0 unless on (bed) bed:monitoring:last == 0
         for: 15s
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.bed }} has a stalled device or a processing fault"}
 
       - alert: BrokerUnreachable
-        expr: fetalstream_mqtt_connected == 0
+        expr: fetalstream_mqtt_connected == 0 unless on (bed) bed:monitoring:last == 0
         for: 15s
         labels: {severity: critical}
         annotations: {summary: "The alarms of {{ $labels.bed }} cannot reach the broker"}
+
+      # Its device may well be switched off, so that is no alert.
+      - alert: EmptyBedUnreachable
+        expr: >-
+          max by (bed) (up{job="fetalstream"} == 0 or fetalstream_mqtt_connected == 0)
+          and bed:monitoring:last == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.bed }} is in standby, and down or without a broker"}
 
       - alert: AlarmChangesLost
         expr: increase(fetalstream_mqtt_dropped_states_total[10m]) > 0

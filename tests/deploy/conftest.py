@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from tests.deploy.ward import DEPLOY, Ward
+from tests.streamer.notify.receiver import Receiver
 from tests.support import installed
 
 
@@ -20,3 +21,10 @@ def ward(tmp_path, make_secrets):
     ward = Ward(tmp_path)
     with ward.broker:
         yield ward
+
+
+@pytest.fixture
+def phone(ward):
+    with Receiver() as receiver, (ward.secrets / "notify.urls").open("a") as urls:
+        print(receiver.url, file=urls, flush=True)
+        yield receiver

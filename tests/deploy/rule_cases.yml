@@ -37,6 +37,37 @@ tests:
           - exp_labels: {severity: critical, bed: bed1}
             exp_annotations: {summary: The alarms of bed1 cannot reach the broker}
 
+  - name: the same outages at an empty bed are one warning, also long after it was last scraped
+    interval: 5s
+    input_series:
+      - {series: 'fetalstream_monitoring{bed="bed1"}', values: 0 0 stale}
+      - {series: 'up{job="fetalstream", bed="bed1"}', values: 1 1 0x130}
+      - {series: 'fetalstream_monitoring{bed="bed2"}', values: 1 0x130}
+      - {series: 'fetalstream_healthy{bed="bed2"}', values: 1 0x130}
+      - {series: 'fetalstream_mqtt_connected{bed="bed2"}', values: 1x100 0x30}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: BedDown}
+      - {eval_time: 10m, alertname: BedNotMonitoring}
+      - {eval_time: 10m, alertname: BrokerUnreachable}
+      - eval_time: 10m
+        alertname: EmptyBedUnreachable
+        exp_alerts:
+          - exp_labels: {severity: warning, bed: bed1}
+            exp_annotations: {summary: "bed1 is in standby, and down or without a broker"}
+
+  - name: a bed that was empty, and dies with a patient
+    interval: 5s
+    input_series:
+      - {series: 'fetalstream_monitoring{bed="bed1"}', values: 0 0 1 stale}
+      - {series: 'up{job="fetalstream", bed="bed1"}', values: 1 1 1 0x130}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: EmptyBedUnreachable}
+      - eval_time: 10m
+        alertname: BedDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: fetalstream, bed: bed1}
+            exp_annotations: {summary: bed1 does not answer}
+
   - name: losses alert, and old ones do not
     interval: 1m
     input_series:

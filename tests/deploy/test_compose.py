@@ -11,6 +11,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 import yaml
 
 from tests.deploy.ward import DEPLOY, moved
+from tests.streamer.notify.receiver import NO_PROXY
 from tests.support import Service, free_port, installed, wait_for
 from tests.support.probes import raised
 
@@ -52,7 +53,7 @@ def container(ward, service, *extra):
     }
     (config := folder / "config.toml").write_text(moved((DEPLOY / "container.toml").read_text(), places))
     command = moved(SERVICES[service]["command"], {"/etc/fetalstream.toml": config})
-    return Service(*command.split(), *extra, as_given=True)
+    return Service(*command.split(), *extra, env=NO_PROXY, as_given=True)
 
 
 @contextlib.contextmanager
@@ -84,13 +85,16 @@ def test_the_stack_mounts_what_exists_and_publishes_only_on_loopback(ward):
         for source in secrets_of(name).values():
             assert (ward.folder / COMPOSE["secrets"][source]["file"]).is_file()
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+    state = re.search(r"XDG_STATE_HOME=(\S+)", (DEPLOY / "Dockerfile").read_text())[1]
+    assert all(f"{bed}-state:{state}" in SERVICES[bed]["volumes"] for bed in ("bed1", "bed2"))
     needed = re.findall(r"/etc/mosquitto/\S+", (DEPLOY / "mosquitto/fetalstream.conf").read_text())
     given = [*secrets_of("mosquitto"), *(volume.split(":")[1] for volume in SERVICES["mosquitto"]["volumes"])]
     assert set(needed) <= set(given)
 
 
-def test_an_alarm_is_acknowledged_at_the_station_but_not_by_a_viewer(ward):
+def test_an_alarm_reaches_a_phone_and_is_acknowledged_at_the_station_but_not_by_a_viewer(ward, phone):
     with (
+        container(ward, "notifier"),
         ward.client("viewer") as viewer,
         container(ward, "station") as station,
         container(ward, "bed1", "--speed", 15) as bed,
@@ -103,6 +107,7 @@ def test_an_alarm_is_acknowledged_at_the_station_but_not_by_a_viewer(ward):
         body = json.dumps({"bed": "bed1", "id": alarm["id"]}).encode()
         wait_for(lambda: answered(Request(f"{station.url}/api/ack", body, headers)), "the station to know it")
         viewer.wait("fetalstream/bed1/alarms/#", lambda change: change["state"] == "acknowledged")
+        phone.wait("acknowledged: tachycardia, fetus A")
         assert bed.stop() == 0
         viewer.wait("fetalstream/bed1/status", lambda status: status["state"] == "offline")
     changes = viewer.payloads("fetalstream/bed1/alarms/#")
@@ -128,4 +133,6 @@ def test_prometheus_scrapes_a_bed_and_has_all_that_the_rules_and_the_dashboard_a
 def test_each_alert_rule_fires_when_it_should():
     cases = DEPLOY.parent / "tests/deploy/rule_cases.yml"
     subprocess.run([installed("promtool"), "test", "rules", cases], check=True)
-    assert {rule["alert"] for rule in RULES} == set(re.findall(r"alertname: (\w+)", cases.read_text()))
+    assert {rule["alert"] for rule in RULES if "alert" in rule} == set(
+        re.findall(r"alertname: (\w+)", cases.read_text())
+    )
