@@ -27,11 +27,10 @@ SPREAD_HOPS = 120  # feeds start at different places, so that their alarms do no
 
 class Feed:
     def __init__(self, number: int, stream: Outbox) -> None:
-        self.name, self.changes = f"feed{number:03d}", 0
-        self.ahead = 7 * number % SPREAD_HOPS
-        self.states = (
-            Outbox()
-        )  # its own, as at a bed: in one that is shared, alarms would wait for each other
+        self.name = f"feed{number:03d}"
+        self.changes = 0
+        self.offset_hops = 7 * number % SPREAD_HOPS
+        self.states = Outbox()  # one each, as at a bed: in a shared one, alarms would wait for each other
         self._stream = stream
         self._standing: dict[str, str] = {}
 
@@ -49,7 +48,7 @@ class Feed:
         self._stream.put_streamed(topic(self.name, payload["type"]), body, RATES_LIFETIME_S)
 
 
-async def carry(stream: Outbox, feeds: list[Feed], client: aiomqtt.Client) -> None:
+async def publish(stream: Outbox, feeds: list[Feed], client: aiomqtt.Client) -> None:
     async with asyncio.TaskGroup() as group:
         states = [feed.states.send_states(client) for feed in feeds]
         for job in *states, stream.send_streamed(client), until_lost(client):
@@ -63,11 +62,11 @@ async def play(messages: list[Payload], feeds: list[Feed], seconds: float) -> No
     started_s, last_hop = time.monotonic(), round(seconds / HOP_S)
     for hop in count():
         for feed in feeds:
-            now = rates[min(hop, last_hop) + feed.ahead]
+            now = rates[min(hop, last_hop) + feed.offset_hops]
             feed.send(now)
             while feed.changes < len(alarms) and alarms[feed.changes]["time_s"] <= now["time_s"]:
                 feed.send_alarm(alarms[feed.changes])
-            if (hop + feed.ahead) % round(STATUS_INTERVAL_S / HOP_S) == 0:
+            if (hop + feed.offset_hops) % round(STATUS_INTERVAL_S / HOP_S) == 0:
                 feed.send(status)
         if hop == last_hop:
             print("made", json.dumps({feed.name: feed.changes for feed in feeds}), flush=True)
@@ -79,7 +78,7 @@ async def run(messages: list[Payload], url: str, how_many: int, seconds: float) 
     for first in range(0, how_many, FEEDS_PER_CONNECTION):
         stream = Outbox()
         own = [Feed(number, stream) for number in range(how_many)[first : first + FEEDS_PER_CONNECTION]]
-        links.append(Broker(MqttSettings(url=url)).stay_connected(partial(carry, stream, own)))
+        links.append(Broker(MqttSettings(url=url)).stay_connected(partial(publish, stream, own)))
         feeds += own
     await asyncio.gather(play(messages, feeds, seconds), *links)
 

@@ -41,7 +41,7 @@ SHOWN_ALARMS = """[...document.querySelectorAll("[data-bed] [data-alarm]")]
 class Ward:
     folder: Path
     broker: Mosquitto
-    pager: Subscriber  # with a session that the broker keeps
+    subscriber: Subscriber  # with a session that the broker keeps
     station: Service
     page: Page
 
@@ -51,17 +51,17 @@ def empty_ward() -> Iterator[Ward]:
     with (
         tempfile.TemporaryDirectory() as folder,
         lasting_broker(Path(folder)) as broker,
-        Subscriber(broker.port, ALARMS, session="pager") as pager,
+        Subscriber(broker.port, ALARMS, session="subscriber") as subscriber,
         Service("station", "--http", "127.0.0.1:0", broker=broker) as station,
         sync_playwright() as playwright,
     ):
         browser = playwright.chromium.launch(executable_path=installed("chromium"), args=CHROMIUM_FLAGS)
         page = browser.new_page(viewport={"width": 1920, "height": 1080})
         page.goto(station.url)
-        yield Ward(Path(folder), broker, pager, station, page)
+        yield Ward(Path(folder), broker, subscriber, station, page)
 
 
-class Usage:
+class ResourceUsage:
     """The processor time of some processes from now on."""
 
     def __init__(self, services: Sequence[Service]) -> None:
@@ -77,8 +77,8 @@ class Usage:
         return sum(sum(process.cpu_times()[:2]) for process in self._processes)
 
 
-def endure(ward: Ward, beds: int, seconds: float) -> Iterator[Row]:
-    """Look at the station twice a second, with the outages evenly spread."""
+def watch_through_outages(ward: Ward, beds: int, seconds: float) -> Iterator[Row]:
+    """Poll the station's page twice a second, with the outages evenly spread."""
     live: list[bool] = []
     dead: list[int] = []
     recoveries_s = []
@@ -89,7 +89,7 @@ def endure(ward: Ward, beds: int, seconds: float) -> Iterator[Row]:
 
     wait_for(all_live, "every bed at the station")
     dead.clear()
-    station, started_s = Usage([ward.station]), time.monotonic()
+    station, started_s = ResourceUsage([ward.station]), time.monotonic()
     for stretch in range(OUTAGES + 1):
         if stretch:
             ward.broker.kill()
@@ -101,30 +101,28 @@ def endure(ward: Ward, beds: int, seconds: float) -> Iterator[Row]:
         while time.monotonic() - started_s < seconds * (stretch + 1) / (OUTAGES + 1):
             live.append(all_live())
             time.sleep(0.5)
-    yield "Looks that found every bed live", f"{sum(live)} of {len(live)}", all(live)
+    yield "Polls that found every bed live", f"{sum(live)} of {len(live)}", all(live)
     yield "Most beds wrongly shown as dead", max(dead), not max(dead)
     figure = " and ".join(f"{each:.1f}" for each in recoveries_s)
     yield "From the broker's return to all live", f"{figure} s", max(recoveries_s) < RECOVERY_S
     yield "The station", str(station), None
 
 
-def standing(pager: Subscriber) -> list[str]:
+def standing_alarms(subscriber: Subscriber) -> list[str]:
     latest = {
         (a["bed"], a["heart"], a["kind"]): a
-        for a in sorted(pager.payloads(ALARMS), key=lambda a: a["serial"])
+        for a in sorted(subscriber.payloads(ALARMS), key=lambda a: a["serial"])
     }
     return sorted(f"{a['bed']} {a['kind']}" for a in latest.values() if a["state"] != "cleared")
 
 
-def settle(ward: Ward, made: Callable[[], Mapping[str, int]]) -> Iterator[Row]:
+def final_account(ward: Ward, made: Callable[[], Mapping[str, int]]) -> Iterator[Row]:
     """Alarms may still be changing, so wait for a moment at which none is on its way."""
 
     def rows() -> list[Row]:
-        changes, due, shown = (
-            account(made(), ward.pager),
-            standing(ward.pager),
-            ward.page.evaluate(SHOWN_ALARMS),
-        )
+        changes = account(made(), ward.subscriber)
+        due = standing_alarms(ward.subscriber)
+        shown = ward.page.evaluate(SHOWN_ALARMS)
         return [
             ("Alarm changes", changes, changes.is_whole),
             ("Standing alarms on the station's page", f"{len(shown)} of {len(due)}", shown == due),
@@ -137,33 +135,36 @@ def settle(ward: Ward, made: Callable[[], Mapping[str, int]]) -> Iterator[Row]:
     yield from found
 
 
-def real_beds(how_many: int, seconds: float) -> Iterator[Row]:
+def real_beds(count: int, seconds: float) -> Iterator[Row]:
     with empty_ward() as ward, contextlib.ExitStack() as stack:
         beds = []
-        for number in range(how_many):
+        for number in range(count):
             scenario, fetuses = SOURCES[number % len(SOURCES)]
             options = [f"sim:{scenario}?seed={number}", "--fetuses", fetuses, "--record", ward.folder]
             beds.append(
                 stack.enter_context(Service("run", *options, broker=ward.broker, bed=f"bed{number + 1}"))
             )
-        viewer, usage = stack.enter_context(Subscriber(ward.broker.port, "fetalstream/+/rates")), Usage(beds)
+        viewer, usage = (
+            stack.enter_context(Subscriber(ward.broker.port, "fetalstream/+/rates")),
+            ResourceUsage(beds),
+        )
         psutil.cpu_percent()
-        yield from endure(ward, how_many, seconds)
+        yield from watch_through_outages(ward, count, seconds)
         yield "Each bed, simulator included", str(usage), None
         yield "The whole machine", f"{psutil.cpu_percent():.0f}% of {psutil.cpu_count()} cores", None
-        yield from settle(ward, lambda: {bed.bed: changes_made(bed) for bed in beds})
+        yield from final_account(ward, lambda: {bed.bed: changes_made(bed) for bed in beds})
         offset_s = time.time() - time.monotonic()
         ages_ms = [
             1000 * (message.received + offset_s - message.payload["time"]) for message in viewer.messages
         ]
         median, high = np.percentile(ages_ms, [50, 90])
         yield "Age of rates at a subscriber", f"median {median:.0f}, 90th percentile {high:.0f} ms", None
-        faults = len(ward.pager.payloads("fetalstream/+/alarms/system/processing_fault"))
+        faults = len(ward.subscriber.payloads("fetalstream/+/alarms/system/processing_fault"))
         missing = sum(metric(bed, "samples_missing_total") or 0 for bed in beds)
         yield "Processing faults, samples missing", f"{faults}, {missing:g}", not (faults or missing)
 
 
-def captured(folder: Path, seconds: float) -> Path:
+def record_messages(folder: Path, seconds: float) -> Path:
     """What a bed publishes while its leads come off and return."""
     options = ["sim:lead_off", "--speed", 20, "--duration", seconds, "--no-lsl"]
     with (
@@ -176,15 +177,13 @@ def captured(folder: Path, seconds: float) -> Path:
     return path
 
 
-def replayed_feeds(how_many: int, seconds: float) -> Iterator[Row]:
+def replayed_feeds(count: int, seconds: float) -> Iterator[Row]:
     with empty_ward() as ward:
-        messages = captured(ward.folder, seconds + 2 * SPREAD_HOPS * HOP_S)
-        with Service(
-            messages, ward.broker.url, how_many, seconds, program=["-m", "benchmarks._feeds"]
-        ) as feeds:
-            yield from endure(ward, how_many, seconds)
+        messages = record_messages(ward.folder, seconds + 2 * SPREAD_HOPS * HOP_S)
+        with Service(messages, ward.broker.url, count, seconds, program=["-m", "benchmarks._feeds"]) as feeds:
+            yield from watch_through_outages(ward, count, seconds)
             made = json.loads(feeds.wait_for_output(r"made (.+)\n")[1])
-            yield from settle(ward, lambda: made)
+            yield from final_account(ward, lambda: made)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
