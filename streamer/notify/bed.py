@@ -8,11 +8,10 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import get_args
 
 from processors.events import FETUSES, MOTHER, Priority
 from streamer.mqtt.client import STALE_S
-from streamer.notify.notices import Notice, Rates, State, compose, list_rates, name_alarm
+from streamer.notify.notices import RANK, Notice, Rates, State, compose, list_rates, name_alarm
 from streamer.payloads import Payload
 
 RATES_STALE_S = 3.0
@@ -54,7 +53,7 @@ class _Change:
         if payload.get("state") not in ("raised", "acknowledged", "cleared") or not _text(payload.get("id")):
             raise ValueError("an alarm has an id, and is raised, acknowledged or cleared")
         # An alarm that cannot be ranked is still an alarm.
-        priority = payload["priority"] if payload.get("priority") in get_args(Priority) else "high"
+        priority: Priority = next((known for known in RANK if known == payload.get("priority")), "high")
         since_s, message = _number(payload.get("since_s")), _text(payload.get("message"))
         return cls(_text(payload["id"]), payload["state"], priority, since_s, message)
 
