@@ -53,6 +53,7 @@ def container(ward, service, *extra):
     }
     (config := folder / "config.toml").write_text(moved((DEPLOY / "container.toml").read_text(), places))
     command = moved(SERVICES[service]["command"], {"/etc/fetalstream.toml": config})
+    command = command.replace("/run/secrets", str(folder))
     return Service(*command.split(), *extra, env=NO_PROXY, as_given=True)
 
 
