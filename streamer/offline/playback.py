@@ -12,7 +12,7 @@ from drivers.channels import Selection
 from drivers.limits import settle_rate
 from processors import AntenatalTest, Event, Settings
 from processors.monitor import BaseMonitor
-from streamer.bed import Note
+from streamer.bed import Note, SourceKind
 from streamer.errors import InputError
 from streamer.monitors import new_monitor
 from streamer.offline.feed import Feed
@@ -57,6 +57,13 @@ class Playback:
     @property
     def duration_s(self) -> float:
         return max(self.position, self.info.length or 0) / self.info.fs
+
+    @property
+    def source_kind(self) -> SourceKind | None:
+        """What the samples first came from, where that is known."""
+        if self.recording:
+            return self.recording.header.source_kind
+        return "simulation" if self.name.lower().startswith("sim:") else None
 
     @property
     def paths(self) -> list[Path]:

@@ -1,9 +1,9 @@
-"""Notes, names, advisories and sensor changes in words, for the tables, the export and the report."""
+"""Notes, names, advisories, and changes of sensors and limits in words, for tables, export and report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from processors import Advisory, Event, Identity, Sensors
+from processors import Advisory, Event, Identity, Limits, Sensors
 from streamer.bed import Note
 
 LISTED_CHANNELS = 6  # more than this are counted, not named
@@ -11,7 +11,7 @@ LISTED_CHANNELS = 6  # more than this are counted, not named
 
 class Remark(NamedTuple):
     time_s: float
-    kind: Literal["note", "swap", "name", "advisory", "sensors"]
+    kind: Literal["note", "swap", "name", "advisory", "sensors", "limits"]
     text: str
 
 
@@ -22,6 +22,7 @@ class Remarks:
         self._channels = channels
         self._states: Sequence[str] = ["ok"] * len(channels)
         self._names: dict[str, str] = {}
+        self._limits: Mapping[str, Mapping[str, float]] = {}
 
     def about(self, event: Event) -> Iterator[Remark]:
         match event:
@@ -35,6 +36,20 @@ class Remarks:
                 yield from self._identity(event)
             case Sensors():
                 yield from self._sensors(event)
+            case Limits():
+                yield from self._changed_limits(event)
+
+    def _changed_limits(self, event: Limits) -> Iterator[Remark]:
+        for heart, limits in event.hearts.items():
+            before = self._limits.get(heart, limits)
+            changes = [
+                f"{key} from {before[key]:g} to {value:g}"
+                for key, value in limits.items()
+                if before.get(key, value) != value
+            ]
+            if changes:
+                yield Remark(event.time_s, "limits", f"{heart}: {', '.join(changes)}")
+        self._limits = event.hearts
 
     def _identity(self, event: Identity) -> Iterator[Remark]:
         if event.swapped:

@@ -87,6 +87,7 @@ def describe(playback: Playback, summary: Summary) -> dict[str, Any]:
             "channels": info.channels,
             "units": info.units,
             "notes": info.notes,
+            "source_kind": playback.source_kind,
             "hearts": playback.measured_hearts,
         },
         "settings": asdict(playback.settings),

@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from processors import AverageBeat
-from processors.dsp.units import scale_to_standard
 from streamer.offline.tables import INTERVALS
 from streamer.report.findings import Findings, elapsed
 from streamer.report.layout import Column, Element, Row, formatted, heading, paragraph, table
@@ -53,16 +52,10 @@ def _draw_all(findings: Findings, page: Page, top: float) -> None:
             left + AXIS_MM, top + 2, f"{findings.display_name(heart)}: {about}", color=PENS[heart].color
         )
         page.text(
-            left + AXIS_MM - 1, top + 2, _unit(findings) if beat else "", size=7, color=FAINT, align="right"
+            left + AXIS_MM - 1, top + 2, findings.unit if beat else "", size=7, color=FAINT, align="right"
         )
         if beat and np.isfinite(beat.waveform).any():
             _draw_beat(page, heart, beat, left + AXIS_MM, top + 5, width - AXIS_MM - 4)
-
-
-def _unit(findings: Findings) -> str:
-    info, settings = findings.playback.info, findings.playback.settings
-    _, magnetic = scale_to_standard(info.units, len(info.units), settings.sensor)
-    return "" if not any(info.units) else "pT" if magnetic else "µV"
 
 
 def _draw_beat(page: Page, heart: str, beat: AverageBeat, left: float, top: float, width: float) -> None:

@@ -1,7 +1,7 @@
 """The cardiotocogram, at the scale of the paper that its readers know."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -28,18 +28,28 @@ def sheets(findings: Findings, paper: Paper, room_mm: float) -> Iterator[Element
         yield Element(height_mm, partial(_draw, findings, paper, number * paper.sheet_s, height_mm))
 
 
+def draw_rates(sheet: Sheet, findings: Findings, hearts: Sequence[str]) -> None:
+    """The grid with these hearts' traces, and the time axis under it."""
+    _rate_grid(sheet)
+    _end_of_record(sheet, findings.duration_s)
+    for heart in hearts:
+        _trace(sheet, findings, heart)
+        if len(hearts) > 1:
+            _letters(sheet, findings, heart)
+    _time_axis(sheet, findings)
+
+
+def draw_divider(sheet: Sheet, time_s: float) -> None:
+    sheet.page.line([sheet.x(time_s)] * 2, [sheet.top, sheet.bottom], Pen(INK, 0.5, "dashed"))
+
+
 def _draw(findings: Findings, paper: Paper, start_s: int, height_mm: float, page: Page, top: float) -> None:
     sheet = Sheet(page, paper, start_s, top + ABOVE_MM)
     _legend(page, findings, top + 2)
-    _rate_grid(sheet)
-    _end_of_record(sheet, findings.duration_s)
-    for heart in findings.rates:
-        _trace(sheet, findings, heart)
-        _letters(sheet, findings, heart)
+    draw_rates(sheet, findings, list(findings.rates))
     _marks(sheet, findings)
-    _time_axis(sheet, findings)
     y = lanes.uterine(sheet, findings, sheet.bottom + 8)
-    y = lanes.episodes(sheet, findings, y)
+    y = lanes.episodes(sheet, findings, y, list(findings.beats))
     lanes.alarms(sheet, findings, y, top + height_mm)
 
 
@@ -87,7 +97,7 @@ def _trace(sheet: Sheet, findings: Findings, heart: str) -> None:
     drawn = np.where(lifted, np.nan, bpm.clip(paper.bottom_bpm, paper.top_bpm))
     page.line(sheet.x(times_s), sheet.y(drawn), pen)
     # A rate past the paper's edge must look neither like a lost signal nor like the rate at the edge.
-    row = max(list(findings.rates).index(heart), 1)
+    row = max(findings.playback.settings.hearts.index(heart), 1)
     for beyond, edge, inward, arrow in (above, sheet.top, 1, "^"), (below, sheet.bottom, -1, "v"):
         xs, rates = sheet.x(times_s[beyond]), bpm[beyond]
         places = 1.5 * np.unique(np.round(xs / 1.5))
@@ -137,7 +147,7 @@ def _marks(sheet: Sheet, findings: Findings) -> None:
         x = sheet.x(min(remark.time_s, sheet.end_s))
         sheet.page.dots([x], [sheet.top - 1], INK, "v", 4)
         if remark.kind == "swap":
-            sheet.page.line([x, x], [sheet.top, sheet.bottom], Pen(INK, 0.5, "dashed"))
+            draw_divider(sheet, min(remark.time_s, sheet.end_s))
         if (left := max(x - 0.8, free_from)) < x + 6:  # of a dense run, the log has the rest
             sheet.page.text(left, sheet.top - 3.4, str(number), size=7, bold=True)
             free_from = left + fonts.width_mm(str(number), 7) + 1.2

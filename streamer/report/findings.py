@@ -8,7 +8,19 @@ from datetime import timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from processors import AlarmChange, Episode, Event, Rates, UterineActivity
+from processors import (
+    AlarmChange,
+    AntenatalResult,
+    Beat,
+    Ctg,
+    Episode,
+    Event,
+    Limits,
+    Rates,
+    RhythmReading,
+    UterineActivity,
+)
+from processors.events import EpisodeKind
 from streamer.offline.playback import Playback
 from streamer.offline.progress import with_progress
 from streamer.offline.remarks import Remark, Remarks
@@ -40,6 +52,29 @@ class Series:
         return times_s[inside], values[inside].astype(np.float64)
 
 
+class Beats:
+    """One fetus's beats, held compactly: a day has 200,000."""
+
+    KINDS = ("normal", "premature", "ventricular", "interpolated")
+
+    def __init__(self) -> None:
+        self.times_s, self._rr_ms, self._kinds = array("d"), array("d"), array("B")
+
+    def add(self, beat: Beat) -> None:
+        self.times_s.append(beat.time_s)
+        self._rr_ms.append(math.nan if beat.rr_ms is None else beat.rr_ms)
+        self._kinds.append(self.KINDS.index(beat.origin if beat.origin == "interpolated" else beat.kind))
+
+    def between(
+        self, start_s: float, end_s: float
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.str_]]:
+        """Their times, the RR intervals in ms that they end, and their kinds."""
+        times_s = np.asarray(self.times_s)
+        inside = (times_s >= start_s) & (times_s <= end_s)
+        kinds = np.array(self.KINDS)[np.asarray(self._kinds)[inside]]
+        return times_s[inside], np.asarray(self._rr_ms)[inside], kinds
+
+
 @dataclass(slots=True)
 class Alarm:
     """One alarm, from its raising to its clearing."""
@@ -52,9 +87,17 @@ class Findings:
     def __init__(self, playback: Playback) -> None:
         self.playback = playback
         self.summary = Summary(playback.settings)
-        self.rates = {heart: Series(MAX_RATE_STEP_S) for heart in playback.settings.hearts}
+        self.rates = {heart: Series(MAX_RATE_STEP_S) for heart in playback.measured_hearts}
+        self.beats = {heart: Beats() for heart in playback.settings.hearts[1:]}
+        self.classifies_beats = False  # recordings of the first release give no beat a kind
+        self.unit = playback.unit.replace("u", "µ")
         self.uterine = Series(MAX_UTERINE_STEP_S)
+        self.has_toco = False
+        self.first_limits: Limits | None = None
+        self.last_readings: dict[str, Ctg] = {}
+        self.antenatal_tests: dict[tuple[float, str], AntenatalResult] = {}  # the latest, by start and heart
         self.episodes: list[Episode] = []
+        self._last_rhythms: dict[str, RhythmReading] = {}
         self.alarms: list[Alarm] = []
         self.changes: list[tuple[AlarmChange, str]] = []  # each with its word in the log
         self.remarks: list[Remark] = []
@@ -63,10 +106,15 @@ class Findings:
         for event in with_progress(playback.events_as_shown(), playback.info):
             self.summary.add(event)
             self._add(event)
+            self._keep_reading(event)
             # A lead that fails has its own alarm, and the array's many short repairs would fill pages.
             self.remarks += (remark for remark in remarks.about(event) if remark.kind != "sensors")
         self.remarks.sort(key=lambda remark: remark.time_s)
         self.duration_s = playback.duration_s
+        self._close_standing_patterns()
+
+    def episodes_of(self, heart: str, *kinds: str) -> list[Episode]:
+        return [episode for episode in self.episodes if episode.heart == heart and episode.kind in kinds]
 
     def display_name(self, heart: str, *, named: bool = False) -> str:
         """A heart, a pair or the system, as a reader would call it."""
@@ -87,10 +135,37 @@ class Findings:
                     series.add(event.time_s, event.bpm.get(heart))
             case UterineActivity():
                 self.uterine.add(event.time_s, event.level)
+                self.has_toco = event.source == "toco"
+            case Beat() if event.heart in self.beats:
+                self.beats[event.heart].add(event)
             case Episode():
                 self.episodes.append(event)
             case AlarmChange():
                 self.changes.append((event, self._add_alarm(event)))
+
+    def _keep_reading(self, event: Event) -> None:
+        match event:
+            case Ctg():
+                self.last_readings[event.heart] = event
+            case RhythmReading():
+                self.classifies_beats = True
+                self._last_rhythms[event.heart] = event
+            case AntenatalResult():
+                self.antenatal_tests[event.started_s, event.heart] = event
+            case Limits():
+                self.first_limits = self.first_limits or event
+
+    def _close_standing_patterns(self) -> None:
+        """An episode is reported once it is over, so a run that goes on, or was killed, lacks its last."""
+        for heart, rhythm in self._last_rhythms.items():
+            if rhythm.rhythm is not None and rhythm.rhythm != "regular":
+                self._close(heart, rhythm.rhythm, rhythm.since_s, rhythm.time_s)
+        for heart, reading in self.last_readings.items():
+            self._close(heart, "sinusoidal", reading.sinusoidal_since_s, reading.time_s)
+
+    def _close(self, heart: str, kind: EpisodeKind, since_s: float | None, end_s: float) -> None:
+        if since_s is not None and all(each.end_s <= since_s for each in self.episodes_of(heart, kind)):
+            self.episodes.append(Episode(time_s=end_s, heart=heart, kind=kind, start_s=since_s, end_s=end_s))
 
     def _add_alarm(self, change: AlarmChange) -> str:
         if is_new := (key := (change.heart, change.kind)) not in self._standing:

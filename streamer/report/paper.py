@@ -21,7 +21,7 @@ class Paper:
     top_bpm: int
     bpm_per_cm: int
     line_bpm: int  # between horizontal grid lines
-    cm_per_min: int
+    cm_per_min: float
     line_s: int  # between vertical grid lines
     label_s: int
     sheet_s: int

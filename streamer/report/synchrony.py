@@ -22,7 +22,12 @@ def section(findings: Findings) -> Iterator[Element]:
     pairs = list(findings.summary.synchrony.values())
     yield heading("Synchrony")
     if not any(sum(pair.histogram) for pair in pairs):
-        yield from paragraph("No two hearts were followed together for long enough.")
+        too_few = any(pair.too_few_normal_beats for pair in pairs)
+        yield from paragraph(
+            "There were too few normal beats."
+            if too_few
+            else "No two hearts were followed together for long enough."
+        )
         return
     columns = [
         Column("", 36),
@@ -53,7 +58,9 @@ def _row(findings: Findings, pair: Synchrony, pairs: int) -> Row:
         formatted(epochs.seconds),
         formatted(epochs.expected_seconds),
         "< 0.001" if epochs.p_value is not None and epochs.p_value < 0.001 else formatted(epochs.p_value, 3),
-        _reading(epochs.p_value, pairs),
+        "too few normal beats"
+        if pair.too_few_normal_beats and epochs.p_value is None
+        else _reading(epochs.p_value, pairs),
         formatted(pair.locking_index, 2),
         pair.locking_ratio or DASH,
     ]

@@ -2,19 +2,21 @@
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
 from processors import Minute
 from streamer.offline.summary import HeartFigures
 from streamer.report.findings import Findings, elapsed, words
+from streamer.report.lanes import PATTERNS
 from streamer.report.layout import DASH, Column, Element, Row, formatted, heading, paragraph, table
 from streamer.report.page import INK, PENS, PRIORITY_COLOURS, WIDTH_MM
 
+FEW = "few"  # in place of a figure that had too few normal beats
 _COUNTED = {
     "Accel.": ("acceleration",),
     "Decel.": ("deceleration", "prolonged_deceleration"),
-    "Ectopic": ("ectopic_beat",),
 }
 
 
@@ -22,9 +24,10 @@ def overview(findings: Findings) -> Iterator[Element]:
     playback = findings.playback
     info, settings = playback.info, playback.settings
     weeks = settings.gestational_weeks
+    channels = f"{len(info.channels)} channel{'s' * (len(info.channels) > 1)}"
     facts = [
         f"Length {elapsed(findings.duration_s)}",
-        f"{len(info.channels)} channel{'s' * (len(info.channels) > 1)} at {info.fs:g} Hz",
+        f"{'a CTG trace' if info.fhr else channels} at {info.fs:g} Hz",
         f"{settings.guideline.upper()} definitions",
         f"gestational age {'not given' if weeks is None else f'{weeks:g} weeks'}",
     ]
@@ -42,14 +45,35 @@ def overview(findings: Findings) -> Iterator[Element]:
         Column("", 55),
         Column("Median bpm", 22, True, "Whole record"),
         Column("No signal %", 22, True),
-        *(Column(title, 15, True) for title in _COUNTED),
+        *(Column(title, 15, True) for title in (*_COUNTED, "Ectopic")),
         Column("Until", 18, True, "Last reading, of up to ten minutes"),
         Column("Baseline bpm", 24, True),
         Column("Variability bpm", 44, True),
         Column("STV ms", 20, True),
     ]
-    hearts = findings.summary.hearts.items()
-    yield from table(None, columns, (_overview_row(findings, heart, figures) for heart, figures in hearts))
+    rows = (_overview_row(findings, heart, findings.summary.hearts[heart]) for heart in findings.rates)
+    yield from table(None, columns, rows)
+    for heart in findings.beats:
+        if remarks := list(_fetal_remarks(findings, heart)):
+            yield from paragraph(f"{findings.display_name(heart)}: {'; '.join(remarks)}.", INK)
+    if findings.first_limits:
+        limits = (
+            f"{findings.display_name(heart)} {own['bradycardia_bpm']:g}–{own['tachycardia_bpm']:g} bpm"
+            for heart, own in findings.first_limits.hearts.items()
+        )
+        yield from paragraph(f"Rate limits at the start: {', '.join(limits)}. Any change is in the log.")
+
+
+def _fetal_remarks(findings: Findings, heart: str) -> Iterator[str]:
+    for kind in PATTERNS:
+        if episodes := findings.episodes_of(heart, kind):
+            yield f"{words(kind)} for {elapsed(sum(each.end_s - each.start_s for each in episodes))}"
+    decelerations = findings.episodes_of(heart, *_COUNTED["Decel."])
+    if types := Counter(each.estimated_type for each in decelerations if each.estimated_type):
+        counts = ", ".join(f"{count} {name}" for name, count in sorted(types.items()))
+        yield f"decelerations by estimated type: {counts}"
+    if (reading := findings.last_readings.get(heart)) and reading.too_few_normal_beats:
+        yield "too few normal beats for a reading at the end"
 
 
 def _overview_row(findings: Findings, heart: str, figures: HeartFigures) -> Row:
@@ -59,10 +83,13 @@ def _overview_row(findings: Findings, heart: str, figures: HeartFigures) -> Row:
         formatted(figures.signal_loss_percent),
     ]
     # Where nothing was seen, a count of 0 would reassure.
-    for title, kinds in _COUNTED.items():
+    for kinds in _COUNTED.values():
         count = sum(figures.episodes[kind] for kind in kinds)
-        judged = figures.bpm.value if title == "Ectopic" else figures.ctg
-        cells.append(str(count) if count or judged else DASH)
+        cells.append(str(count) if count or figures.ctg else DASH)
+    ectopic = figures.beat_kinds["premature"] + figures.beat_kinds["ventricular"]
+    if not findings.classifies_beats:
+        ectopic = figures.episodes["ectopic_beat"]
+    cells.append(str(ectopic) if figures.beats.total() else DASH)
     if ctg := figures.ctg:
         variability = formatted(ctg.variability_bpm) + (
             f" ({words(ctg.variability)})" if ctg.variability else ""
@@ -123,7 +150,7 @@ def minutes(findings: Findings) -> Iterator[Element]:
         yield heading("Minute by minute")
         yield from paragraph("The record holds no whole minute.", INK)
         return
-    hearts = findings.playback.settings.hearts
+    hearts = findings.playback.measured_hearts
     columns = _time_columns(findings, "Until")
     unit = min((WIDTH_MM - sum(column.width_mm for column in columns)) / (len(hearts) * 53.5), 1.4)
     for heart in hearts:
@@ -135,12 +162,19 @@ def minutes(findings: Findings) -> Iterator[Element]:
         for end_s, own in sorted(by_end.items())
     )
     yield from table(title, columns, rows)
+    if any(minute.too_few_normal_beats for own in by_end.values() for minute in own.values()):
+        yield from paragraph(
+            f"Variability is of normal beats only: “{FEW}” marks a minute with too few of them."
+        )
 
 
 def _minute_cells(minute: Minute | None) -> list[str]:
     if minute is None:
         return [DASH] * 5
-    variability = formatted(minute.sdnn_ms, 1), formatted(minute.rmssd_ms, 1)
+    variability = [
+        FEW if ms is None and minute.too_few_normal_beats else formatted(ms, 1)
+        for ms in (minute.sdnn_ms, minute.rmssd_ms)
+    ]
     return [
         formatted(minute.fhr_bpm),
         formatted(minute.rr_ms),

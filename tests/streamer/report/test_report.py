@@ -9,10 +9,25 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from pypdf import PdfReader
 
-from processors import AlarmChange, EpochCount, Identity, Minute, Rates, Settings, Synchrony
+from drivers.simulator import from_address
+from processors import (
+    AlarmChange,
+    Beat,
+    Episode,
+    EpochCount,
+    Identity,
+    Limits,
+    Minute,
+    Rates,
+    RhythmReading,
+    Settings,
+    Synchrony,
+)
 from streamer.bed import Note
 from streamer.cli.main import main
+from streamer.offline.playback import Request, open_playback
 from streamer.report import fonts
+from streamer.report.excerpts import Excerpt, rebuild
 from streamer.report.page import PENS
 from tests.support import installed
 from tests.support.recordings import record
@@ -160,4 +175,81 @@ def test_any_other_record_is_analysed_first(tmp_path):
     assert main(["report", "sim:singleton?seconds=30&sensor=array", "--out", str(tmp_path)]) == 0
     whole = " ".join(pages_of(*tmp_path.iterdir()))
     assert "not from a bedside display" in whole
+    assert whole.count("SIMULATION: not a patient") == whole.count(NOTICE)
     assert all(expected in whole for expected in ("pT", "QRS", "ms from the R peak", "median of the record"))
+
+
+@pytest.mark.parametrize(("kind", "marked"), [("replay", True), ("device", False)])
+def test_every_page_names_the_patient_and_marks_a_replay(tmp_path, kind, marked):
+    pages = report(tmp_path, rates(lambda _: 140.0, 5), source_kind=kind, patient="Zoë $1$")
+    assert all("Zoë $1$" in page and ("REPLAY" in page) == marked for page in pages)
+
+
+def test_the_limits_at_the_start_and_each_change_are_printed(tmp_path):
+    events = [
+        Limits(time_s=time_s, hearts={"A": {"bradycardia_bpm": 110, "tachycardia_bpm": bpm}})
+        for time_s, bpm in ((0, 160), (30, 170), (40, 170))
+    ]
+    first = report(tmp_path, events)[0]
+    assert "Rate limits at the start: Fetus A 110–160 bpm" in first
+    assert first.count("A: tachycardia_bpm from") == first.count("from 160 to 170") == 1
+
+
+def bigeminal_beats(kind):
+    for number, time_s in enumerate(np.cumsum([0.5, 0.3] * 50)):
+        rr_ms, own = (300, kind) if number % 2 else (500, "normal")
+        yield Beat(time_s=time_s, heart="A", emitted_s=time_s + 1, origin="detected", rr_ms=rr_ms, kind=own)
+
+
+def test_the_rhythm_has_its_burden_and_a_strip_for_each_kind_even_one_that_still_stands(tmp_path):
+    counts = {"ectopic_percent": 50, "beats": 100, "premature_beats": 0, "ventricular_beats": 50}
+    events = [
+        *bigeminal_beats("ventricular"),
+        *(Episode(time_s=at + 1, heart="A", kind="pause", start_s=at, end_s=at + 1) for at in (3, 6)),
+        RhythmReading(time_s=40, heart="A", rhythm="bigeminy", since_s=10, **counts),
+        *rates(lambda _: 150.0, 40),
+    ]
+    pages = report(tmp_path, events)
+    assert "Fetus A: bigeminy for 0:00:30" in pages[0]
+    assert "bigeminy" in pages[1]
+    whole = " ".join(pages)
+    assert "Fetus A 100 0 50 50.0 2 1 0:00:30 0 – 0 –" in whole
+    assert whole.count("Fetus A: bigeminy, from") == whole.count("Fetus A: pause, from") == 1
+    assert whole.count("could not be rebuilt") == 2  # this recording has no signal
+
+
+def test_a_recording_whose_beats_have_no_kinds_claims_no_burden(tmp_path):
+    assert "Fetus A 100 – – – –" in " ".join(report(tmp_path, bigeminal_beats("normal")))
+
+
+def test_a_strip_is_the_trace_of_the_twin_whose_beats_it_shows():
+    simulation = from_address("twins")
+    times = [simulation.beat_times(heart, 25) for heart in ("A", "B", "mother")]
+    excerpts = [Excerpt(20, 25, beats_s[beats_s > 20]) for beats_s in times]
+    with open_playback(Request("sim:twins?seconds=60", Settings(fetuses=2))) as playback:
+        *traces, not_a_fetus = rebuild(playback, excerpts)
+    assert not_a_fetus is None
+    for excerpt, trace in zip(excerpts, traces, strict=False):
+        assert np.median(abs(trace[(500 * (excerpt.beats_s - 20)).astype(int)])) > 2.5 * trace.std()
+
+
+def test_a_ctg_trace_is_printed_with_its_toco_and_its_antenatal_test_on_one_page(tmp_path):
+    time_s = np.arange(0, 750, 0.25)
+    columns = np.c_[time_s, np.full(len(time_s), 170), np.full(len(time_s), 12)]
+    np.savetxt(tmp_path / "ctg.csv", columns, delimiter=",", header="Time (s),FHR (bpm),UC", comments="")
+    out = tmp_path / "report.pdf"
+    assert main(["report", str(tmp_path / "ctg.csv"), "--antenatal-test", "--out", str(out)]) == 0
+    test, overview, sheet, *rest = pages_of(out)
+    for expected in "Criteria not met after 12 min", "170 bpm NO", "Still missing", "Dawes-Redman", "Toco":
+        assert expected in test
+    assert "Overview" not in test
+    assert "a CTG trace at 4 Hz" in overview
+    assert "Toco" in sheet
+    assert not any(word in " ".join([overview, sheet, *rest]) for word in ("Mother", "Synchrony", "Averaged"))
+
+
+def test_a_deceleration_is_lettered_with_its_estimated_type(tmp_path):
+    late = Episode(time_s=99, heart="A", kind="deceleration", start_s=60, end_s=99, estimated_type="late")
+    first, sheet, *_ = report(tmp_path, [*rates(lambda _: 140.0, 120), late])
+    assert "by estimated type: 1 late" in first
+    assert "L late" in sheet
