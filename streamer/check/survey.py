@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from drivers import Block, Driver, SourceError, StreamInfo
 from drivers.channels import listed
 from drivers.clock import SampleClock
@@ -51,6 +53,8 @@ def survey(driver: Driver, settings: Settings, seconds: float) -> Survey:
     """Open the driver, and read so many seconds of it."""
     info = driver.open()
     try:
+        if info.fhr:
+            return _survey_trace(driver, info, seconds)
         try:
             monitor = Monitor(info.fs, len(info.channels), info.units, settings)
         except ValueError as error:
@@ -82,6 +86,30 @@ def _listen(driver: Driver, info: StreamInfo, monitor: Monitor, seconds: float) 
         mains_hz=mains_hz,
         notes=info.notes,
         channels=channels,
+    )
+
+
+def _survey_trace(driver: Driver, info: StreamInfo, seconds: float) -> Survey:
+    """A CTG trace has no noise or mains to measure: only how much of each rate is there."""
+    columns = [*info.fhr, *([] if info.mhr is None else [info.mhr])]
+    blocks = [block for block, _ in _blocks(driver, info, seconds)]
+    if not blocks:
+        raise (RunError if info.live else InputError)("the source gave no signal")
+    bpm = np.concatenate([block.samples[:, columns] for block in blocks])
+    end = blocks[-1].first + len(blocks[-1].samples)
+    missing_percent = (100 * np.mean(~(bpm > 0), axis=0)).tolist()
+    return Survey(
+        seconds=end / info.fs,
+        stated_fs=info.fs,
+        measured_fs=None,
+        lost_samples=end - len(bpm),
+        longest_wait_s=None,
+        mains_hz=None,
+        notes=("it is a CTG trace, with rates and no leads", *info.notes),
+        channels=[
+            Channel(info.channels[column], info.units[column], None, None, missing, GOOD if missing < 100 else "off")
+            for column, missing in zip(columns, missing_percent, strict=True)
+        ],
     )
 
 

@@ -16,7 +16,8 @@ def lines(survey: Survey) -> Iterator[str]:
     yield f"Rate      {rate}"
     wait = "" if survey.longest_wait_s is None else f", longest wait {survey.longest_wait_s:.2f} s"
     yield f"Signal    {survey.seconds:.1f} s, {survey.lost_samples} samples lost{wait}"
-    yield f"Mains     {f'{survey.mains_hz} Hz' if survey.mains_hz else 'under the noise'}"
+    if any(channel.mains_rms is not None for channel in survey.channels):
+        yield f"Mains     {f'{survey.mains_hz} Hz' if survey.mains_hz else 'under the noise'}"
     yield from (f"Note      {note}" for note in survey.notes)
     yield ""
     yield from _table(survey)

@@ -141,3 +141,11 @@ def test_bad_arguments_get_one_line(check, args, said):
 
 def test_a_rate_that_the_monitor_cannot_use_is_refused(check, saved):
     assert "sampling rate" in check(saved(noise(2, 5))[0], "--fs", 120, status=2)
+
+
+def test_a_ctg_trace_shows_how_much_of_its_rate_is_there(tmp_path, capsys):
+    rows = (f"{n / 4},{0 if n < 10 else 140}\n" for n in range(80))
+    (path := tmp_path / "ctg.csv").write_text("Time (s),FHR (bpm)\n" + "".join(rows))
+    assert main(["check", str(path), "--json"]) == 0
+    (channel,) = json.loads(capsys.readouterr().out)["channels"]
+    assert (channel["name"], channel["missing_percent"], channel["contact"]) == ("FHR", 25, "good")
