@@ -107,7 +107,14 @@ def _survey_trace(driver: Driver, info: StreamInfo, seconds: float) -> Survey:
         mains_hz=None,
         notes=("it is a CTG trace, with rates and no leads", *info.notes),
         channels=[
-            Channel(info.channels[column], info.units[column], None, None, missing, GOOD if missing < 100 else "off")
+            Channel(
+                info.channels[column],
+                info.units[column],
+                None,
+                None,
+                missing,
+                GOOD if missing < 100 else "off",
+            )
             for column, missing in zip(columns, missing_percent, strict=True)
         ],
     )

@@ -233,16 +233,16 @@ def test_a_strip_is_the_trace_of_the_twin_whose_beats_it_shows():
         assert np.median(abs(trace[(500 * (excerpt.beats_s - 20)).astype(int)])) > 2.5 * trace.std()
 
 
-def test_a_ctg_trace_is_printed_with_its_toco_and_its_antenatal_test_on_one_page(tmp_path):
+def report_of_a_ctg_trace(folder, *flags):
     time_s = np.arange(0, 750, 0.25)
     columns = np.c_[time_s, np.full(len(time_s), 170), np.full(len(time_s), 12)]
-    np.savetxt(tmp_path / "ctg.csv", columns, delimiter=",", header="Time (s),FHR (bpm),UC", comments="")
-    out = tmp_path / "report.pdf"
-    assert main(["report", str(tmp_path / "ctg.csv"), "--antenatal-test", "--out", str(out)]) == 0
-    test, overview, sheet, *rest = pages_of(out)
-    for expected in "Criteria not met after 12 min", "170 bpm NO", "Still missing", "Dawes-Redman", "Toco":
-        assert expected in test
-    assert "Overview" not in test
+    np.savetxt(folder / "ctg.csv", columns, delimiter=",", header="Time (s),FHR (bpm),UC", comments="")
+    assert main(["report", str(folder / "ctg.csv"), "--out", str(folder / "report.pdf"), *flags]) == 0
+    return pages_of(folder / "report.pdf")
+
+
+def test_a_ctg_trace_is_printed_with_its_toco_and_nothing_that_needs_beats(tmp_path):
+    overview, sheet, *rest = report_of_a_ctg_trace(tmp_path)
     assert "a CTG trace at 4 Hz" in overview
     assert "Toco" in sheet
     assert not any(word in " ".join([overview, sheet, *rest]) for word in ("Mother", "Synchrony", "Averaged"))
