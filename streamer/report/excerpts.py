@@ -28,7 +28,7 @@ MIN_MATCHED_FRACTION = 0.7  # of the reported beats; another heart matches about
 class Excerpt:
     start_s: float
     end_s: float
-    beats_s: NDArray[np.float64]  # as reported. The new monitor may label twins otherwise, so these say whose
+    beats_s: NDArray[np.float64]  # reported in and before it. They say whose it is, as labels may differ
 
 
 def rebuild(playback: Playback, excerpts: Sequence[Excerpt]) -> list[NDArray[np.float32] | None]:

@@ -21,6 +21,8 @@ BEAT_LETTERS = {"normal": "", "premature": "P", "ventricular": "V", "interpolate
 STRIP_MM_PER_S = 25.0  # as on ECG paper
 STRIP_S = (WIDTH_MM - AXIS_MM) / STRIP_MM_PER_S
 STRIP_MM = 20.0
+IDENTIFYING_S = 20.0  # the beats of this long before a strip help to find its heart again
+MAX_HEIGHT_RATIO = 2.5  # of a usual second's extremes: room for a ventricular beat, but not for an artefact
 EXPLANATION = (
     "A premature beat has the usual shape and comes early; a ventricular one has another shape. The names "
     "describe the beats and are no diagnosis: R peaks alone cannot tell blocked bigeminy from 2:1 block."
@@ -79,7 +81,7 @@ def _excerpt(findings: Findings, episode: Episode) -> Excerpt:
     )
     start_s = max(min(middle_s - STRIP_S / 2, findings.duration_s - STRIP_S), 0.0)
     end_s = start_s + STRIP_S
-    return Excerpt(start_s, end_s, findings.beats[episode.heart].between(start_s, end_s)[0])
+    return Excerpt(start_s, end_s, findings.beats[episode.heart].between(start_s - IDENTIFYING_S, end_s)[0])
 
 
 def _draw_strip(
@@ -96,7 +98,7 @@ def _draw_strip(
     key = f"{STRIP_MM_PER_S:g} mm/s. RR in ms; P premature, V ventricular, i interpolated."
     page.text(WIDTH_MM, top + 3, key, size=7, color=FAINT, align="right")
     top, bottom = top + 9, top + 9 + STRIP_MM
-    for step_mm, grid_color, width in (1, GRID, 0.15), (5, HEAVY_GRID, 0.25):
+    for step_mm, grid_color, width in (1, GRID, 0.1), (5, HEAVY_GRID, 0.2):
         xs, ys = np.arange(AXIS_MM, WIDTH_MM + 0.1, step_mm), top + np.arange(0, STRIP_MM + 0.1, step_mm)
         lines = [((x, top), (x, bottom)) for x in xs.tolist()]
         page.rules(lines + [((AXIS_MM, y), (WIDTH_MM, y)) for y in ys.tolist()], grid_color, width)
@@ -112,8 +114,24 @@ def _draw_strip(
     if trace is None:
         page.text(AXIS_MM + 3, top + STRIP_MM / 2, "The trace could not be rebuilt here.", backed=True)
         return
-    low, high = float(np.nanmin(trace)), float(np.nanmax(trace))
+    low, high = _amplitude_range(trace)
     xs = AXIS_MM + STRIP_MM_PER_S * np.arange(len(trace)) / TRACE_FS
     page.line(xs, np.interp(trace, (low, high), (bottom - 1, top + 1)), Pen(color, 0.5))
-    for y, text in (top + 1, f"{high:.3g}"), (top + STRIP_MM / 2, findings.unit), (bottom - 1, f"{low:.3g}"):
+    for y, text in (
+        (top + 1, _rounded(high)),
+        (top + STRIP_MM / 2, findings.unit),
+        (bottom - 1, _rounded(low)),
+    ):
         page.text(AXIS_MM - 1, y, text, size=7, color=FAINT, align="right")
+
+
+def _amplitude_range(trace: NDArray[np.float32]) -> tuple[float, float]:
+    """What lies beyond it is drawn at the strip's edge."""
+    known = trace[np.isfinite(trace)]
+    seconds = np.array_split(abs(known), max(len(known) // TRACE_FS, 1))
+    limit = MAX_HEIGHT_RATIO * float(np.median([second.max() for second in seconds]))
+    return max(float(known.min()), -limit), min(float(known.max()), limit)
+
+
+def _rounded(amplitude: float) -> str:
+    return f"{float(f'{amplitude:.2g}'):g}"
