@@ -128,9 +128,7 @@ class MqttOutput:
     def _queue(self, event: Event) -> None:
         if isinstance(event, _payloads.WAVEFORMS):  # they go to LSL
             return
-        if (
-            isinstance(event, FieldMap) and self._bed.admission.state == "standby"
-        ):  # for the set-up view alone
+        if isinstance(event, FieldMap) and self._bed.admission.state == "standby":  # the page needs it
             return
         if isinstance(event, AntenatalResult):
             self._antenatal_results[event.heart] = event

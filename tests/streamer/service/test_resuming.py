@@ -6,10 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
 from drivers import open_source
 from drivers.emulators import serve
+from drivers.simulator import from_address
 from streamer.cli.main import main
+from streamer.evaluation.reference import Reference
 from streamer.recording import catalogue
 from streamer.service.state_file import StateFile
 from tests.support import Service, free_port, wait_for
@@ -18,6 +21,7 @@ from tests.support.recordings import table
 
 RIGGED = [Path(__file__).with_name("rigged.py")]
 TWIN_ALARM = "alarms/twins/twin_tachycardia"
+RR_COUNT = 20
 PATIENT = "Müller, 4711"
 
 
@@ -29,13 +33,18 @@ def command(bed, subscriber, **payload):
     subscriber.publish(bed.topic("command"), payload)
 
 
-def twin_rates(bed, subscriber, since):
-    def shown():
-        rates = [r["mean_bpm"] for r in subscriber.payloads(bed.topic("rates"), since) if all_shown(r)]
-        return rates if len(rates) >= 20 else None
+def simulated_twin(bed, subscriber, since, scenario="twins"):
+    """Which of the simulated fetuses has the label A, going by its next RR intervals."""
 
-    rates = wait_for(shown, "both twins' rates")
-    return [np.median([each[heart] for each in rates if each[heart]]) for heart in "AB"]
+    def intervals():
+        rr_ms = [
+            beat["rr_ms"] for beat in subscriber.payloads(bed.topic("beats"), since) if beat["heart"] == "A"
+        ]
+        return rr_ms[-RR_COUNT:] if len(rr_ms) > RR_COUNT and all(rr_ms[-RR_COUNT:]) else None
+
+    rr_ms = np.array(wait_for(intervals, "A's beats"))
+    truths = (1000 * np.diff(beats_s) for beats_s in Reference.of(from_address(scenario), 1200).fetuses)
+    return np.argmin([np.abs(sliding_window_view(true, RR_COUNT) - rr_ms).mean(1).min() for true in truths])
 
 
 def changes(alarms):
@@ -52,7 +61,7 @@ def test_a_twin_alarm_the_labels_and_the_recording_outlive_a_kill(broker, subscr
             subscriber.wait(first.topic("rates"), lambda rates: "B" in rates["bpm"] and all_shown(rates))
             command(first, subscriber, type="swap")  # so that the labels are not those that a new start gives
             subscriber.wait(first.topic("identity"), lambda identity: identity["swapped"])
-            a_before, b_before = twin_rates(first, subscriber, len(subscriber.messages))
+            before = simulated_twin(first, subscriber, len(subscriber.messages))
             for heart in "AB":
                 command(
                     first, subscriber, type="limits", heart=heart, tachycardia_bpm=120, tachycardia_delay_s=5
@@ -65,9 +74,9 @@ def test_a_twin_alarm_the_labels_and_the_recording_outlive_a_kill(broker, subscr
             new = subscriber.wait(bed.topic(TWIN_ALARM), since=since)
             assert (new["state"], new["since_s"]) == ("raised", old["since_s"])
             assert new["time_s"] > old["time_s"]
-            a, b = twin_rates(bed, subscriber, since)
+            assert simulated_twin(bed, subscriber, since) == before
             identity = subscriber.payloads(bed.topic("identity"), since)[-1]
-            assert (identity["names"]["A"], identity["uncertain"], a > b) == ("left", [], a_before > b_before)
+            assert (identity["names"]["A"], identity["uncertain"]) == ("left", [])
             resumed = subscriber.wait(bed.topic("admission"), since=since)
             assert all(
                 resumed[key] == admission[key] for key in ("id", "fetuses", "gestational_weeks", "prompt")
