@@ -11,7 +11,7 @@ LISTED_CHANNELS = 6  # more than this are counted, not named
 
 class Remark(NamedTuple):
     time_s: float
-    kind: Literal["note", "swap", "name", "advisory", "sensors", "limits"]
+    kind: Literal["note", "swap", "name", "advisory", "sensors", "limits", "restart"]
     text: str
 
 

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -25,6 +26,7 @@ from streamer.offline.playback import Playback
 from streamer.offline.progress import with_progress
 from streamer.offline.remarks import Remark, Remarks
 from streamer.offline.summary import Summary
+from streamer.recording.layout import Resume
 from streamer.report import fonts
 
 MAX_RATE_STEP_S = 0.6  # rates come every 0.25 s; a longer step is drawn as a gap
@@ -109,6 +111,7 @@ class Findings:
             self._keep_reading(event)
             # A lead that fails has its own alarm, and the array's many short repairs would fill pages.
             self.remarks += (remark for remark in remarks.about(event) if remark.kind != "sensors")
+        self.remarks += _restarts(playback)
         self.remarks.sort(key=lambda remark: remark.time_s)
         self.duration_s = playback.duration_s
         self._close_standing_patterns()
@@ -179,6 +182,13 @@ class Findings:
             return "raised again"
         steps.append(change)
         return "escalated"
+
+
+def _restarts(playback: Playback) -> Iterator[Remark]:
+    for mark in playback.marks:
+        if isinstance(mark.action, Resume):
+            text = f"The bed was not running for {elapsed(mark.action.count / playback.info.fs)}"
+            yield Remark(mark.sample / playback.info.fs, "restart", text)
 
 
 def elapsed(time_s: float) -> str:

@@ -3,6 +3,7 @@
 import math
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -30,13 +31,21 @@ class Export:
         *,
         zero_gaps: bool = False,
     ) -> None:
-        self._info, self._blocks, self._kind, self._zero_gaps = info, blocks, kind, zero_gaps
+        waveforms = [not info.fhr] * len(info.channels)
+        self._appends_toco = info.toco is not None and info.toco not in info.channels
+        if self._appends_toco:
+            info = replace(info, channels=(*info.channels, str(info.toco)), units=(*info.units, ""))
+            waveforms.append(False)
+        self._info, self._blocks, self._kind = info, blocks, kind
+        self._zero_gaps = zero_gaps or bool(info.fhr)  # a rate of 0 means no signal
         self._framing = header.Framing.for_rate(self._info.fs)
         self._labels = header.labels(self._info.channels)
         self._length = self._info.length or 0
-        ranges = choose_ranges(self._records(), len(self._labels), 2 * kind.top)
+        ranges = choose_ranges(self._records(), waveforms, 2 * kind.top)
         if not self._length:
             raise InputError(f"{name}: it holds no samples")
+        if self._zero_gaps:
+            ranges = [span._replace(low=min(span.low, 0.0), high=max(span.high, 0.0)) for span in ranges]
         self._ranges = [header.storable(span) for span in ranges]
         self._low, self._high, self._peak_to_peak = np.array(self._ranges).T
         self._step = (self._high - self._low) / (2 * kind.top + 1)
@@ -87,7 +96,11 @@ class Export:
         size = self._framing.samples
         for block in blocks:
             first = block.first
-            for piece in np.split(block.samples, range(size - first % size, len(block.samples), size)):
+            samples = block.samples
+            if self._appends_toco:
+                toco = np.full(len(samples), np.nan) if block.toco is None else block.toco
+                samples = np.column_stack([samples, toco])
+            for piece in np.split(samples, range(size - first % size, len(block.samples), size)):
                 yield Block(piece, first)
                 first += len(piece)
 

@@ -1,6 +1,6 @@
 """Chooses each channel's physical range, which sets its quantisation step."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +18,17 @@ LEVEL_QUANTILES = (0.1, 0.9)  # the extent of a drifting level, without its outl
 class Range(NamedTuple):
     low: float
     high: float
-    peak_to_peak: float  # the usual peak to peak of one data record; 0 for a flat channel
+    peak_to_peak: (
+        float  # the usual peak to peak of one data record; 0 for a flat channel, or one that is no waveform
+    )
 
 
-def choose_ranges(records: Iterable[Floats], channels: int, steps: int) -> list[Range]:
-    """For a format of `steps` levels, from (samples, channels) data records of about a second."""
+def choose_ranges(records: Iterable[Floats], waveforms: Sequence[bool], steps: int) -> list[Range]:
+    """For a format of `steps` levels, from (samples, channels) data records of about a second.
+
+    `waveforms` says which channels are. Any other, such as a heart rate, keeps its whole extent.
+    """
+    channels = len(waveforms)
     lowest, highest = np.full(channels, np.nan), np.full(channels, np.nan)
     kept: list[tuple[Floats, Floats]] = []
     stride = 1
@@ -35,6 +41,7 @@ def choose_ranges(records: Iterable[Floats], channels: int, steps: int) -> list[
             if len(kept) == KEPT_RECORDS:
                 kept, stride = kept[::2], 2 * stride
     lows, highs = np.array(kept).reshape(-1, 2, channels).transpose(1, 2, 0)
+    highs[~np.array(waveforms)] = np.nan  # with no usual peak to peak, nothing is off scale
     return [_range(*channel, steps) for channel in zip(lowest, highest, lows, highs, strict=True)]
 
 

@@ -153,3 +153,17 @@ def test_limits_only_widen_to_fit_the_header(value):
     low, high, _ = storable(Range(value, value, 0))
     assert low <= value <= high
     assert storable(Range(low, high, 0)) == (low, high, 0)
+
+
+@pytest.mark.parametrize(("fs", "heading"), [(4, "FHR (bpm)"), (250, "Abdomen (uV)")])
+def test_rates_and_the_toco_are_exported_whole(tmp_path, fs, heading):
+    time_s = np.arange(0, 20, 1 / fs)
+    first = 140 + 0.1 * np.sin(9 * time_s)
+    toco = 10 + 0.01 * np.sin(time_s) + 80 * (time_s > 18)
+    if fs == 4:
+        first[20:24], first[40:44] = 60, np.nan
+    header = f"Time (s),{heading},Toco"
+    np.savetxt(tmp_path / "in.csv", np.c_[time_s, first, toco], delimiter=",", header=header, comments="")
+    assert main(["export", str(tmp_path / "in.csv"), "--out", str(tmp_path / "out.edf")]) == 0
+    exported = [signal.data for signal in edfio.read_edf(tmp_path / "out.edf").signals]
+    np.testing.assert_allclose(exported, [np.nan_to_num(first), toco], atol=0.01)
