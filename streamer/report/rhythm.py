@@ -69,10 +69,20 @@ def _row(findings: Findings, heart: str) -> Row:
 def _examples(findings: Findings) -> Iterator[Episode]:
     """For each fetus, its longest episode of each pattern, and its middle one of each other kind."""
     for heart in findings.beats:
-        for kind in (*PATTERNS, *INCIDENTS):
+        for kind in PATTERNS:
             if episodes := findings.episodes_of(heart, kind):
-                longest = max(episodes, key=lambda episode: episode.end_s - episode.start_s)
-                yield longest if kind in PATTERNS else episodes[len(episodes) // 2]
+                yield max(episodes, key=lambda episode: episode.end_s - episode.start_s)
+        patterns = findings.episodes_of(heart, *PATTERNS)
+        for kind in INCIDENTS:
+            episodes = findings.episodes_of(heart, kind)
+            if kind == "ectopic_beat":  # those of a pattern are on its strip already
+                episodes = [each for each in episodes if not any(_overlap(each, other) for other in patterns)]
+            if episodes:
+                yield episodes[len(episodes) // 2]
+
+
+def _overlap(first: Episode, second: Episode) -> bool:
+    return first.start_s <= second.end_s and second.start_s <= first.end_s
 
 
 def _excerpt(findings: Findings, episode: Episode) -> Excerpt:
