@@ -21,6 +21,7 @@ from streamer.service import commands
 from streamer.service.acquisition import Acquisition
 from streamer.service.admission import AdmissionRecord, admitted
 from streamer.service.counters import Counters
+from streamer.service.intake import Intake
 from streamer.service.resumption import DamagedSnapshotError, plan
 from streamer.service.run import Run, source_kind
 from streamer.service.shown import Shown
@@ -218,7 +219,7 @@ class RunningBed:
     def _new_run(self, admission: AdmissionRecord, **start: Any) -> Run:
         run = Run(self._config, self.source, admission, self.counters, self.state_file, **start)
         run.processing.conditions = self.conditions
-        run.intake.taps.append(partial(self._publish_raw, run))
+        run.intake.taps.append(partial(self._publish_raw, run.intake))
         return run
 
     def _reason_for(self, run: Run) -> str:
@@ -232,9 +233,9 @@ class RunningBed:
         self._closing.add(task)
         task.add_done_callback(self._closing.discard)
 
-    def _publish_raw(self, run: Run, block: Block) -> None:
+    def _publish_raw(self, intake: Intake, block: Block) -> None:
         """On the acquisition thread, so that raw samples wait for nothing."""
-        first_s, last_s = map(run.intake.time_of, (block.first, block.first + len(block.samples) - 1))
+        first_s, last_s = map(intake.time_of, (block.first, block.first + len(block.samples) - 1))
         for output in self.raw_outputs:
             try:
                 output.publish_raw(block.samples, first_s, last_s)

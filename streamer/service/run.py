@@ -104,6 +104,7 @@ class Run:
 
     def close(self) -> None:
         """It waits for the disk."""
+        self.intake.taps.clear()  # they refer back to the intake, which would keep it in memory
         if self.processing.recorder:
             self.processing.recorder.close()
 
