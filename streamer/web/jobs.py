@@ -10,7 +10,7 @@ from pathlib import Path
 
 import streamer
 
-TIMEOUT_S = 30 * 60  # a report analyses the whole recording again
+TIMEOUT_S = 30 * 60  # far beyond a day's report on a busy machine
 NICENESS = 10  # the monitor comes first
 
 

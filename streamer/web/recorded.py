@@ -9,7 +9,6 @@ from itertools import islice
 from pathlib import Path
 
 from drivers import SourceError
-from drivers.channels import Selection
 from processors import Rates
 from streamer.payloads import encode
 from streamer.recording.reader import Recording
@@ -26,8 +25,8 @@ def paper_of(path: Path) -> str:
     if header is None:
         raise SourceError("the recording is no longer there")
     recording = Recording(path, header)
-    info = Selection(recording.info, header.channels).info
-    length_s = (recording.info.length or 0) / header.fs
+    info = recording.info
+    length_s = (info.length or 0) / header.fs
     first_rates = [event for event in islice(recording.events(Rates), 1) if isinstance(event, Rates)]
     hearts = shown_hearts(tuple(first_rates[0].bpm) if first_rates else header.settings.hearts, info)
 
@@ -37,7 +36,7 @@ def paper_of(path: Path) -> str:
         "type": "bed",
         "hearts": hearts,
         "toco": info.toco is not None,
-        "started": recording.info.started.timestamp() if recording.info.started else None,
+        "started": info.started.timestamp() if info.started else None,
         "length_s": length_s,
         "history": history.paper.description,
     }
