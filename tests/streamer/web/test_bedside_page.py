@@ -1,5 +1,7 @@
 """The bedside page in Chromium, on scripted events."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -89,6 +91,8 @@ def test_alarms_stand_by_priority_sound_once_allowed_and_are_acknowledged_by_key
     bed.publish(alarm("A", "extreme_bradycardia", "high", "acknowledged"))
     expect(page.locator('[data-alarm="extreme_bradycardia"]')).to_contain_text("Acknowledged")
     wait_for(lambda: 440 in page.evaluate("tones"))
+    bed.publish(replace(high, latched=True))
+    expect(page.locator('.rate[data-heart="A"] .remark')).to_have_text("Extreme bradycardia (over now)")
 
 
 def test_names_and_notes_stay_text_and_a_reload_brings_them_back(page):
@@ -184,6 +188,7 @@ def test_the_details_of_an_array_are_shown_until_the_labels_are_swapped(page):
             Synchrony(**now, **rest, pair="mother-A", epochs=EpochCount(4, 3.6, 0.42, 62.0, 58.0)),
         )
         visit(page, bed)
+        expect(page.locator('.rate[data-heart="mother"] .remark')).to_have_text("Not seen by the array")
         expect(page.locator("#sensor-faults")).to_have_text("M11 noisy")
         expect(page.locator('[data-field="A"]')).to_contain_text("±2 pT")
         expect(page.locator('#intervals [data-heart="A"] td')).to_have_text([DASH, DASH, "54", *[DASH] * 4])

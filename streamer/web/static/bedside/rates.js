@@ -77,7 +77,7 @@ function remarksOn(state, heart, alarm, uncertain) {
   if (state.standby) return ["Standby"];
   const coincident = state.rates.coincident.some((pair) => concerns({ heart: pair }, heart));
   return [
-    alarm && capitalised(words(alarm.kind)),
+    alarm && capitalised(words(alarm.kind)) + (alarm.latched ? " (over now)" : ""),
     !alarm && state.bpm(heart) == null && absenceOf(state.bed, heart),
     ...standingEpisodes(state, heart)
       .filter(({ kind }) => kind !== alarm?.kind)

@@ -53,7 +53,11 @@ export class Banner {
 
 function item(alarm) {
   const { priority, state, kind, message } = alarm;
-  const remarks = [state === "acknowledged" && "Acknowledged", message];
+  const remarks = [
+    state === "acknowledged" && "Acknowledged",
+    alarm.latched && "Over now: acknowledge to clear",
+    message,
+  ];
   return html(
     "li",
     { class: "alarm", "data-priority": priority, "data-state": state, "data-alarm": kind },
