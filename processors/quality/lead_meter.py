@@ -13,9 +13,12 @@ from processors.quality.repair import MAX_MAGNITUDE
 
 REPORT_EVERY_S = 2.0
 WINDOW_S = 1.0  # resolves 1 Hz, and holds a whole cycle of either heart
-NOISE_BAND_HZ = 15.0, 90.0  # of the fetal QRS: above the P and T waves, and below the mains' harmonics
+# The corners of the fetal QRS's band. Its edges slope, or each maternal QRS would ring and pass for noise.
+NOISE_BAND_HZ = 10.0, 30.0, 90.0, 110.0
+QRS_THRESHOLD_SDS = 3.0  # a peak this far above the noise is taken for a QRS complex
+QRS_BLANKING_S = 0.06  # about each such peak
 MAINS_HZ = 50.0, 60.0
-MAINS_HALF_WIDTH_HZ = 2.5  # the main lobe of the Hann window
+MAINS_HALF_WIDTH_HZ = 3.0  # the main lobe of the Hann window, and a grid or a clock that is a little off
 MAINS_OVER_NOISE = 1.0  # on some channel, for the mains frequency to be named
 # A high contact impedance raises a lead's noise and its pick-up of mains. It is called poor at this many
 # times the median lead, where mains also counts only if it is that far over the median lead's noise.
@@ -60,7 +63,7 @@ class LeadMeter:
     def _measure(self, window: Floats) -> tuple[Floats, Floats, float | None]:
         """Each channel's rms noise and mains, and the mains frequency."""
         count = len(window)
-        window = window - np.linspace(window[0], window[-1], count)  # so that drift does not leak
+        window = window - window.mean(axis=0)
         hz = np.fft.rfftfreq(count, 1 / self._fs)
         near = [abs(hz - line_hz) <= MAINS_HALF_WIDTH_HZ for line_hz in MAINS_HZ]
         taper = np.hanning(count)[:, None]
@@ -68,13 +71,26 @@ class LeadMeter:
         powers = 2 * abs(spectrum) ** 2 / (count * (taper**2).sum())
         lines = np.sqrt([powers[bins].sum(axis=0) for bins in near])
         strongest = int(lines.sum(axis=1).argmax())
-        spectrum[(hz < NOISE_BAND_HZ[0]) | (hz > NOISE_BAND_HZ[1]) | near[strongest]] = 0
-        # The taper is undone where it is not small. The median passes over the QRS complexes.
-        middle = slice(count // 6, -count // 6)
-        noise = np.median(abs(np.fft.irfft(spectrum, count, axis=0)[middle] / taper[middle]), axis=0)
-        noise /= MAD_PER_SD
+        gains = np.interp(hz, NOISE_BAND_HZ, (0.0, 1.0, 1.0, 0.0)) * ~np.any(near, axis=0)
+        middle = slice(count // 4, 3 * count // 4)  # where the taper can be divided out again
+        noise = self._between_beats(
+            np.fft.irfft(spectrum * gains[:, None], count, axis=0)[middle] / taper[middle]
+        )
         stands_out = (lines[strongest] - lines[1 - strongest] > MAINS_OVER_NOISE * noise).any()
         return noise, lines[strongest], MAINS_HZ[strongest] if stands_out else None
+
+    def _between_beats(self, band: Floats) -> Floats:
+        """The (channels,) robust standard deviation of band-passed samples, with each QRS blanked."""
+        magnitudes = abs(band)
+        overall = np.median(magnitudes, axis=0)
+        reach = round(QRS_BLANKING_S * self._fs / 2)
+        peaks = np.pad(magnitudes > QRS_THRESHOLD_SDS * overall / MAD_PER_SD, ((reach + 1, reach), (0, 0)))
+        counts = peaks.cumsum(axis=0)
+        blanked = counts[2 * reach + 1 :] > counts[: len(band)]
+        kept = (~blanked).sum(axis=0)
+        medians = np.sort(np.where(blanked, np.inf, magnitudes), axis=0)[kept // 2, np.arange(len(kept))]
+        deviations: Floats = np.where(kept, medians, overall) / MAD_PER_SD
+        return deviations
 
     def _contact(self, noise: Floats, mains: Floats) -> tuple[Contact, ...]:
         off = np.isnan(noise)

@@ -19,6 +19,7 @@ SATURATED_SHARE = 0.5  # of a hop's samples at its very top or bottom
 NOISY_RATIO = 6.0  # over the channel's own noise floor, and over the rise that the other channels show
 NOISY_ARRAY_RATIO = 4.0  # over the upper quartile of the sensors, which on an array are all alike
 NOISE_FLOOR_RISE = 1.002  # per hop: the floor follows a lasting rise within minutes
+BRIDGED_LOSS_S = 0.012  # lost samples this brief hide no QRS (30 ms or more), so they are only interpolated
 
 _STATES = tuple(STATE_HOLD_S)
 _HOLD_S = np.array(list(STATE_HOLD_S.values()))[:, None]
@@ -80,6 +81,9 @@ class ChannelQuality:
         if not usable.any():
             return end_s - HOP_S, end_s
         if present.all() or not len(absent := np.flatnonzero(~present.any(axis=1))):
+            return None
+        runs = np.split(absent, np.flatnonzero(np.diff(absent) > 1) + 1)
+        if max(map(len, runs)) <= BRIDGED_LOSS_S * self._layout.fs:
             return None
         return (first + int(absent[0])) / self._layout.fs, (first + int(absent[-1]) + 1) / self._layout.fs
 

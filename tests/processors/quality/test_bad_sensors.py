@@ -85,3 +85,11 @@ def test_no_damage_breaks_the_monitor_or_makes_a_wild_rate(damages):
         signal = signal.spoiled(start_s, start_s + length_s, value, channels)
     assert np.isfinite(guarded(signal.samples, signal.fs)[0]).all()
     assert signal.score(signal.run()).figures["wrong"] == 0
+
+
+@pytest.mark.parametrize(("lost", "gap_s"), [(6, None), (7, (0.1, 0.114))])
+def test_only_a_loss_that_could_hide_a_qrs_is_a_gap(lost, gap_s):
+    samples = np.random.default_rng(0).normal(size=(125, 2))
+    samples[50 : 50 + lost] = np.nan
+    hop, _ = ChannelQuality(Layout(500, 2, False)).update(0, 0.25, samples)
+    assert hop.gap_s == gap_s

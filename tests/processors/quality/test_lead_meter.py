@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from drivers.simulator import from_address
 from processors import LeadQuality, Monitor
 from tests.processors.scripted import only
 
@@ -13,7 +14,7 @@ def measured(samples, fs):
 def test_each_lead_has_its_noise_mains_and_contact(fs, mains_hz):
     times_s = np.arange(12 * fs)[:, None] / fs
     noise_uv, mains_uv = np.array([2, 2, 2, 20, 2, 2]), np.array([0, 3, 0, 0, 100, 0])
-    in_band = (70 / (fs / 2)) ** 0.5
+    in_band = ((60 + 40 / 3 - 14) / (fs / 2)) ** 0.5  # the flat part and the slopes, less both mains
     samples = np.random.default_rng(0).normal(size=(len(times_s), 6)) * noise_uv / in_band
     samples += 2**0.5 * mains_uv * np.sin(2 * np.pi * (mains_hz + 0.1) * times_s) + 5000 + 300 * times_s
     samples[:, 5] = 7
@@ -32,3 +33,10 @@ def test_clean_leads_name_no_mains_and_missing_ones_have_no_figures():
     clean, missing = measured(samples, 500)
     assert (clean.contact, clean.mains_hz) == (("good", "good"), None)
     assert (missing.contact, missing.noise) == (("off", "off"), (None, None))
+
+
+def test_the_beats_do_not_pass_for_noise():
+    noise = np.random.default_rng(0).normal(0, 10, (10_000, 4))
+    beats = from_address("singleton?noise=0").samples(0, 20)
+    alone, under = (np.median([r.noise for r in measured(x, 500)], axis=0) for x in (noise, noise + beats))
+    assert under == pytest.approx(alone, rel=0.25)
