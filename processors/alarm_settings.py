@@ -10,6 +10,7 @@ _RANGES = {
     "deceleration_depth_bpm": (5.0, 100.0),
     "escalation_s": (1.0, 7200.0),
     "hysteresis_bpm": (0.0, 20.0),
+    "increased_variability_bpm": (10.0, 100.0),
     "reduced_variability_bpm": (0.0, 25.0),
     "signal_loss_delay_s": (1.0, 7200.0),
     "silence_s": (1.0, 3600.0),
@@ -33,6 +34,9 @@ class FetalLimits:
     reduced_variability_bpm: float = 5.0
     reduced_variability_delay_s: float = 3000.0
     signal_loss_delay_s: float = 20.0
+    increased_variability_bpm: float = 25.0
+    increased_variability_delay_s: float = 1800.0
+    sinusoidal_delay_s: float | None = None  # None follows the guideline
 
     def __post_init__(self) -> None:
         _check_ranges(self)

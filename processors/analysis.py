@@ -1,13 +1,15 @@
 """Everything that is worked out from beat times, or from a CTG trace. Each part fails and restarts alone."""
 
 import math
+import reprlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from processors.ctg.antenatal import AntenatalStage
 from processors.ctg.events import RateSegment
 from processors.ctg.stage import CtgStage
-from processors.events import MOTHER, Beat, Episode, Event, Rates, RhythmReading, Swap
+from processors.events import MOTHER, AntenatalTest, Beat, Episode, Event, Rates, RhythmReading, Swap
 from processors.labels import swapped
 from processors.rhythm.episodes import Finding, Interval
 from processors.rhythm.minutes import Minutes
@@ -19,7 +21,7 @@ from processors.synchrony.stage import SynchronyStage
 
 
 class Analysis:
-    """Rhythm and per-minute figures, the CTG, and synchrony.
+    """Rhythm and per-minute figures, the CTG, the antenatal test, and synchrony.
 
     With `from_beats` off, the input is the RateSegments of a CTG trace, and only the CTG is read.
     """
@@ -29,6 +31,7 @@ class Analysis:
         self._from_beats = from_beats
         self._rhythm = Supervised("rhythm", partial(_RhythmStage, settings.hearts))
         self._ctg = Supervised("ctg", partial(CtgStage, settings))
+        self._antenatal = Supervised("antenatal", lambda _: AntenatalStage(settings))
         self._synchrony = Supervised("synchrony", partial(SynchronyStage, settings.hearts))
 
     def update(self, now_s: float, events: Sequence[Event]) -> list[Event]:
@@ -38,15 +41,28 @@ class Analysis:
             found += self._rhythm.run(now_s, lambda stage: stage.update(now_s, events))
             found += self._synchrony.run(now_s, lambda stage: stage.update(now_s, events))
         found += self._ctg.run(now_s, lambda stage: stage.update(now_s, [*events, *found]))
+        found += self._antenatal.run(now_s, lambda stage: stage.update(now_s, [*events, *found]))
         return _public(found)
 
     def swap(self, now_s: float, swap: Swap) -> list[Event]:
         """Each heart takes its history to its new label."""
         found = self._ctg.run(now_s, lambda stage: stage.swap(swap))
+        found += self._antenatal.run(now_s, lambda stage: stage.swap(now_s, swap))
         if self._from_beats:
             found += self._rhythm.run(now_s, lambda stage: stage.swap(now_s, swap))
             found += self._synchrony.run(now_s, lambda stage: stage.swap(swap))
         return found
+
+    def antenatal_test(self, now_s: float, command: AntenatalTest) -> list[Event]:
+        """Raises ValueError for a command that does not fit."""
+        fetuses = self._settings.hearts[1:]
+        if command.heart is not None and command.heart not in fetuses:
+            raise ValueError(
+                f"there is no fetus {reprlib.repr(command.heart)}; the fetuses are {', '.join(fetuses)}"
+            )
+        if command.action not in ("start", "stop", "movement"):
+            raise ValueError(f"action must be start, stop or movement, not {reprlib.repr(command.action)}")
+        return self._antenatal.run(now_s, lambda stage: stage.apply(now_s, command))
 
     def finish(self, now_s: float, events: Sequence[Event] = ()) -> list[Event]:
         """Close what is open at the end of a record, given the last events of the stages before."""
@@ -56,17 +72,24 @@ class Analysis:
             found += self._synchrony.run(now_s, lambda stage: stage.finish(now_s))
         if now_s > 0:
             found += self._ctg.run(now_s, lambda stage: stage.finish(now_s, [*events, *found]))
+        found += self._antenatal.run(now_s, lambda stage: stage.finish(now_s, [*events, *found]))
         return _public(found)
 
     def snapshot(self) -> Snapshot:
-        return {"ctg": self._ctg.stage and self._ctg.stage.snapshot()}
+        return {
+            "ctg": self._ctg.stage and self._ctg.stage.snapshot(),
+            "antenatal": self._antenatal.stage.snapshot() if self._antenatal.stage else {},
+        }
 
-    def restore(self, now_s: float, snapshot: Snapshot) -> None:
+    def restore(self, now_s: float, snapshot: Snapshot) -> list[Event]:
         """Go on from a snapshot that was taken earlier on the same time axis."""
         if snapshot["ctg"] is not None:
             ctg = CtgStage(self._settings, now_s)
-            ctg.restore(snapshot["ctg"])
-            self._ctg = Supervised("ctg", partial(CtgStage, self._settings), ctg)
+            ctg.restore(snapshot["ctg"], now_s)
+            self._ctg.resume(ctg)
+        antenatal = AntenatalStage(self._settings)
+        self._antenatal.resume(antenatal)
+        return antenatal.restore(snapshot["antenatal"], now_s)
 
 
 def _public(events: Iterable[Event]) -> list[Event]:

@@ -10,6 +10,7 @@ from processors.analysis import Analysis
 from processors.dsp.arrays import Floats
 from processors.events import (
     Acknowledge,
+    AntenatalTest,
     Command,
     Event,
     Fault,
@@ -111,6 +112,9 @@ class BaseMonitor(ABC):
             case Swap():
                 events = self._swap(now_s, command) + self._analysis.swap(now_s, command)
                 return events + self._alarms.swap(now_s, command) + self._alarms.note_failures(now_s, events)
+            case AntenatalTest():
+                events = self._analysis.antenatal_test(now_s, command)
+                return events + self._alarms.note_failures(now_s, events)
         raise ValueError(f"{command!r} is not a command")
 
     def restart(self, keep_analysis: bool = False) -> None:
@@ -157,8 +161,7 @@ class BaseMonitor(ABC):
             if snapshot["format"] != SNAPSHOT_FORMAT:
                 raise ValueError(f"its format is not {SNAPSHOT_FORMAT}")
             gap_s = now_s - number(snapshot["time_s"])
-            if gap_s >= 0:
-                analysis.restore(now_s, snapshot["analysis"])
+            results = analysis.restore(now_s, snapshot["analysis"]) if gap_s >= 0 else []
             changes = alarms.restore(now_s, snapshot["alarms"], gap_s if gap_s >= 0 else None)
             self._resume(position, snapshot["hearts"] if snapshot["unit"] == self.unit else None)
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -169,7 +172,7 @@ class BaseMonitor(ABC):
         if self._toco:
             self._toco.reset()
         self._limits_announced = True
-        return [alarms.limits(now_s), *changes]
+        return [alarms.limits(now_s), *changes, *results]
 
     @property
     def _now_s(self) -> float:

@@ -79,9 +79,7 @@ class Monitor(BaseMonitor):
     def _start_framing(self, position: int) -> None:
         """A toco is framed with the leads, as their last column."""
         columns = self._channels + (self._toco is not None)
-        self._framer = Framer(replace(self._layout, channels=columns))
-        for _ in self._framer.cut(np.broadcast_to(np.nan, (position, columns))):
-            pass
+        self._framer = Framer(replace(self._layout, channels=columns), position)
 
     def _feed(self, samples: Floats, toco: Floats | None) -> list[Event]:
         block = samples if toco is None else np.column_stack([samples, toco])

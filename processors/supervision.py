@@ -15,8 +15,8 @@ RESTART_AFTER_S = 2.0  # so that a stage that fails at once does not flood the l
 class Supervised(Generic[Stage]):
     """Builds a stage when it is first needed, and again after it fails. `build` takes the starting time."""
 
-    def __init__(self, name: str, build: Callable[[float], Stage], stage: Stage | None = None) -> None:
-        self.stage = stage  # None until it is needed, and while it waits to restart
+    def __init__(self, name: str, build: Callable[[float], Stage]) -> None:
+        self.stage: Stage | None = None  # None until it is needed, and while it waits to restart
         self._name = name
         self._build = build
         self._restart_s = 0.0
@@ -35,6 +35,10 @@ class Supervised(Generic[Stage]):
             *_, (frame, line) = traceback.walk_tb(error.__traceback__)
             place = f"{frame.f_globals.get('__name__')}:{line}"
             return [StageFailure(time_s=now_s, stage=self._name, error=f"{type(error).__name__} at {place}")]
+
+    def resume(self, stage: Stage) -> None:
+        """Go on with a stage that was restored from a snapshot."""
+        self.stage = stage
 
     def reset(self) -> None:
         """Start afresh at the next step."""

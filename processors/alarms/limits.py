@@ -23,6 +23,9 @@ SAFE_RANGES: dict[str, dict[str, tuple[float, float]]] = {
         "reduced_variability_bpm": (2, 25),
         "reduced_variability_delay_s": (0, 5400),
         "signal_loss_delay_s": (1, 300),
+        "increased_variability_bpm": (10, 50),
+        "increased_variability_delay_s": (0, 3600),
+        "sinusoidal_delay_s": (0, 3600),
     },
     "mother": {
         "tachycardia_bpm": (50, 160),

@@ -9,7 +9,7 @@ from processors.alarms.limits import changed
 from processors.alarms.machine import Alarm, Cause, State
 from processors.alarms.rules import KINDS, SYSTEM, TWINS, Observations, Rule, build_rules
 from processors.alarms.timer import DelayTimer, LimitReading
-from processors.ctg.guidelines import PROLONGED_DECELERATION_S
+from processors.ctg.guidelines import PROLONGED_DECELERATION_S, SINUSOIDAL_S
 from processors.events import (
     MOTHER,
     Acknowledge,
@@ -74,7 +74,7 @@ class AlarmPanel:
         changes = self.note_failures(now_s, events)
         for key, rule in self._rules.items():
             slot, reading = self._slots[key], rule.read(self._observed)
-            if slot.timer.idle and reading is not LimitReading.PAST:
+            if slot.timer.idle and reading not in (LimitReading.PAST, LimitReading.FLANK):
                 continue
             slot.cause = slot.timer.update(reading, rule.delay_s, rule.recovery_s)
             if slot.cause is Cause.PRESENT:
@@ -249,4 +249,6 @@ def _configured_limits(settings: Settings, *, mother: bool) -> Limits:
         hearts[fetus] = values = asdict(settings.alarms.limits_of(fetus))
         if values["prolonged_deceleration_delay_s"] is None:
             values["prolonged_deceleration_delay_s"] = PROLONGED_DECELERATION_S[settings.guideline]
+        if values["sinusoidal_delay_s"] is None:
+            values["sinusoidal_delay_s"] = SINUSOIDAL_S[settings.guideline]
     return Limits(time_s=0.0, hearts=hearts)

@@ -9,6 +9,8 @@ from processors.alarm_settings import FetalLimits, MaternalLimits
 from processors.alarms.limits import as_settings
 from processors.alarms.timer import LimitReading, read_excess
 from processors.ctg.events import Ctg
+from processors.ctg.guidelines import DECELERATION, NORMAL_BASELINE_BPM, REDUCED_VARIABILITY_IN_DECELERATION_S
+from processors.ctg.sinusoidal import MIN_PATTERN_S
 from processors.events import MOTHER, Event, Limits, Priority, Rates, Sensors, Swap
 from processors.labels import pair_name, swapped
 from processors.settings import Settings
@@ -23,9 +25,12 @@ KINDS: dict[str, tuple[Priority, Category]] = {
     "extreme_tachycardia": ("high", "physiological"),
     "prolonged_deceleration": ("high", "physiological"),
     "twin_tachycardia": ("high", "physiological"),
+    "sinusoidal": ("high", "physiological"),
     "bradycardia": ("medium", "physiological"),
     "tachycardia": ("medium", "physiological"),
     "reduced_variability": ("medium", "physiological"),
+    "increased_variability": ("medium", "physiological"),
+    "reduced_variability_in_deceleration": ("medium", "physiological"),
     "maternal_bradycardia": ("medium", "physiological"),
     "maternal_tachycardia": ("medium", "physiological"),
     "signal_loss": ("medium", "technical"),
@@ -42,6 +47,11 @@ RATE_RECOVERY_S = 10.0  # longer than a trough of ordinary variability
 SIGNAL_RECOVERY_S = 5.0  # a flicker of signal is not a recovery
 VARIABILITY_RECOVERY_S = 120.0
 VARIABILITY_HYSTERESIS_BPM = 1.0
+DECELERATION_ONSET_SHARE = 1 / 3  # of its least depth: a fall that stands out of ordinary variability
+# Where no normal baseline was ever seen, a sinus tachycardia is taken to recover to the upper half of the
+# normal range. A tachyarrhythmia says nothing of the sinus rate, and may end anywhere in that range.
+RECOVERY_FROM_SINUS_BPM = 148.0
+TACHYARRHYTHMIA_BPM = 200.0
 MAX_CHANNELS_NAMED = 8
 
 
@@ -101,8 +111,11 @@ def build_rules(settings: Settings, in_force: Limits) -> Iterator[Rule]:
         yield from _rate_rules(heart, limits, alarms.hysteresis_bpm)
         if isinstance(limits, FetalLimits):
             delay_s = values["prolonged_deceleration_delay_s"]
-            yield _prolonged_deceleration(heart, limits, delay_s, alarms.hysteresis_bpm)
-            yield _reduced_variability(heart, limits)
+            yield _prolonged_deceleration(heart, limits, delay_s)
+            for kind in "reduced_variability", "increased_variability":
+                yield _variability(heart, kind, values[f"{kind}_bpm"], values[f"{kind}_delay_s"])
+            yield _variability_in_deceleration(heart, limits.reduced_variability_bpm)
+            yield _sinusoidal(heart, values["sinusoidal_delay_s"])
         yield _signal_loss(heart, limits.signal_loss_delay_s)
     for hearts in combinations(in_force.hearts, 2):
         yield _coincidence(hearts, alarms.coincidence_delay_s)
@@ -134,33 +147,80 @@ def _rate_limit(heart: str, kind: str, limit_bpm: float, delay_s: float, hystere
     return Rule(heart, kind, read, delay_s, RATE_RECOVERY_S, lambda _: message)
 
 
-def _prolonged_deceleration(fetus: str, limits: FetalLimits, delay_s: float, hysteresis_bpm: float) -> Rule:
-    mid_normal_bpm = (limits.bradycardia_bpm + limits.tachycardia_bpm) / 2
-    hysteresis_bpm = min(hysteresis_bpm, limits.deceleration_depth_bpm / 2)
+def _prolonged_deceleration(fetus: str, limits: FetalLimits, delay_s: float) -> Rule:
+    """As in the guidelines, a deceleration is timed from where it leaves the baseline."""
+    depth_bpm = limits.deceleration_depth_bpm
 
     def read(observed: Observations) -> LimitReading:
         bpm, ctg = observed.bpm.get(fetus), observed.ctg.get(fetus)
         if bpm is None or ctg is None or ctg.baseline_bpm is None:
             return LimitReading.UNKNOWN
-        # A return from a tachycardia to the normal range is no deceleration.
-        from_bpm = mid_normal_bpm if ctg.baseline_bpm > limits.tachycardia_bpm else ctg.baseline_bpm
-        return read_excess(from_bpm - limits.deceleration_depth_bpm - bpm, hysteresis_bpm)
+        fall_bpm = _deceleration_reference_bpm(ctg.baseline_bpm, ctg.usual_baseline_bpm) - bpm
+        if fall_bpm > depth_bpm:
+            return LimitReading.PAST
+        return LimitReading.FLANK if fall_bpm > DECELERATION_ONSET_SHARE * depth_bpm else LimitReading.CLEAR
 
-    message = f"Rate over {limits.deceleration_depth_bpm:g} bpm below the baseline for {_duration(delay_s)}"
+    message = f"Deceleration of over {depth_bpm:g} bpm for {_duration(delay_s)}"
     return Rule(fetus, "prolonged_deceleration", read, delay_s, RATE_RECOVERY_S, lambda _: message)
 
 
-def _reduced_variability(fetus: str, limits: FetalLimits) -> Rule:
-    limit_bpm, delay_s = limits.reduced_variability_bpm, limits.reduced_variability_delay_s
+def _deceleration_reference_bpm(baseline_bpm: float, usual_bpm: float | None) -> float:
+    """The rate from which a fall is measured.
+
+    The end of a tachycardia is no deceleration, so from a tachycardia it is the rate to which a recovery
+    would go: the fetus's own normal baseline, if one was seen.
+    """
+    if baseline_bpm <= NORMAL_BASELINE_BPM[1]:
+        return baseline_bpm
+    if usual_bpm is not None:
+        return usual_bpm
+    return RECOVERY_FROM_SINUS_BPM if baseline_bpm < TACHYARRHYTHMIA_BPM else sum(NORMAL_BASELINE_BPM) / 2
+
+
+def _variability(fetus: str, kind: str, limit_bpm: float, delay_s: float) -> Rule:
+    sign, side = (1, "over") if kind == "increased_variability" else (-1, "under")
 
     def read(observed: Observations) -> LimitReading:
         ctg = observed.ctg.get(fetus)
         if ctg is None or ctg.variability_bpm is None or fetus not in observed.bpm:
             return LimitReading.UNKNOWN
-        return read_excess(limit_bpm - ctg.variability_bpm, VARIABILITY_HYSTERESIS_BPM)
+        return read_excess(sign * (ctg.variability_bpm - limit_bpm), VARIABILITY_HYSTERESIS_BPM)
 
-    message = f"Variability under {limit_bpm:g} bpm for {_duration(delay_s)}"
-    return Rule(fetus, "reduced_variability", read, delay_s, VARIABILITY_RECOVERY_S, lambda _: message)
+    message = f"Variability {side} {limit_bpm:g} bpm for {_duration(delay_s)}"
+    return Rule(fetus, kind, read, delay_s, VARIABILITY_RECOVERY_S, lambda _: message)
+
+
+def _variability_in_deceleration(fetus: str, limit_bpm: float) -> Rule:
+    def read(observed: Observations) -> LimitReading:
+        bpm, ctg = observed.bpm.get(fetus), observed.ctg.get(fetus)
+        if bpm is None or ctg is None or ctg.baseline_bpm is None or ctg.too_few_normal_beats:
+            return LimitReading.UNKNOWN
+        from_bpm = _deceleration_reference_bpm(ctg.baseline_bpm, ctg.usual_baseline_bpm)
+        if ctg.deceleration_variability_bpm is None or bpm > from_bpm - DECELERATION.bpm:
+            return LimitReading.CLEAR
+        return read_excess(limit_bpm - ctg.deceleration_variability_bpm, VARIABILITY_HYSTERESIS_BPM)
+
+    seconds = REDUCED_VARIABILITY_IN_DECELERATION_S
+    message = f"Variability under {limit_bpm:g} bpm for {_duration(seconds)} within a deceleration"
+    delay_s = seconds - 60  # each reading already spans a minute
+    return Rule(
+        fetus, "reduced_variability_in_deceleration", read, delay_s, RATE_RECOVERY_S, lambda _: message
+    )
+
+
+def _sinusoidal(fetus: str, delay_s: float) -> Rule:
+    """The reading dates the pattern's onset, so the delay is counted from there."""
+
+    def read(observed: Observations) -> LimitReading:
+        ctg = observed.ctg.get(fetus)
+        if ctg is None or ctg.variability_bpm is None or fetus not in observed.bpm:
+            return LimitReading.UNKNOWN
+        if ctg.sinusoidal_s is None:
+            return LimitReading.CLEAR
+        return LimitReading.PAST if ctg.sinusoidal_s >= delay_s else LimitReading.NEAR
+
+    message = f"Sinusoidal pattern for {_duration(delay_s)}"
+    return Rule(fetus, "sinusoidal", read, 0.0, MIN_PATTERN_S, lambda _: message)
 
 
 def _signal_loss(heart: str, delay_s: float) -> Rule:

@@ -15,6 +15,8 @@ NEAR_COUNTDOWN_RATE = 0.25
 MAX_BRIDGED_SHARE = 1 / 3
 # A longer dropout only stops the count. After this long (or the delay, if longer) the count is stale.
 STALE_AFTER_S = 60.0
+# The flanks of an excursion may make up this share of the delay. The rest must be spent past the limit.
+MAX_FLANK_SHARE = 1 / 3
 
 
 class LimitReading(Enum):
@@ -22,6 +24,7 @@ class LimitReading(Enum):
 
     PAST = auto()
     NEAR = auto()  # inside the limit, by less than the hysteresis
+    FLANK = auto()  # inside the limit, in an excursion that is timed from its onset
     CLEAR = auto()
     UNKNOWN = auto()
 
@@ -37,9 +40,10 @@ class DelayTimer:
     """Trips after `delay_s` past the limit, and resets after `recovery_s` seen to be clear of it."""
 
     def __init__(self) -> None:
-        self.idle = True  # nothing is counted, so only a reading past the limit can change anything
+        self.idle = True  # nothing is counted, so only PAST or FLANK can change anything
         self._tripped = False
         self._past_s = 0.0
+        self._flank_s = 0.0
         self._clear_s = 0.0
         self._unknown_s = 0.0
         self._last_known = LimitReading.CLEAR
@@ -48,10 +52,10 @@ class DelayTimer:
         if reading is LimitReading.UNKNOWN:
             self._unknown_s += HOP_S
             if self._unknown_s > max(STALE_AFTER_S, delay_s):
-                self._past_s = 0.0
+                self._past_s = self._flank_s = 0.0
         else:
             self._count(reading, delay_s, recovery_s)
-        self.idle = not self._tripped and self._past_s == 0
+        self.idle = not self._tripped and self._past_s + self._flank_s == 0
         if not self._tripped:
             return Cause.GONE
         return Cause.PRESENT if reading is LimitReading.PAST else Cause.DOUBTFUL
@@ -71,13 +75,18 @@ class DelayTimer:
             bridged = self._last_known is LimitReading.PAST and self._unknown_s <= MAX_BRIDGED_SHARE * delay_s
             self._past_s += HOP_S + bridged * self._unknown_s
             self._clear_s = 0.0
-            self._tripped |= self._past_s >= delay_s
-        elif reading is LimitReading.NEAR:
+            self._tripped |= self._past_s + self._flank_s >= delay_s
+        elif reading is LimitReading.FLANK and self._flank_s < MAX_FLANK_SHARE * delay_s:
+            self._flank_s += HOP_S
+            self._clear_s = 0.0
+        elif reading in (LimitReading.NEAR, LimitReading.FLANK):
             self._past_s = max(0.0, self._past_s - NEAR_COUNTDOWN_RATE * HOP_S)
             self._clear_s = 0.0
         else:
             self._past_s = max(0.0, self._past_s - HOP_S)
+            self._flank_s = max(0.0, self._flank_s - HOP_S)
             self._clear_s += HOP_S
             if self._clear_s >= recovery_s:
-                self._tripped, self._past_s = False, 0.0
+                self._tripped = False
+                self._past_s = self._flank_s = 0.0
         self._last_known, self._unknown_s = reading, 0.0

@@ -26,7 +26,9 @@ class Ctg(Event):
     stv_ms: float | None
     deceleration_variability_bpm: float | None = None  # the bandwidth within the deceleration in progress
     sinusoidal_since_s: float | None = None  # when the sinusoidal pattern that stands now began
+    sinusoidal_s: float | None = None  # and for how long it has been seen
     too_few_normal_beats: bool = False  # there are beats, but too few normal ones to read
+    usual_baseline_bpm: float | None = None  # the median of the last hour of baselines in the normal range
 
 
 @dataclass(frozen=True, slots=True)

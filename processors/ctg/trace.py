@@ -1,105 +1,94 @@
-"""The last twenty minutes of a fetus's rate, on an even grid, and the figures read from it."""
+"""A fetus's rate on an even grid of bins."""
 
 import numpy as np
 
 from processors.ctg.events import RateSegment
 from processors.dsp.arrays import Bools, Floats
+from processors.snapshot import Snapshot, number, pack_series, unpack_series
 
 MIN_BPM = 30.0
 MAX_BPM = 320.0
-BIN_S = 1.25
-EPOCH_BINS = 3  # the 3.75 s of Dawes and Redman
-MINUTE_BINS = 48
-WINDOW_BINS = 10 * MINUTE_BINS  # both guidelines read ten minutes
-MIN_BINS = 2 * MINUTE_BINS  # and NICHD asks for two usable ones
-HISTORY_BINS = 2 * WINDOW_BINS
-
-BAND_BPM = 10  # rates this close to a level belong to it
-# In choosing the level, an episode or a rate that is seldom a baseline counts for less. It does
-# count, so that a wrong first choice is outvoted in the end.
-DOUBTFUL_WEIGHT = 1 / 3
-USUAL_BPM = (100.0, 180.0)
-TRIMMED_SHARE = 0.025  # of a minute, at each end of its bandwidth: one stray bin does not widen it
-SPIKE_BPM = 30.0  # a dip this deep is not variability, even if too short to be a deceleration
-_RECENCY = np.linspace(0.25, 1.0, HISTORY_BINS)  # so that the level keeps up with a slow drift
-_KERNEL = np.bartlett(2 * BAND_BPM + 3)
+BIN_S = 1.25  # a third of the 3.75 s epoch of Dawes and Redman, and a whole number of hops
+BEAT_DELAY_S = 5.0  # a bin is closed this late: beats come late, and an odd interval waits to be explained
+MAX_BRIDGED_S = 30.0  # signal is often lost at the bottom of a deceleration
 
 
-class Trace:
-    """Bins of BIN_S, oldest first. The last ends at bin number `end`, counted from the first sample."""
+def bins(seconds: float) -> int:
+    return round(seconds / BIN_S)
 
-    def __init__(self, start_s: float) -> None:
-        self.end = int(start_s // BIN_S)
-        self.bpm = np.full(HISTORY_BINS, np.nan)
-        self.episode = np.zeros(HISTORY_BINS, dtype=np.int8)  # 1 in an acceleration, -1 in a deceleration
+
+MINUTE_BINS = bins(60)
+
+
+class RateTrace:
+    """The last `history_s` in bpm, oldest first, with NaN for no signal. Bins count from the first sample."""
+
+    def __init__(self, start_bin: int, history_s: float) -> None:
+        self.end = start_bin  # the number of the first bin that is still open
+        self.bpm = np.full(bins(history_s), np.nan)
         self._open: dict[int, tuple[float, float]] = {}  # seconds and beats so far
 
     @property
     def start(self) -> int:
         """The number of the oldest bin."""
-        return self.end - HISTORY_BINS
+        return self.end - len(self.bpm)
 
-    def add(self, interval: RateSegment) -> None:
-        """Share a normal interval among the bins that it overlaps."""
-        for number in range(max(self.end, int(interval.start_s // BIN_S)), int(interval.time_s // BIN_S) + 1):
-            overlap_s = min(interval.time_s, (number + 1) * BIN_S) - max(interval.start_s, number * BIN_S)
+    def add(self, segment: RateSegment) -> None:
+        """Share a segment among the open bins that it overlaps."""
+        for index in range(max(self.end, int(segment.start_s // BIN_S)), int(segment.time_s // BIN_S) + 1):
+            overlap_s = min(segment.time_s, (index + 1) * BIN_S) - max(segment.start_s, index * BIN_S)
             if overlap_s > 0:
-                seconds, beats = self._open.get(number, (0.0, 0.0))
-                self._open[number] = seconds + overlap_s, beats + overlap_s * interval.bpm / 60
+                seconds, beats = self._open.get(index, (0.0, 0.0))
+                self._open[index] = seconds + overlap_s, beats + overlap_s * segment.bpm / 60
 
     def advance(self, end: int) -> None:
         """Close the bins before number `end`."""
-        sums = [self._open.pop(number, (np.nan, np.nan)) for number in range(self.end, end)]
-        self.bpm = np.append(self.bpm, [60 * beats / seconds for seconds, beats in sums])[-HISTORY_BINS:]
-        self.episode = np.append(self.episode, np.zeros(len(sums), dtype=np.int8))[-HISTORY_BINS:]
-        self.end += len(sums)
-        if np.isnan(self.bpm[-WINDOW_BINS:]).all():
-            self.forget_before(self.end)  # what went before so long a loss is no guide to what follows
+        if end <= self.end:
+            return
+        length = len(self.bpm)
+        sums = [self._open.get(index, (np.nan, np.nan)) for index in range(max(self.end, end - length), end)]
+        closed = np.clip([60 * beats / seconds for seconds, beats in sums], MIN_BPM, MAX_BPM)
+        self.bpm = np.append(self.bpm, closed)[-length:]
+        self._open = {index: sum_ for index, sum_ in self._open.items() if index >= end}
+        self.end = end
 
-    def mark(self, first: int, last: int, sign: int) -> None:
-        """Put the bins from number `first` to `last` in an episode, or with a sign of 0 take them out."""
-        self.episode[max(0, first - self.start) : last + 1 - self.start] = sign
+    def snapshot(self) -> Snapshot:
+        seen = np.flatnonzero(np.isfinite(self.bpm))
+        return {"end": self.end, "bpm": pack_series(self.bpm[seen[0] :]) if len(seen) else []}
 
-    def forget_before(self, first: int) -> None:
-        """Blank the bins before number `first`."""
-        self.bpm[: max(0, first - self.start)] = np.nan
+    def restore(self, snapshot: Snapshot, now_s: float) -> None:
+        end = int(number(snapshot["end"]))
+        if not 0 <= end <= now_s / BIN_S + 1:
+            raise ValueError("a trace ends after the snapshot")
+        stored = unpack_series(snapshot["bpm"], MIN_BPM, MAX_BPM)
+        self.bpm = np.append(np.full(len(self.bpm), np.nan), stored)[-len(self.bpm) :]
+        self.end = end
 
-    def baseline_bpm(self) -> float | None:
-        """The mean, without episodes, about the level at which the trace has spent most time."""
-        seen = np.isfinite(self.bpm)
-        if seen[-WINDOW_BINS:].sum() < MIN_BINS:
-            return None
-        calm = self.episode == 0
-        usual = (self.bpm >= USUAL_BPM[0]) & (self.bpm <= USUAL_BPM[1])
-        weights = _RECENCY * np.where(calm & usual, 1.0, DOUBTFUL_WEIGHT)
-        votes = np.bincount(self.bpm[seen].round().astype(int), weights[seen], minlength=len(_KERNEL))
-        level = float(np.convolve(votes, _KERNEL, "same").argmax())
-        near = np.abs(self.bpm - level) <= BAND_BPM
-        # Where the last ten minutes do not show it, the ten before them may.
-        for chosen, bins in (near & calm, WINDOW_BINS), (near & calm, HISTORY_BINS), (near, HISTORY_BINS):
-            if len(rates := self.bpm[-bins:][chosen[-bins:]]) >= MIN_BINS:
-                return float(rates.mean())
-        return None
 
-    def bandwidth_bpm(self, baseline_bpm: float) -> float | None:
-        """The median, over the last ten minutes, of each one's span from trough to peak between episodes."""
-        between = (self.episode == 0) & (np.abs(self.bpm - baseline_bpm) <= SPIKE_BPM)
-        minutes = np.sort(self._window(between).reshape(-1, MINUTE_BINS))  # NaN sorts last
-        spans = []
-        for rates, seen in zip(minutes, np.isfinite(minutes).sum(axis=1).tolist(), strict=True):
-            if 2 * seen >= MINUTE_BINS:
-                trimmed = round(TRIMMED_SHARE * seen)
-                spans.append(rates[seen - 1 - trimmed] - rates[trimmed])
-        return float(np.median(spans)) if len(spans) * MINUTE_BINS >= MIN_BINS else None
+def runs(mask: Bools) -> list[tuple[int, int]]:
+    """The first index, and one past the last, of each run of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
-    def short_term_variation_ms(self) -> float | None:
-        """The mean step in pulse interval between successive epochs, leaving out decelerations."""
-        epochs_ms = 60_000 / self._window(self.episode >= 0).reshape(-1, EPOCH_BINS).mean(axis=1)
-        steps_ms = np.abs(np.diff(epochs_ms))
-        steps_ms = steps_ms[np.isfinite(steps_ms)]
-        return float(steps_ms.mean()) if len(steps_ms) * EPOCH_BINS >= MINUTE_BINS else None
 
-    def _window(self, chosen: Bools) -> Floats:
-        """The last ten whole minutes, with NaN for the bins not `chosen`."""
-        stop = HISTORY_BINS - self.end % MINUTE_BINS
-        return np.where(chosen, self.bpm, np.nan)[stop - WINDOW_BINS : stop]
+def bridged(bpm: Floats) -> Floats:
+    """With gaps of up to MAX_BRIDGED_S interpolated. One at the end holds the last rate."""
+    missing = np.isnan(bpm)
+    if missing.all() or not missing.any():
+        return bpm
+    seen = np.flatnonzero(~missing)
+    filled: Floats = np.interp(np.arange(len(bpm)), seen, bpm[seen], left=np.nan)
+    for start, stop in runs(missing):
+        if stop - start > bins(MAX_BRIDGED_S):
+            filled[start:stop] = np.nan
+    return filled
+
+
+def moving_mean(values: Floats, width: int) -> Floats:
+    """The centred mean of the finite values among `width`, an odd number. NaN stays NaN."""
+    seen = np.isfinite(values)
+    sums, counts = (
+        np.convolve(each, np.ones(width))[width // 2 : width // 2 + len(values)]
+        for each in (np.where(seen, values, 0.0), seen)
+    )
+    return np.where(seen, sums / np.maximum(counts, 1), np.nan)

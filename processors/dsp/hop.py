@@ -38,12 +38,15 @@ class Hop:
 class Framer:
     """Cuts blocks of any size into hops. Hop k ends with the last sample before k * HOP_S."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, position: int = 0) -> None:
+        """The first sample that it is fed has the index `position`. Those before it are missing."""
         self._fs = layout.fs
-        self._buffer = np.empty((math.ceil(layout.fs * HOP_S) + 1, layout.channels))
-        self._first = 0
-        self._held = 0
-        self._hops = 0
+        self._buffer = np.full((math.ceil(layout.fs * HOP_S) + 1, layout.channels), np.nan)
+        self._hops = int(position / layout.fs / HOP_S)
+        if math.ceil(self._hops * HOP_S * layout.fs) > position:  # by rounding
+            self._hops -= 1
+        self._first = math.ceil(self._hops * HOP_S * layout.fs)
+        self._held = position - self._first
 
     @property
     def position(self) -> int:

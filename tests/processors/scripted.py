@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from processors import Beat, Rates, Settings
+from processors import Beat, Rates, Settings, StageFailure
 from processors.alarms.panel import AlarmPanel
 from processors.analysis import Analysis
 
@@ -66,7 +66,9 @@ def analyse(beats, seconds, **settings):
     for now_s, events in hops(beats, seconds):
         results = analysis.update(now_s, events)
         found += results + panel.update(now_s, events + results)
-    return found + analysis.finish(seconds)
+    found += analysis.finish(seconds)
+    assert not only(found, StageFailure)
+    return found
 
 
 def only(events, event_type, **fields):

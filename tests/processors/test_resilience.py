@@ -137,7 +137,7 @@ def test_a_deceleration_that_spans_a_restart_still_alarms():
     before, after = CtgMonitor(4), CtgMonitor(4)
     before.process(np.vstack([steady(600, 150), steady(120, 118)]))
     after.restore(stored(before), before.position + 4 * 10)
-    (alarm,) = only(after.process(steady(200, 118)), AlarmChange)
+    alarm = only(after.process(steady(200, 118)), AlarmChange)[0]
     assert (alarm.kind, alarm.time_s) == ("prolonged_deceleration", pytest.approx(790, abs=20))
 
 

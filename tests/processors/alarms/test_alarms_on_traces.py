@@ -16,7 +16,7 @@ def raised(beats, seconds, **settings):
 
 @pytest.mark.parametrize(("guideline", "delay_s"), [("figo", 180), ("nichd", 120)])
 def test_prolonged_deceleration_waits_as_long_as_the_guideline_says(guideline, delay_s):
-    beats = beat_times(lambda t: 120 if t > 200 else 150, 420)
+    beats = beat_times(lambda t: (120 if t > 200 else 150) + 4 * math.sin(t / 1.5), 420)
     assert raised({"A": beats}, 420, guideline=guideline) == [
         ("A", "prolonged_deceleration", pytest.approx(200 + delay_s, abs=3))
     ]
@@ -30,7 +30,7 @@ def test_the_end_of_a_tachycardia_is_no_prolonged_deceleration(fast_bpm):
 
 def test_fifty_minutes_of_reduced_variability_alarm_for_that_twin_alone():
     def swinging(mean_bpm, bpm):
-        return beat_times(lambda t: mean_bpm + bpm * math.sin(t / 3), 3200)
+        return beat_times(lambda t: mean_bpm + bpm * math.sin(t / 6), 3200)
 
     assert raised({"A": swinging(140, 5), "B": swinging(130, 1)}, 3200) == [
         ("B", "reduced_variability", pytest.approx(3140, abs=20))
