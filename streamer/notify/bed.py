@@ -83,7 +83,7 @@ class BedState:
         self._started_unix = started_unix
         self._alarms: dict[tuple[str, str], _Alarm] = {}
         self._status: Payload = {}  # the latest that said `online`
-        self._standby = False
+        self._standby: bool | None = None
         self._stopped = False  # it said goodbye, as a killed bed cannot
         self._heard_s = now_s
         self._silence: tuple[Priority, Repeats] | None = None
@@ -100,12 +100,15 @@ class BedState:
         self._status, self._stopped = payload, False
         if not retained:  # a retained status may be the last word of a bed long dead
             self._heard_s = now_s
+            self._standby = payload.get("admission") == "standby"
             if self._silence:
                 yield self._silence_notice("cleared", self._silence[0], "The bed is online again")
                 self._silence = None
 
-    def receive_admission(self, payload: Payload) -> None:
-        self._standby = payload.get("state") == "standby"
+    def receive_admission(self, payload: Payload, *, retained: bool) -> None:
+        """A restarted broker may have retained a standby that has ended, so that overrules no patient."""
+        if not retained or self._standby is not False:
+            self._standby = payload.get("state") == "standby"
 
     def receive_rates(self, payload: Payload, now_s: float) -> None:
         self._bpm, self._bpm_s = _rates(payload), now_s

@@ -49,7 +49,7 @@ class Ward:
             case ("status",):
                 notices += bed.receive_status(payload, self._listened_s, retained=retained)
             case ("admission",):
-                bed.receive_admission(payload)
+                bed.receive_admission(payload, retained=retained)
             case ("rates",) if not retained:
                 bed.receive_rates(payload, self._listened_s)
             case ("alarms", "system", "broker_lost"):

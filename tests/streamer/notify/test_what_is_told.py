@@ -177,6 +177,15 @@ def test_an_empty_bed_that_dies_has_low_priority(scene):
     assert scene.told() == ["bed1: ALARM (low): bed offline"]
 
 
+@pytest.mark.parametrize(("state", "priority"), [("monitoring", "high"), ("standby", "low")])
+def test_a_standby_that_a_restarted_broker_has_retained_overrules_no_patient(scene, state, priority):
+    scene.status["admission"] = state
+    scene.wait(2)
+    scene.publish("admission", {"state": "standby"}, retained=True)
+    scene.wait(8, bed=False)
+    assert scene.told() == [f"bed1: ALARM ({priority}): bed offline"]
+
+
 @pytest.mark.parametrize("expected", [[], ["bed1"]])
 def test_a_retained_status_is_no_sign_of_life_and_deleting_it_forgets_the_bed(expected):
     scene = Scene(expected)
