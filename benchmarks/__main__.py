@@ -13,6 +13,7 @@ NAMES = (
     "contributions",
     "latency",
     "ward",
+    "ward_day",
     "endurance",
 )
 
