@@ -72,7 +72,7 @@ def _listen(driver: Driver, info: StreamInfo, monitor: Monitor, seconds: float) 
         lost += gap
         clock.observe(block.first + len(block.samples) - 1, block.acquired or arrived_s)
         longest_wait_s, previous_s = max(longest_wait_s, arrived_s - (previous_s or arrived_s)), arrived_s
-        meter.add(block.samples, after_gap=gap > 0)
+        meter.add(block.samples)
         meter.note(monitor.skip(gap) + monitor.process(block.samples))
     if monitor.position - lost < info.fs:
         raise (RunError if info.live else InputError)("the source gave less than a second of signal")
