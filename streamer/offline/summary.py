@@ -154,7 +154,7 @@ def _add_to_heart(figures: HeartFigures, event: Event) -> None:
         case Beat():
             figures.beats[event.origin] += 1
             figures.beat_kinds[event.kind] += 1
-        case AntenatalResult():
+        case AntenatalResult() if event.minutes or event.state != "stopped":  # or it only says "no test"
             figures.antenatal_tests[event.started_s] = event
         case Episode():
             figures.episodes[event.kind] += 1

@@ -58,6 +58,8 @@ _FIELDS: dict[type[Event], tuple[str, tuple[str, ...]]] = {
             "variability",
             "stv_ms",
             "sinusoidal_since_s",
+            "sinusoidal_s",
+            "usual_baseline_bpm",
             "deceleration_variability_bpm",
             "too_few_normal_beats",
         ),

@@ -8,7 +8,7 @@ from functools import partial
 from processors import AntenatalResult, Criterion
 from streamer.offline.remarks import antenatal_verdict
 from streamer.report import ctg, lanes
-from streamer.report.findings import Findings, elapsed
+from streamer.report.findings import Findings, elapsed, words
 from streamer.report.layout import DASH, Column, Element, Row, formatted, heading, height_mm, paragraph, table
 from streamer.report.page import FAINT, INK, PRIORITY_COLOURS, WIDTH_MM, Page
 from streamer.report.paper import Paper, Sheet
@@ -22,10 +22,26 @@ ENDINGS = {"running": "It was still running at the end of the record.", "stopped
 
 
 def pages(findings: Findings, paper: Paper, room_mm: float) -> Iterator[Element]:
-    for test in findings.antenatal_tests.values():
+    hearts = findings.summary.hearts.items()  # after an exchange of labels, under the last one
+    tests = [replace(test, heart=heart) for heart, own in hearts for test in own.antenatal_tests.values()]
+    for test in sorted(tests, key=lambda test: test.started_s):
         text = list(_text(findings, test))
         yield from (replace(element, stays_with_next=True) for element in text)
         yield Element(room_mm - height_mm(text), partial(_draw_trace, findings, paper, test))
+
+
+def _end_s(test: AntenatalResult) -> float:
+    return test.started_s + 60 * test.minutes
+
+
+def _alarms_during(findings: Findings, test: AntenatalResult) -> list[str]:
+    """The criteria can be met while an alarm stands, and this page may be read alone."""
+    during = (
+        alarm.steps[0]
+        for alarm in findings.alarms
+        if alarm.steps[0].time_s <= _end_s(test) and alarm.end_s >= test.started_s
+    )
+    return list(dict.fromkeys(words(change.kind) for change in during if change.heart == test.heart))
 
 
 def _text(findings: Findings, test: AntenatalResult) -> Iterator[Element]:
@@ -44,6 +60,8 @@ def _text(findings: Findings, test: AntenatalResult) -> Iterator[Element]:
         f"Still missing: {', '.join(test.missing)}." if test.missing else "",
     ]
     yield from paragraph(" ".join(sentences), INK)
+    if alarms := _alarms_during(findings, test):
+        yield from paragraph(f"Alarms during the test: {', '.join(alarms)}.", PRIORITY_COLOURS["high"])
     if test.criteria:
         yield Element(1.5, lambda *_: None)
         yield from table(None, COLUMNS, map(_row, test.criteria))
@@ -58,7 +76,7 @@ def _row(criterion: Criterion) -> Row:
 
 def _draw_trace(findings: Findings, paper: Paper, test: AntenatalResult, page: Page, top: float) -> None:
     start_s = 60 * math.floor(test.started_s / 60)
-    length_s = max(LABEL_S * math.ceil((test.time_s - start_s) / LABEL_S), MIN_TRACE_S)
+    length_s = max(LABEL_S * math.ceil((_end_s(test) - start_s) / LABEL_S), MIN_TRACE_S)
     fitted = replace(
         paper,
         cm_per_min=6 * WIDTH_MM / length_s,
@@ -72,7 +90,7 @@ def _draw_trace(findings: Findings, paper: Paper, test: AntenatalResult, page: P
     remark = "Fitted to the page, not at paper scale. The test lies between the dashed lines."
     page.text(WIDTH_MM, top + 3.6, remark, size=7, color=FAINT, align="right")
     ctg.draw_rates(sheet, findings, [test.heart])
-    for time_s in test.started_s, test.time_s:
+    for time_s in test.started_s, _end_s(test):
         ctg.draw_divider(sheet, time_s)
     bottom = lanes.uterine(sheet, findings, sheet.bottom + 8, UTERINE_MM)
     lanes.episodes(sheet, findings, bottom, [test.heart])

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from processors import (
     AlarmChange,
-    AntenatalResult,
     Beat,
     Ctg,
     Episode,
@@ -97,7 +96,6 @@ class Findings:
         self.has_toco = False
         self.first_limits: Limits | None = None
         self.last_readings: dict[str, Ctg] = {}
-        self.antenatal_tests: dict[tuple[float, str], AntenatalResult] = {}  # the latest, by start and heart
         self.episodes: list[Episode] = []
         self._last_rhythms: dict[str, RhythmReading] = {}
         self.alarms: list[Alarm] = []
@@ -153,8 +151,6 @@ class Findings:
             case RhythmReading():
                 self.classifies_beats = True
                 self._last_rhythms[event.heart] = event
-            case AntenatalResult():
-                self.antenatal_tests[event.started_s, event.heart] = event
             case Limits():
                 self.first_limits = self.first_limits or event
 

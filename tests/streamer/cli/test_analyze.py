@@ -71,10 +71,12 @@ def test_a_ctg_trace_gets_the_same_reading_and_alarms(tmp_path, capsys):
     bpm = 140 + 4 * np.sin(time_s / 1.1) - 50 * ((time_s > 600) & (time_s < 830))
     bpm[(time_s >= 100) & (time_s < 120)] = 0
     toco = 10 + 60 * np.exp(-(((time_s - 400) / 25) ** 2))
-    header = "Time (s),FHR (bpm),UC"
+    header, out = "Time (s),FHR (bpm),UC", tmp_path / "out"
     np.savetxt(tmp_path / "trace.csv", np.c_[time_s, bpm, toco], delimiter=",", header=header, comments="")
-    assert run(tmp_path / "trace.csv", "--out", out := tmp_path / "out", "--fetuses", 2) == 0
-    assert "mother" not in capsys.readouterr().out
+    assert run(tmp_path / "trace.csv", "--out", out, "--fetuses", 2, "--antenatal-test") == 0
+    assert re.search(r"900 s, A 1.. bpm .*, A criteria not met after 1. min", capsys.readouterr().out)
+    met = [row["met"] for row in table(out / "antenatal.csv") if row["criterion"] == "decelerations"]
+    assert (met[0], met[-1]) == ("true", "false")
     assert table(out / "rates.csv")[4 * 110] == {"time_s": "110.25", "mother": "", "A": ""}
     assert float(table(out / "ctg.csv")[-1]["baseline_bpm"]) == pytest.approx(140, abs=3)
     assert {row["kind"] for row in table(out / "episodes.csv")} >= {"prolonged_deceleration", "contraction"}

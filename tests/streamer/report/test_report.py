@@ -248,6 +248,16 @@ def test_a_ctg_trace_is_printed_with_its_toco_and_nothing_that_needs_beats(tmp_p
     assert not any(word in " ".join([overview, sheet, *rest]) for word in ("Mother", "Synchrony", "Averaged"))
 
 
+def test_an_antenatal_test_has_one_page_with_each_criterion_and_what_is_missing(tmp_path):
+    test, overview, *_ = report_of_a_ctg_trace(tmp_path, "--antenatal-test")
+    assert "Criteria not met after 12 min" in test
+    assert "Basal rate 116 to 160 bpm 170 bpm NO" in test
+    assert all(words in test for words in ("Still missing", "Dawes-Redman", "Fitted to the page"))
+    assert "Alarms during the test: tachycardia" in test
+    assert "Overview" in overview
+    assert "Overview" not in test
+
+
 def test_a_deceleration_is_lettered_with_its_estimated_type(tmp_path):
     late = Episode(time_s=99, heart="A", kind="deceleration", start_s=60, end_s=99, estimated_type="late")
     first, sheet, *_ = report(tmp_path, [*rates(lambda _: 140.0, 120), late])
