@@ -49,7 +49,9 @@ class History:
                 self._mark(event.category, event)
             case Identity(swapped=(_, _)):
                 self._mark("swap", event)
-            case AntenatalResult() if event.state != "running" or event.minutes == 0:
+            case AntenatalResult(state="running", minutes=0):
+                self._mark("antenatal", event)
+            case AntenatalResult(state="finished" | "stopped") if event.minutes > 0:
                 self._mark("antenatal", event)
             case Note():
                 self._mark("note", event)

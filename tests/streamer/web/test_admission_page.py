@@ -1,10 +1,9 @@
 """Admissions, limits and the set-up view in Chromium, on scripted events."""
 
-from dataclasses import asdict
-
 from playwright.sync_api import expect
 
-from processors import Advisory, FetalLimits, LeadQuality, Limits, MaternalLimits
+from processors import Advisory, LeadQuality, Limits, Monitor
+from processors.alarms.limits import SAFE_RANGES
 from tests.streamer.web.looking import DASH, MARKUP, RECORD_TONES, visit
 from tests.streamer.web.scripted import admission, alarm
 from tests.support import wait_for
@@ -59,12 +58,15 @@ def test_a_discharge_asks_first_and_standby_helps_to_set_up_and_admit(page, bed)
 
 
 def test_limits_stand_beside_the_rate_and_only_a_change_is_sent(page, bed):
-    hearts = {"mother": asdict(MaternalLimits()), "A": asdict(FetalLimits(tachycardia_bpm=165))}
+    hearts = Monitor(500.0, 4, ("uV",) * 4).limits.hearts
+    hearts = {**hearts, "A": {**hearts["A"], "tachycardia_bpm": 165.0}}
     bed.start_run("run1", admission(), Limits(time_s=0.0, hearts=hearts), prompt("same_patient"))
     visit(page, bed)
     expect(page.locator("[data-limits]:visible")).to_have_text(["Limits▲165▼110", "Limits▲120▼50"])
     button(page, "Same patient").click()
     page.locator('[data-limits="A"]').click()
+    fields = page.locator("#limit-rows input").all()
+    assert {each.get_attribute("name") for each in fields} == set(SAFE_RANGES["fetus"])
     field = page.get_by_label("Tachycardia, above (bpm)", exact=True)
     field.fill("300")
     button(page, "Set limits").click()

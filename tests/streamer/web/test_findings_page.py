@@ -112,8 +112,11 @@ def test_an_antenatal_test_is_started_and_shows_each_criterion_and_what_is_missi
     expect(page.locator("#verdicts h3")).to_have_text(
         ["● A Criteria not yet met at 12 min", "■ B Criteria met at 12 min"]
     )
-    expect(page.locator("#verdicts .error")).to_have_text("Missing: short-term variation")
+    expect(page.locator("#verdicts .error")).to_have_text("Not met: short-term variation")
     expect(page.locator("#test-note")).to_have_text(result.note)
     expect(page.locator("#log")).to_contain_text("B: antenatal test, criteria met at 12 min")
+    bed.publish(replace(result, time_s=900.0, heart="B", state="finished", reactivity="non_reactive", **met))
+    expect(page.locator("#verdicts")).to_contain_text("Non-reactive")
+    expect(page.locator("#log time")).to_have_count(1)  # a result that is stated again leaves no second mark
     page.get_by_role("button", name="Movement felt").click()
     wait_for(lambda: bed.commands[1:] == [{"type": "antenatal_test", "action": "movement"}])

@@ -28,7 +28,9 @@ export function antenatalPanel(state) {
   };
 
   function render() {
-    const results = state.fetuses.flatMap((heart) => state.lasting("antenatal_result", heart) ?? []);
+    const results = state.fetuses
+      .flatMap((heart) => state.lasting("antenatal_result", heart) ?? [])
+      .filter((result) => result.state !== "stopped" || result.minutes > 0);
     const running = results.filter((result) => result.state === "running");
     const startS = results.length ? Math.max(...results.map((result) => result.started_s)) : undefined;
     open ||= startS !== undefined && startS !== lastStartS; // also for a test that was started elsewhere
@@ -61,7 +63,7 @@ function progressOf(state, startS, running) {
 function verdictItem(result) {
   const { heart, state, missing, reactivity, accelerations, signal_loss_percent: loss } = result;
   const undecided = state === "running" ? "Reactivity not yet decided" : "Reactivity not decided";
-  const counted = `${accelerations} seen; it takes ${result.reactivity_rule}`;
+  const counted = `needs ${result.reactivity_rule}; ${accelerations} seen`;
   return html(
     "li",
     { "data-heart": heart },
@@ -71,7 +73,7 @@ function verdictItem(result) {
       html("span", { class: "heart-label" }, labelOf(heart)),
       ` ${capitalised(verdictOf(result))}`,
     ),
-    missing.length ? html("p", { class: "error" }, `Missing: ${missing.join(", ")}`) : "",
+    missing.length ? html("p", { class: "error" }, `Not met: ${missing.join("; ")}`) : "",
     html("p", {}, html("strong", {}, REACTIVITY[reactivity] ?? undecided), ` (NICHD): ${counted}`),
     loss == null ? "" : html("p", { class: "muted" }, `Signal loss ${Math.round(loss)}%`),
   );
@@ -83,7 +85,8 @@ function criteriaRows(results) {
   const heading = ({ heart }) => html("th", { class: "heart-label", "data-heart": heart }, labelOf(heart));
   const cell = ({ value, unit, met } = {}) => {
     if (met === undefined) return html("td", {}, DASH);
-    const figure = value == null ? DASH : `${Number(value.toFixed(1))} ${unit}`;
+    const figure =
+      value == null ? DASH : `${Number(value.toFixed(1))}${unit.startsWith("%") ? "" : " "}${unit}`;
     return html("td", met ? {} : { class: "error" }, `${met ? "✓" : "✕"} ${figure}`.trim());
   };
   const row = ({ name, label, requirement }) =>

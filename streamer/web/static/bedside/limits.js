@@ -11,8 +11,10 @@ const ROWS = [
   ["Tachycardia, above", "tachycardia_bpm", "tachycardia_delay_s"],
   ["Bradycardia, below", "bradycardia_bpm", "bradycardia_delay_s"],
   ["Extreme bradycardia, below", "extreme_bradycardia_bpm", "extreme_bradycardia_delay_s"],
-  ["Prolonged deceleration, deeper than", "deceleration_depth_bpm", "prolonged_deceleration_delay_s"],
+  ["Prolonged deceleration, by", "deceleration_depth_bpm", "prolonged_deceleration_delay_s"],
   ["Reduced variability, below", "reduced_variability_bpm", "reduced_variability_delay_s"],
+  ["Increased variability, above", "increased_variability_bpm", "increased_variability_delay_s"],
+  ["Sinusoidal pattern", undefined, "sinusoidal_delay_s"],
   ["Signal loss", undefined, "signal_loss_delay_s"],
 ];
 
@@ -20,15 +22,13 @@ export function openLimits(heart, limits, safeRanges) {
   const ranges = safeRanges[heart === "mother" ? "mother" : "fetus"];
   const cell = (key, label) => {
     if (!(key in limits)) return html("td", {});
-    const byGuideline = limits[key] === null;
     const [low, high] = ranges[key] ?? [];
     const attributes = {
       type: "number",
       step: "any",
       name: key,
       value: limits[key],
-      required: byGuideline ? undefined : "",
-      placeholder: byGuideline ? "guideline" : undefined,
+      required: "",
       "aria-label": label,
     };
     return html(

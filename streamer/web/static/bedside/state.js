@@ -49,16 +49,11 @@ class History {
   }
 }
 
-const keyOf = (mark) =>
-  [
-    mark.type,
-    mark.heart,
-    mark.kind,
-    mark.state,
-    mark.text,
-    mark.time_s.toFixed(1),
-    mark.start_s?.toFixed(1),
-  ].join("/");
+/** An antenatal result is stated again after a swap or a restart, so its test's start identifies it. */
+function keyOf(mark) {
+  const timesS = [mark.started_s ?? mark.time_s, mark.start_s].map((timeS) => timeS?.toFixed(1));
+  return [mark.type, mark.heart, mark.kind, mark.state, mark.text, ...timesS].join("/");
+}
 
 export class BedState {
   live = false; // whether the rates are current
@@ -75,7 +70,7 @@ export class BedState {
   #alarms = new Map();
   #advisories = new Map();
   #latest = new Map();
-  #markKeys = new Set();
+  #marksByKey = new Map();
   #swappedS = -Infinity;
 
   constructor(bed) {
@@ -178,16 +173,18 @@ export class BedState {
     }
   }
 
-  /** Marks are kept in order of time. After a restart, one may come both live and from the recording. */
+  /** Marks are kept in order of time. Of one that comes twice, as after a restart, the earlier stays. */
   #addMark(event) {
-    if (this.#markKeys.has(keyOf(event))) return;
-    this.#markKeys.add(keyOf(event));
+    const known = this.#marksByKey.get(keyOf(event));
+    if (known?.time_s <= event.time_s) return;
+    if (known) this.marks.splice(this.marks.indexOf(known), 1);
+    this.#marksByKey.set(keyOf(event), event);
     if (event.swapped) this.#swappedS = Math.max(this.#swappedS, event.time_s);
     this.marks.splice(this.marks.findLastIndex((mark) => mark.time_s <= event.time_s) + 1, 0, event);
     if (this.marks.length <= KEPT_MARKS) return;
     const oldestEpisode = this.marks.findIndex((mark) => mark.type === "episode");
     const [dropped] = this.marks.splice(Math.max(oldestEpisode, 0), 1);
-    this.#markKeys.delete(keyOf(dropped));
+    this.#marksByKey.delete(keyOf(dropped));
   }
 
   #addPhases({ pair, time_s: timeS, times_s: timesS, cycles }) {
