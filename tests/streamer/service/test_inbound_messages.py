@@ -93,3 +93,15 @@ def test_malformed_messages_change_nothing(ward):
         len(subscriber.payloads(bed.topic("admission"))) == len(subscriber.payloads(bed.topic("limits"))) == 1
     )
     assert "4711471147" not in bed.output
+
+
+def test_an_antenatal_test_starts_and_does_not_stay_for_the_next_patient(ward):
+    bed, subscriber = ward
+    send(ward, "command", {"type": "antenatal_test", "action": "start", "heart": "B"})
+    subscriber.wait(bed.topic("antenatal/B"), lambda result: result["state"] == "running")
+    since = len(subscriber.messages)
+    send(ward, "command", {"type": "admit", "fetuses": 2})
+    subscriber.wait(bed.topic("admission"), since=since)
+    results = subscriber.payloads(bed.topic("antenatal/#"))
+    check_against_schemas(results)
+    assert (results[-1]["state"], results[-1]["minutes"], results[-1]["criteria"]) == ("stopped", 0, [])
