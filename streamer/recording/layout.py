@@ -12,7 +12,7 @@ from streamer import payloads as _payloads
 from streamer.bed import SourceKind
 from streamer.structure import build
 
-FORMAT = 1  # rises only with a change that an earlier release would misread
+FORMAT = 2  # rises only with a change that an earlier release would misread
 FORMAT_ELEMENT, HEADER_ELEMENT = "fetalstream_format", "fetalstream"
 RAW, EVENTS, COMMANDS = 1, 2, 3  # the XDF stream ids
 MIN_RATE_HZ = 0.25  # of the slowest CTG trace

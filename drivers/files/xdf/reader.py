@@ -20,7 +20,7 @@ from drivers.files.xdf.clock_resets import ClockOffset, StampJoiner
 from drivers.lsl_description import described_channels
 from drivers.protocol import Block, SourceError
 
-FORMAT_VERSION = 1  # of our own recordings
+FORMAT_VERSION = 2  # of our own recordings
 
 _CLOCK_OFFSET = struct.Struct("<dd")
 _MOST_STREAMS = 256

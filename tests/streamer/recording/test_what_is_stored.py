@@ -59,7 +59,7 @@ def test_pyxdf_reads_samples_settings_commands_and_events(tmp_path, caplog):
         "heart": "A",
         "name": "Zoë",
     }
-    assert header["info"]["fetalstream_format"] == ["1"]
+    assert header["info"]["fetalstream_format"] == ["2"]
     assert json.loads(header["info"]["fetalstream"][0])["settings"]["fetuses"] == 2
     assert not [entry for entry in caplog.records if entry.levelname == "ERROR"]
 
@@ -213,8 +213,8 @@ def test_damage_gives_a_message_or_a_shorter_record(stored, data):
 
 
 def test_a_newer_format_asks_for_an_update(tmp_path, stored):
-    (path := tmp_path / "new.xdf").write_bytes(stored.replace(b"_format>1<", b"_format>2<"))
-    with pytest.raises(SourceError, match="format version 2; this fetalstream reads 1: update it"):
+    (path := tmp_path / "new.xdf").write_bytes(stored.replace(b"_format>2<", b"_format>3<"))
+    with pytest.raises(SourceError, match="format version 3; this fetalstream reads 2: update it"):
         read_header(path)
 
 

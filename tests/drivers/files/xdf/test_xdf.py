@@ -99,7 +99,7 @@ def test_our_own_recording_keeps_every_channel_and_every_gap(write):
     loaded = load(write(stream, extra="<fetalstream_format>1</fetalstream_format>"))
     assert (loaded.info.fs, loaded.info.channels) == (500, ("Direct_1", "b", "c"))
     assert_array_equal(loaded.index, index)
-    refused(write(stream, extra="<fetalstream_format>2</fetalstream_format>"), "format is 2, newer than 1")
+    refused(write(stream, extra="<fetalstream_format>3</fetalstream_format>"), "format is 3, newer than 2")
 
 
 def test_a_gzipped_file_even_if_it_is_cut(write, tmp_path):
