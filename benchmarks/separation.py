@@ -21,6 +21,7 @@ from drivers.simulator import from_address
 from processors.dsp.conditioning import HIGH_PASS_HZ, LOW_PASS_HZ
 from processors.dsp.working_rate import HOP_SAMPLES, WORKING_FS
 from processors.separation.ica import IncrementalIca
+from processors.separation.separator import MAX_COMPONENTS
 from processors.separation.subspace import Subspace
 
 WARM_UP = 10 * WORKING_FS
@@ -37,7 +38,7 @@ def parts(address: str, seconds: float) -> Floats:
 
 def incremental(signals: Floats) -> Floats:
     channels = signals.shape[2]
-    subspace, usable = Subspace(channels), np.ones(channels, dtype=bool)
+    subspace, usable = Subspace(channels, MAX_COMPONENTS), np.ones(channels, dtype=bool)
     subspace.reset(signals[0, : WARM_UP // 2])
     ica, components = IncrementalIca(subspace.size), []
     for hop in np.split(signals, signals.shape[1] // HOP_SAMPLES, axis=1):

@@ -3,9 +3,14 @@
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Detection:
-    at: float  # working sample
+    """Positions and intervals are in working samples."""
+
+    at: float
     seen: bool  # in the signal, and not merely interpolated
+    usual_shape: bool
     previous: float | None  # the beat before it, unless one may have been missed between them
-    reliable: bool  # the interval that it ends is sure enough to be shown
+    evidence: float  # LLR that the interval which it ends is a true one, even if it breaks the rhythm
+    usual_rr: float  # the tracker's running interval
+    tolerance: float  # of log RR: how far an interval may differ from the last and still keep the rhythm

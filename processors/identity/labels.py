@@ -10,6 +10,7 @@ from processors.tracking.adaptive_template import AdaptiveTemplate
 from processors.tracking.template import QrsTemplate
 
 EXTRA = "extra"  # a heart beyond those declared: followed, so that no label can slip to it, but not shown
+MACHINE = "machine"  # a pulse train: followed likewise, so that it is kept out of every search
 EXTRA_DELAY_S = 10.0  # for which it must be present, or absent, before the advisory changes
 SAME_HEART_CORRELATION = 0.85  # of its templates, at which a heart that returns is known again,
 CORRELATION_MARGIN = 0.1  # if that with every other absent heart is lower by this much
@@ -19,6 +20,9 @@ UNSEEN_CORRELATION = 0.4  # below it, a heart is rather one that was never seen
 LOOK_BACK_S = 8.0  # from a loss: by then no template had begun to slip to another heart
 LONG_ABSENT_S = 10.0  # a fetus lost this much earlier than another is the less likely to be the one found
 JUST_LOST_S = 15.0  # a heart found so soon after one was lost is that one, turned, whatever it looks like
+SHAPE_LLR_SLOPE = 25.0  # of the LLR that two templates are one heart's, over their correlation, from
+TURNED_CORRELATION = 0.7  # here up. Under it a fetus has turned, and its shape says little
+SURE_LLR = 2.0  # by which a label must suit a heart better than another
 MAX_NAME_LENGTH = 200
 
 _Value = TypeVar("_Value")
@@ -29,6 +33,10 @@ def exchanged(by_label: Mapping[str, _Value], swap: Swap) -> dict[str, _Value]:
     source = {swap.first: swap.second, swap.second: swap.first}
     labels = (MOTHER, *FETUSES, EXTRA)
     return {label: by_label[old] for label in labels if (old := source.get(label, label)) in by_label}
+
+
+def _shape_llr(correlation: float) -> float:
+    return correlation + SHAPE_LLR_SLOPE * max(correlation - TURNED_CORRELATION, 0)
 
 
 class _Absence(NamedTuple):
@@ -53,20 +61,39 @@ class LabelAssigner:
         self._announced: Identity | None = None
         self._extra, self._extra_for_s = False, 0.0
 
-    def label_for(self, found: QrsTemplate, free: Sequence[str]) -> str:
-        """The free label that suits a heart just found."""
+    def label_for(self, found: QrsTemplate, free: Sequence[str], continuity: Mapping[str, float]) -> str:
+        """The free label that suits a heart just found, by its shape and by each label's `continuity`."""
         if len(free) == 1:
             return free[0]
-        seen = self._templates[-1]
-        correlations = {
-            label: found.correlation(seen[label]) if label in seen else UNSEEN_CORRELATION for label in free
-        }
-        if (
-            max(correlations.values()) < SAME_HEART_CORRELATION
-            or min(self._absent_s[label] for label in free) < JUST_LOST_S
-        ):
+        correlations = self._correlations(found, free)
+        just_lost = min(self._absent_s[label] for label in free) < JUST_LOST_S
+        if max(correlations.values()) < SAME_HEART_CORRELATION or just_lost:
             free = [label for label in free if label not in self.long_absent()]
-        return max(free, key=correlations.__getitem__)
+        return max(free, key=lambda label: _shape_llr(correlations[label]) + continuity.get(label, 0.0))
+
+    def note_return(self, label: str, found: QrsTemplate, continuity: Mapping[str, float]) -> None:
+        """A heart is given this label. If another that was just lost suits it as well, both are in doubt."""
+        rivals = [
+            other for other in continuity if other in self._templates[-1] and other not in self.long_absent()
+        ]
+        if label not in rivals:
+            return
+        correlations = self._correlations(found, rivals)
+        scores = {other: _shape_llr(correlations[other]) + continuity[other] for other in rivals}
+        if doubtful := {
+            other for other in rivals if other != label and scores[other] > scores[label] - SURE_LLR
+        }:
+            self._uncertain |= {label, *doubtful}
+
+    def _correlations(self, found: QrsTemplate, labels: Sequence[str]) -> dict[str, float]:
+        seen = self._templates[-1]
+        return {
+            label: found.correlation(seen[label]) if label in seen else UNSEEN_CORRELATION for label in labels
+        }
+
+    def missing_for(self, seconds: float) -> list[str]:
+        """The labels that have had no heart for so long."""
+        return [label for label in self.labels if self._absent_s[label] >= seconds]
 
     def long_absent(self, *, one_fades: bool = False) -> set[str]:
         """Those missing for much longer than another fetus who is missing or fading."""

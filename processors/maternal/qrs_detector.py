@@ -1,83 +1,139 @@
-"""Detects the mother's QRS complexes, given their shape."""
+"""Detects wide QRS complexes: those of known shapes by matched filters, and others by their energy."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from processors.dsp.arrays import Bools, Floats, Ints
-from processors.dsp.correlation import correlate
+from processors.dsp.arrays import TINY, Bools, Floats
+from processors.dsp.correlation import correlate, sliding_windows
 from processors.dsp.filter_bank import BAND_SHARES, split_bands
 from processors.dsp.peaks import highest_peaks, parabolic_offset
 from processors.dsp.working_rate import to_samples
+from processors.maternal.shape import HALF_QRS_SAMPLES, QRS_TAPER
 
-HALF = 18  # samples on each side of her R peak, 70 ms
-TAPER = np.minimum(1, 2.5 * np.hanning(2 * HALF + 3)[1:-1])[:, None]
-LOOK = 18  # a peak must be the highest for so many samples either way
-REFRACTORY = to_samples(0.27)
-SMALLEST = 0.5  # of her usual amplitude
-MISMATCH = 0.02  # of her own power counts as noise, so that the filter bears with a changing shape
-SHAPE_CHANGE = 0.1  # of her QRS's energy: what breathing and posture may leave unexplained
-BURST = 3.0  # times a lead's usual power, her beats included
-MOST_LEADS = 16  # of an array: enough to see her past the room's noise, and the cost grows with the cube
+PEAK_REACH_SAMPLES = to_samples(0.07)  # a peak must be the highest for so long either way
+MARGIN_SAMPLES = HALF_QRS_SAMPLES + PEAK_REACH_SAMPLES  # at each end of a signal, where nothing is detected
+MIN_AMPLITUDE = 0.5  # of a shape, for a match
+MAX_AMPLITUDE = 1.5  # what is larger than this is left unexplained
+MISMATCH_SHARE = 0.02  # of her own power counts as noise, so that the filter bears with a changing shape
+LOADING = 0.003  # of each channel's noise: bounds the depth of a spatial null at 25 dB
+SHAPE_CHANGE_SHARE = 0.1  # of her QRS's energy, that breathing and posture may leave unexplained
+BURST_RATIO = 3.0  # a lead with this much more power than usual, and than the others, is discounted
+LOW_BANDS = slice(0, 2)  # up to 23 Hz, where an adult's QRS has most of its energy and a fetus's little
+MIN_UNKNOWN_SHARE = 0.04  # of her usual QRS's energy in those bands, for a complex of unknown shape
+MIN_UNKNOWN_SNR = 2.5  # and so many times that of the noise
 
-
-def some_leads(signal: Floats, usable: Bools) -> Ints:
-    """Those on which she is detected: all that are usable, or an even choice from strong to weak."""
-    power = np.einsum("ij,ij->j", signal, signal) * usable
-    ranked = np.argsort(-power)[: np.count_nonzero(power)]
-    count = min(len(ranked), MOST_LEADS)
-    return np.sort(ranked[np.arange(count) * len(ranked) // max(count, 1)])
+_WINDOW = QRS_TAPER[:, 0] ** 2
 
 
 @dataclass(frozen=True, slots=True)
-class Peak:
-    at: float
-    amplitude: float
-    misfit: float  # what her QRS does not explain, over what noise and breathing would leave
+class Complex:
+    at: float  # samples into the signal
+    shape: int | None  # the index of the shape that explains it best; None if it was found by its energy
+    amplitude: float  # relative to that shape, or else to her usual QRS
+    misfit: float  # what the shape does not explain, over what noise and breathing would leave
 
 
-class QrsFilter:
-    """A matched filter that turns away from noise in each band. To it, a fetus is noise."""
+def loaded_noise(noise: Floats, qrs: Floats) -> Floats:
+    """(bands, channels, channels) with the allowance for mismatch of a (samples, channels) QRS."""
+    diagonal = MISMATCH_SHARE * (qrs**2).mean(axis=0) + LOADING * noise.diagonal(axis1=1, axis2=2) + TINY
+    loaded: Floats = noise + diagonal[:, :, None] * np.eye(qrs.shape[1])
+    return loaded
 
-    def __init__(self, qrs: Floats, noise: Floats) -> None:
-        """`qrs` is (2 * HALF + 1, channels), and `noise` the bands' covariance without it."""
-        self._qrs = qrs * TAPER
-        self._split = split_bands(self._qrs)
-        self._power = (self._qrs**2).mean(axis=0)
-        channels = len(self._power)
-        own = noise.diagonal(axis1=1, axis2=2)
-        loading = MISMATCH * self._power + own * (channels / 100) + 1e-200
-        self._noise = noise + loading[:, :, None] * np.eye(channels)
-        self._noise_power = BAND_SHARES @ own + 1e-200
-        self._kernel, energy = self._solve(self._noise)
-        self.amplitude_snr = float(np.sqrt(energy))  # her amplitude in standard deviations
 
-    def _solve(self, noise: Floats) -> tuple[Floats, float]:
-        kernel = TAPER * np.linalg.solve(noise, self._split.swapaxes(1, 2)).sum(axis=0).T
-        energy = max(float((kernel * self._qrs).sum()), 1e-9)
-        return kernel / energy, energy
+class QrsDetector:
+    """Matched filters for (shapes, samples, channels) tapered QRS complexes, her usual one first.
 
-    def amplitudes(self, signal: Floats) -> Floats:
-        """Her amplitude at each sample, but for HALF at each end."""
-        return correlate(signal, self._kernel)
+    `noise` is the (bands, channels, channels) covariance of all else, in which a fetus counts as noise.
+    """
 
-    def detect(self, signal: Floats, usable: Bools) -> list[Peak]:
-        """Her beats in a short `signal`, in order, but for HALF + LOOK samples at each end."""
+    def __init__(self, shapes: Floats, noise: Floats) -> None:
+        self._shapes = shapes
+        self._bands = np.array([split_bands(qrs) for qrs in shapes])
+        self._noise = noise
+        self._usual_power = (shapes[0] ** 2).mean(axis=0) + BAND_SHARES @ noise.diagonal(axis1=1, axis2=2)
+        self._loaded = loaded_noise(noise, shapes[0])
+        self._filters = _Filters(shapes, self._bands, noise, self._loaded)
+
+    @property
+    def amplitude_snr(self) -> float:
+        """The size of her usual QRS, in standard deviations of its filter's output."""
+        return float(np.sqrt(self._filters.energies[0]))
+
+    def detect(self, signal: Floats, usable: Bools) -> list[Complex]:
+        """The complexes in a (samples, channels) signal, in order, but for MARGIN_SAMPLES at each end."""
         if not usable.any():
             return []
-        usual = self._power + self._noise_power
-        burst = np.einsum("ij,ij->j", signal, signal) / (len(signal) * usual)
-        kernel = self._kernel
-        if (left_out := ~usable | (burst > BURST)).any():
-            extra = left_out * usual * np.where(usable, 3 * burst, 1e6)
-            kernel = self._solve(self._noise + np.diag(extra))[0] * usable
-        amplitude = correlate(signal, kernel)
+        filters = self._filters_for(signal, usable)
+        bands = split_bands(signal)
+        weighted = bands @ filters.precision
+        found = self._matches(signal, weighted.sum(axis=0), filters)
+        found += self._unknown(bands[LOW_BANDS].sum(axis=0), weighted[LOW_BANDS].sum(axis=0), filters)
+        return sorted(found, key=lambda found: found.at)
+
+    def _filters_for(self, signal: Floats, usable: Bools) -> "_Filters":
+        """The filters, with less weight on a lead that is out, or that alone has a burst of noise."""
+        ratio = np.einsum("ij,ij->j", signal, signal) / (len(signal) * self._usual_power + TINY)
+        if usable.all() and ratio.max() < BURST_RATIO:
+            return self._filters
+        others = np.sort(ratio[usable])[(np.count_nonzero(usable) - 1) // 2]
+        burst = ratio > BURST_RATIO * max(others, 1)
+        extra = np.diag(self._usual_power * np.where(usable, BURST_RATIO * ratio * burst, 1e6))
+        return _Filters(self._shapes, self._bands, self._noise + extra * usable, self._loaded + extra)
+
+    def _matches(self, signal: Floats, weighted: Floats, filters: "_Filters") -> list[Complex]:
+        energies = filters.energies[:, None]
+        outputs = filters.kernels @ sliding_windows(signal, len(_WINDOW)).T
+        sizes = np.minimum(outputs / energies, MAX_AMPLITUDE)
+        explained = np.where(sizes > MIN_AMPLITUDE, sizes * (2 * outputs - sizes * energies), 0)
         found = []
-        for at in sorted(highest_peaks(amplitude, LOOK, SMALLEST)):
-            if LOOK <= at < len(amplitude) - LOOK:
-                beat = signal[at : at + len(TAPER)] * TAPER
-                left = ((beat - min(amplitude[at], 1.5) * self._qrs) ** 2).mean(axis=0)
-                misfits = np.sort((left / (self._noise_power + SHAPE_CHANGE * self._power))[usable])
-                place = at + HALF + parabolic_offset(*amplitude[at - 1 : at + 2])
-                found.append(Peak(place, float(amplitude[at]), float(misfits[(len(misfits) - 1) // 2])))
+        for at in _inner_peaks(explained.max(axis=0), 0):
+            shape = int(explained[:, at].argmax())
+            window = slice(at, at + len(_WINDOW))
+            energy = _WINDOW @ (signal[window] * weighted[window]).sum(axis=1)
+            allowed = filters.noise_energies.sum() + SHAPE_CHANGE_SHARE * filters.energies[shape]
+            place = at + HALF_QRS_SAMPLES + parabolic_offset(*outputs[shape, at - 1 : at + 2])
+            amplitude = outputs[shape, at] / filters.energies[shape]
+            found.append(Complex(place, shape, amplitude, (energy - explained[shape, at]) / allowed))
         return found
+
+    def _unknown(self, low: Floats, weighted: Floats, filters: "_Filters") -> list[Complex]:
+        """Complexes that are large beside her usual one, both as they are and after noise weighting."""
+        power = np.einsum("ij,ij->i", low, weighted)
+        energy = np.correlate(power, _WINDOW)
+        noise = filters.noise_energies[LOW_BANDS].sum()
+        found = []
+        for at in _inner_peaks(energy, max(MIN_UNKNOWN_SHARE * filters.low_energy, MIN_UNKNOWN_SNR * noise)):
+            usual = self._bands[0, LOW_BANDS].sum(axis=0)
+            share = (low[at : at + len(_WINDOW)] ** 2).sum() / ((usual**2).sum() + TINY)
+            if share > MIN_UNKNOWN_SHARE:
+                amplitude = np.sqrt(min(share, energy[at] / filters.low_energy))
+                found.append(Complex(at + HALF_QRS_SAMPLES, None, amplitude, np.inf))
+        return found
+
+
+class _Filters:
+    """The matched filters for one noise covariance."""
+
+    def __init__(self, shapes: Floats, bands: Floats, noise: Floats, loaded: Floats) -> None:
+        self.precision = np.linalg.inv(loaded)
+        by_band = bands @ self.precision
+        weighted = by_band.sum(axis=1)
+        self.kernels = (QRS_TAPER * weighted).reshape(len(shapes), -1)
+        self.energies = np.maximum((weighted * shapes).sum(axis=(1, 2)), 1e-9)
+        low = by_band[0, LOW_BANDS].sum(axis=0) * bands[0, LOW_BANDS].sum(axis=0)
+        self.low_energy = max(float(low.sum()), 1e-9)
+        self.noise_energies = BAND_SHARES * (self.precision * noise).sum(axis=(1, 2)) * _WINDOW.sum()
+
+
+def amplitudes(signal: Floats, qrs: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """The amplitude of one tapered QRS at each sample but HALF_QRS_SAMPLES at each end, and its kernel."""
+    kernel = QRS_TAPER * (split_bands(qrs) @ np.linalg.inv(loaded_noise(noise, qrs))).sum(axis=0)
+    return correlate(signal, kernel) / max(float((kernel * qrs).sum()), 1e-9), kernel
+
+
+def _inner_peaks(values: Floats, above: float) -> list[int]:
+    if values.max() <= above:
+        return []
+    peaks = highest_peaks(values, PEAK_REACH_SAMPLES, above)
+    return [at for at in peaks if PEAK_REACH_SAMPLES <= at < len(values) - PEAK_REACH_SAMPLES]

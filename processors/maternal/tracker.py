@@ -1,168 +1,129 @@
-"""Follows the mother, and keeps the signal without her."""
+"""Follows the source that has been given the mother's role, and keeps the signal without her."""
 
-import math
 from collections import deque
-from itertools import pairwise
-from statistics import median
+from collections.abc import Sequence
 
 import numpy as np
 
 from processors.detection import Detection
 from processors.dsp.arrays import Bools, Floats
 from processors.dsp.ring_buffer import RingBuffer
-from processors.dsp.working_rate import HISTORY_SAMPLES, HOP_SAMPLES, to_samples
-from processors.maternal import search as maternal_search
-from processors.maternal.cancellation import AFTER, BAD_FIT, Canceller, ResidualBuffers
-from processors.maternal.qrs_detector import HALF, LOOK, REFRACTORY, Peak, some_leads
-from processors.maternal.residual import Residual
+from processors.dsp.working_rate import HOP_SAMPLES, to_samples
+from processors.maternal.cancellation import Canceller
+from processors.maternal.follower import MaternalFollower, noise_between
+from processors.maternal.shape import AFTER_SAMPLES, HALF_QRS_SAMPLES, BeatShape
+from processors.maternal.shape_bank import ShapeBank
+from processors.separation.separator import Separator
 from processors.settings import MaternalRemoval
 
-LEARNING = to_samples(10.5)
-FIRST_LESSON, LESSON_INTERVAL = to_samples(3.5), to_samples(2.5)
-ENOUGH_BEATS = 9  # a template from fewer still holds much of the fetus, and is learned again
-ATTENDED = 0.75  # the share of a lesson for which a lead must be usable, for her beat on it to be known
-SILENCE = to_samples(2.5)
-LONGEST_RR = to_samples(2.0)
-CLEAR = 6.0  # standard deviations by which a heart stands out of noise
-REGULAR = 0.25  # the most by which an ordinary interval differs from her usual one
-STEADY = 0.12  # the same, for an interval to be shown although its beat is not a clear one
-CONFIRMED, KEPT = 0.75, 0.5  # shares of her last beats that must look like a heart's
+LEARNING_SAMPLES = to_samples(10.5)  # of the history, from which her beat is learned and cancelled anew
+MIN_BEATS = 3  # that make a first template
+ENOUGH_BEATS = 9  # a first template from fewer still holds much of the fetus, and is learned again
+MIN_AVAILABILITY = 0.75  # of that history for which a lead must be usable, for her beat on it to be known
+LATEST_BEATS = 8  # among which a fetus's undecided beats can lie
 
 
 class MaternalTracker:
-    def __init__(self, channels: int, mode: MaternalRemoval) -> None:
-        self._buffers = ResidualBuffers(channels)
-        self.residual = Residual(self._buffers.signal, self._buffers.blanked, self._buffers.maternal)
-        self.beats: deque[float] = deque(maxlen=64)  # every beat that was removed
-        self.latest: list[float] = []  # those among which a fetus's undecided beats can lie
-        self.usable = np.ones(channels, dtype=bool)  # the usable leads on which her beat is known
-        self.confirmed = False
-        self.quality = 0.0
-        self._mode = mode
-        self._signal = RingBuffer(HISTORY_SAMPLES, channels)
-        self._canceller: Canceller | None = None
+    """It does not decide which source is the mother: `assign` and `release` tell it."""
+
+    def __init__(self, channels: int, mode: MaternalRemoval, separator: Separator) -> None:
+        self._separator = separator
+        self._canceller = Canceller(channels, mode)
+        self.residual = self._canceller.residual
+        self.usable = np.ones(channels, dtype=bool)  # the usable leads from which she is being cancelled
         self._known = self.usable.copy()
-        self._lead_availability: deque[Bools] = deque(maxlen=LEARNING // HOP_SAMPLES)
-        self._end = self._lesson_at = self._learned_from = 0
-        self._lesson_rr = math.nan
-        self._successor: list[float] = []
-        self._recent: deque[bool] = deque(maxlen=8)  # whether each beat looked like a heart's
+        self._lead_availability: deque[Bools] = deque(maxlen=LEARNING_SAMPLES // HOP_SAMPLES)
+        self._follower: MaternalFollower | None = None
+        self._enough_beats = False
+        self._end = 0
 
-    def update(
-        self, block: Floats, usable: Bools, fetal: RingBuffer, settled: int
-    ) -> tuple[list[Detection], bool]:
-        """Her new beats, and whether the residual's history was written anew.
+    @property
+    def assigned(self) -> bool:
+        return self._follower is not None
 
-        `fetal` models the fetuses, and `settled` is the sample since which the signal has been whole.
-        """
-        self._end = end = self._end + HOP_SAMPLES
-        self._signal.view(end - HOP_SAMPLES, end)[:] = block
+    @property
+    def confirmed(self) -> bool:
+        return self._follower is not None and self._follower.beats.confirmed
+
+    @property
+    def quality(self) -> float:
+        return self._follower.beats.quality if self._follower else 0.0
+
+    @property
+    def well_known(self) -> bool:
+        """Whether she is confirmed, with a template from enough beats."""
+        return self.confirmed and self._enough_beats
+
+    @property
+    def beats(self) -> list[float]:
+        """Her recent beats, of every shape."""
+        return list(self._follower.beats.times) if self._follower else []
+
+    @property
+    def usual_beats(self) -> list[float]:
+        """Those of her usual shape."""
+        return list(self._follower.beats.usual_times) if self._follower else []
+
+    @property
+    def usual_beat(self) -> tuple[Floats, float] | None:
+        """Her usual (samples, channels) QRS, and her usual interval."""
+        return (
+            (self._follower.bank.usual.shape.qrs, self._follower.beats.usual_rr) if self._follower else None
+        )
+
+    @property
+    def latest(self) -> list[float]:
+        return self.beats[-LATEST_BEATS:]
+
+    def append(self, signal: Floats, usable: Bools) -> None:
+        """Take the next (HOP_SAMPLES, channels) of the conditioned signal."""
         self._lead_availability.append(usable)
         self.usable = usable & self._known
-        latest = self._buffers.signal.view(end - HOP_SAMPLES, end)
-        latest += block
-        latest *= self.usable
+        self._canceller.append(self._end, signal, self.usable)
+        self._end += HOP_SAMPLES
 
-        relearned = False
-        if end >= max(self._lesson_at, settled + FIRST_LESSON):
-            self._lesson_at = end + LESSON_INTERVAL
-            relearned = self._relearn_template(max(end - LEARNING, settled))
-        detections = self._scan(end, learn=True)
-        if self._canceller:
-            self._canceller.learn(end, fetal, self.usable)
-        if self.beats and end - self.beats[-1] > SILENCE:
-            self.confirmed = False
-            self._recent.clear()
-        return detections if self.confirmed else [], relearned
+    def follow(self, fetal: RingBuffer) -> list[Detection]:
+        """Detect and cancel her beats in that hop. `fetal` models the fetuses."""
+        if self._follower is None:
+            return []
+        detections = self._follower.scan(self._end, self.usable, learn=True)
+        self._follower.adapt(self._end, fetal, self.usable)
+        return detections if self.confirmed else []
 
-    def gives_way(self, qrs: Floats, beats: list[float]) -> bool:
-        """Whether a heart found beside her is the real mother. If so, that one is learned in the next hop."""
-        if self._canceller is None or len(beats) < 4 or len(self.latest) < 2:
-            return False
-        if maternal_search.outranks(qrs, _usual_rr(beats), self._canceller.qrs, _usual_rr(self.latest)):
-            self._successor, self._lesson_at, self.confirmed = beats, 0, False
-        return bool(self._successor)
+    def has_new_leads(self, start: int) -> bool:
+        """Whether a lead on which her beat is not known has been usable since `start`."""
+        return not self._known.all() and bool((self._available(start) & ~self._known).any())
 
-    def _relearn_template(self, start: int) -> bool:
-        """Learn her beat afresh if she is not known well, or a lead has come that she is not known on."""
-        end, usable = self._end, self._lead_availability[-1]
-        known = not self._successor and self.confirmed and self._learned_from >= ENOUGH_BEATS
-        if known and (self._known | ~usable).all():
+    def assign(self, beats: Sequence[float], start: int, *, same_heart: bool) -> bool:
+        """Take these beats as hers, and rewrite the residual from `start`. False if they are too few.
+
+        If it is the `same_heart` as before, its other shapes are kept.
+        """
+        places = [at for at in beats if start < at < self._end - AFTER_SAMPLES]
+        if len(places) < MIN_BEATS:
             return False
-        attended = usable & (
-            np.mean([*self._lead_availability][(start - end) // HOP_SAMPLES :], axis=0) >= ATTENDED
-        )
-        signal = self._signal.view(start, end)
-        leads = some_leads(signal, attended)
-        successor, self._successor = self._successor, []
-        if successor:
-            places = [at for at in successor if at > start]
-        elif not known:
-            places = [start + at for at in maternal_search.find(signal[:, leads])]
-        elif (attended & ~self._known).any():
-            places = [at for at in self.beats if at > start]
-        else:
-            return False
-        if len(places := [at for at in places if at + AFTER < end]) < 3:
-            return False
-        self._known = self.usable = attended
-        self._buffers.signal.view(start, end + AFTER)[:] = self._signal.view(start, end + AFTER) * attended
-        self._buffers.blanked.view(start, end)[:] = self._buffers.maternal.view(start, end)[:] = 0
-        self._canceller = Canceller(self._mode, self._signal, places, self._buffers, leads)
-        self._learned_from, self._lesson_rr = ENOUGH_BEATS if successor else len(places), _usual_rr(places)
-        self.beats.clear()
-        self._recent.clear()
-        self.latest = []
-        for past in range(start + HOP_SAMPLES, end, HOP_SAMPLES):
-            self._scan(past, learn=False)
+        self._known = self.usable = self._available(start)
+        history, subspace = self._separator.history, self._separator.subspace
+        shape = BeatShape.from_beats(history, places, self.usable)
+        signal = history.view(start, self._end) * self.usable
+        self._canceller.rewrite(start, signal)
+        bank = ShapeBank(shape, self._follower.bank if self._follower and same_heart else None)
+        self._follower = MaternalFollower(bank, float(np.median(np.diff(places))), self._canceller, subspace)
+        indices = [at - start for at in beats]
+        self._follower.set_noise(noise_between(subspace.project(signal), indices, HALF_QRS_SAMPLES))
+        for end in range(start + HOP_SAMPLES, self._end, HOP_SAMPLES):
+            self._follower.scan(end, self.usable, learn=False)
+        self._enough_beats = len(places) >= ENOUGH_BEATS or self._end - start >= LEARNING_SAMPLES
         return True
 
-    def _scan(self, end: int, learn: bool) -> list[Detection]:
-        """Detect and remove the beats that the hop which ends at `end` has completed."""
-        if self._canceller is None:
-            return []
-        start, detections = end - HOP_SAMPLES - 2 * (HALF + LOOK), []
-        amplitude_snr, leads = self._canceller.filter.amplitude_snr, self._canceller.leads
-        for found in self._canceller.filter.detect(
-            self._signal.view(start, end)[:, leads], self.usable[leads]
-        ):
-            peak = Peak(start + found.at, found.amplitude, found.misfit)
-            rr = peak.at - self.beats[-1] if self.beats else math.inf
-            usual = _usual_rr(self.latest[-6:]) if len(self.latest) > 1 else self._lesson_rr
-            if rr < REFRACTORY or (rr < (1 - REGULAR) * usual and _doubtful(peak, amplitude_snr)):
-                continue
-            self._canceller.remove(peak, self.usable, learn)
-            self.beats.append(peak.at)
-            self.latest = [*self.latest[-7:], peak.at]
-            regular = abs(rr / usual - 1) < REGULAR
-            if rr < math.inf:
-                self._weigh(
-                    peak.misfit < BAD_FIT if regular else _unmistakable(peak, amplitude_snr), amplitude_snr
-                )
-            steady = abs(rr / usual - 1) < (REGULAR if _unmistakable(peak, amplitude_snr) else STEADY)
-            detections.append(
-                Detection(
-                    peak.at, seen=True, previous=peak.at - rr if rr < LONGEST_RR else None, reliable=steady
-                )
-            )
-        return detections
+    def release(self, start: int) -> None:
+        """Follow nobody, and put back what was cancelled since `start`."""
+        self._follower = None
+        self._known = np.ones_like(self._known)
+        self.usable = self._lead_availability[-1]
+        self._canceller.rewrite(start, self._separator.history.view(start, self._end) * self.usable)
 
-    def _weigh(self, plausible: bool, amplitude_snr: float) -> None:
-        self._recent.append(plausible)
-        share = sum(self._recent) / max(len(self._recent), 4)
-        self.confirmed = amplitude_snr > CLEAR and share >= (KEPT if self.confirmed else CONFIRMED)
-        self.quality = share * (1 - math.exp(-amplitude_snr / CLEAR))
-
-
-def _usual_rr(beats: list[float]) -> float:
-    return median(later - at for at, later in pairwise(beats))
-
-
-def _doubtful(peak: Peak, amplitude_snr: float) -> bool:
-    """Whether a peak that comes early is rather noise, or a fetus, than a premature beat."""
-    return peak.amplitude < 0.6 + 8 / amplitude_snr**2 or peak.misfit > BAD_FIT / 2
-
-
-def _unmistakable(peak: Peak, amplitude_snr: float) -> bool:
-    """Whether a beat is hers by its shape alone, as it must be when her rhythm is irregular."""
-    return peak.misfit < 1 and amplitude_snr > 2 * CLEAR and abs(peak.amplitude - 1) < 0.25
+    def _available(self, start: int) -> Bools:
+        hops = list(self._lead_availability)[(start - self._end) // HOP_SAMPLES :]
+        available: Bools = hops[-1] & (np.mean(hops, axis=0) >= MIN_AVAILABILITY)
+        return available

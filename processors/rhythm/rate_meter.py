@@ -1,68 +1,74 @@
-"""Turns a heart's beats into what the display shows."""
+"""Turns a heart's detections into its beats, and into the rate that the display shows."""
 
 import math
 from collections import deque
+from statistics import median
 
 from processors.detection import Detection
 from processors.dsp.conditioning import DELAY_S
 from processors.dsp.working_rate import WORKING_FS
-from processors.events import MOTHER, Beat
+from processors.events import MOTHER, Beat, BeatKind
+from processors.rhythm.displayed_rate import DisplayedRate
 
-MEAN_OVER_S = 2.5
-OLDEST_S = 2.75  # an interval that ended longer ago than this is no longer the present rate
-CLOSEST_S = 0.15
-SAME_S = 0.01
-# A template is centred on its energy, which the high-pass moves to after the R peak.
-FETAL_LATE_S, MATERNAL_LATE_S = 0.005, 0.015
+MIN_RR_S = 0.15  # a beat nearer than this to the last is that one again, from a new tracker
+SAME_BEAT_S = 0.01  # two times of one beat agree to within this
+# A template is centred on its energy, which the high-pass moves to after the R peak by this much.
+FETAL_CENTRE_S = 0.005
+MATERNAL_CENTRE_S = 0.015
+PREMATURE_RATIO = 0.83  # of both the last interval and the sinus cycle: more than sinus arrhythmia gives
+SINUS_INTERVALS = 7  # the last so many that ended in a normal beat give the sinus cycle
+REMEMBERED_GAPS = 16  # of a hop each: longer than any interval and its delay
 
 
 class RateMeter:
     def __init__(self) -> None:
+        self.display = DisplayedRate()
         self._last_s = -math.inf
-        self._intervals: deque[tuple[float, float]] = deque()  # when each ended, and its length
-        self._gaps: deque[tuple[float, float]] = deque(maxlen=16)
+        self._last_rr_s: float | None = None
+        self._sinus_rr_s: deque[float] = deque(maxlen=SINUS_INTERVALS)
+        self._gaps: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_GAPS)
 
     def interrupt(self, start_s: float, end_s: float) -> None:
         """Note a gap in the signal, which no interval may span."""
         self._gaps.append((start_s, end_s))
 
     def beat(self, heart: str, detection: Detection, origin_s: float, now_s: float) -> Beat | None:
-        time_s = (
-            origin_s
-            + detection.at / WORKING_FS
-            - DELAY_S
-            - (MATERNAL_LATE_S if heart == MOTHER else FETAL_LATE_S)
-        )
-        last_s = self._last_s
-        if time_s < last_s + CLOSEST_S:
+        """The beat to report, if any. `origin_s` is the time of working sample 0."""
+        centre_s = MATERNAL_CENTRE_S if heart == MOTHER else FETAL_CENTRE_S
+        time_s = origin_s + detection.at / WORKING_FS - DELAY_S - centre_s
+        if time_s < self._last_s + MIN_RR_S or self._spans_gap(time_s, time_s):
             return None
-        if any(start_s <= time_s <= end_s for start_s, end_s in self._gaps):
-            return None
-        self._last_s, rr_s = time_s, None
-        # The beat before may not have been reported, as when its heart was not yet confirmed.
-        follows = (
-            detection.previous is not None
-            and abs(time_s - last_s - (detection.at - detection.previous) / WORKING_FS) < SAME_S
-        )
-        if follows and not any(last_s < e and s < time_s for s, e in self._gaps):
-            rr_s = time_s - last_s
-            if detection.reliable:
-                self._intervals.append((time_s, rr_s))
-                while self._intervals[0][0] <= time_s - MEAN_OVER_S:
-                    self._intervals.popleft()
+        rr_s = self._interval_s(detection, time_s)
+        kind = self._kind(detection, rr_s)
+        self._last_s = time_s
+        self._last_rr_s = rr_s
+        self.display.update(time_s, rr_s, detection)
         return Beat(
             time_s=time_s,
             heart=heart,
             emitted_s=now_s,
             origin="detected" if detection.seen else "interpolated",
             rr_ms=None if rr_s is None else 1000 * rr_s,
+            kind=kind,
         )
 
-    def clear(self) -> None:
-        self._intervals.clear()
+    def _interval_s(self, detection: Detection, time_s: float) -> float | None:
+        """None unless the tracker's previous beat is the one last reported, with no gap since."""
+        if detection.previous is None or self._spans_gap(self._last_s, time_s):
+            return None
+        rr_s = time_s - self._last_s
+        return rr_s if abs(rr_s - (detection.at - detection.previous) / WORKING_FS) < SAME_BEAT_S else None
 
-    def shown(self, now_s: float) -> tuple[float, float] | tuple[None, None]:
-        """The rate of the latest interval, and the mean rate, in bpm."""
-        if not self._intervals or now_s - self._intervals[-1][0] > OLDEST_S:
-            return None, None
-        return 60 / self._intervals[-1][1], 60 * len(self._intervals) / sum(rr for _, rr in self._intervals)
+    def _spans_gap(self, start_s: float, end_s: float) -> bool:
+        return any(start_s <= gap_end_s and gap_start_s <= end_s for gap_start_s, gap_end_s in self._gaps)
+
+    def _kind(self, detection: Detection, rr_s: float | None) -> BeatKind:
+        if not detection.usual_shape:
+            return "ventricular"
+        if rr_s is None:
+            return "normal"
+        expected_s = min(self._last_rr_s or 0, median(self._sinus_rr_s or [0]))
+        if detection.seen and rr_s < PREMATURE_RATIO * expected_s:
+            return "premature"
+        self._sinus_rr_s.append(rr_s)
+        return "normal"

@@ -5,7 +5,6 @@ import numpy as np
 from processors.dsp.arrays import Bools, Floats
 from processors.dsp.working_rate import to_hops
 
-DIMENSIONS = 12  # three for each of three fetuses, and some for the room and the mother's residue
 MEMORY_HOPS = to_hops(10.0)  # of the covariance: some twenty fetal beats
 REFRESH_HOPS = to_hops(1.0)  # between power iterations
 LOADING = 1e-4  # added to the correlation's diagonal, so that copies of one sensor leave it invertible
@@ -19,9 +18,9 @@ class Subspace:
     nothing to reduce, and the coordinates are the channels.
     """
 
-    def __init__(self, channels: int) -> None:
-        self.size = min(channels, DIMENSIONS)
-        self._reduces = channels > DIMENSIONS
+    def __init__(self, channels: int, dimensions: int) -> None:
+        self.size = min(channels, dimensions)
+        self._reduces = channels > dimensions
         self._covariance = np.zeros((channels, channels))
         self._basis = np.eye(channels, self.size)
         self._gains = np.ones(channels)  # the inverse of each sensor's own noise
@@ -33,11 +32,14 @@ class Subspace:
         """(size,): which coordinates carry signal."""
         return np.full(self.size, self._usable.any()) if self._reduces else self._usable
 
+    @property
+    def projection(self) -> Floats:
+        """(channels, size): the matrix that `project` applies."""
+        return self._basis * (self._gains * self._usable)[:, None]
+
     def project(self, signal: Floats) -> Floats:
         """(..., size) from (..., channels). Channels that are not usable play no part."""
-        if self._reduces:
-            return signal @ (self._basis * (self._gains * self._usable)[:, None])
-        return signal * self._usable
+        return signal @ self.projection if self._reduces else signal * self._usable
 
     def reset(self, signal: Floats) -> None:
         """Start from the directions of this (samples, channels) stretch alone."""

@@ -64,7 +64,9 @@ class Weighted:
 class NoiseModel:
     """Keeps the long-term noise covariances, between the mother's beats and on them."""
 
-    def __init__(self) -> None:
+    def __init__(self, independent: bool) -> None:
+        """If the channels are `independent` components, only their own noise is modelled."""
+        self._independent = independent
         self._long_term: Floats | None = None  # (2, bands, channels, channels)
 
     def weigh(self, segment: Segment, first: int, last: int) -> Weighted:
@@ -88,6 +90,8 @@ class NoiseModel:
         parts = np.concatenate([covariance, long_term])
         noise = (mix @ parts.reshape(len(parts), -1)).reshape(last - first, -1, channels, channels)
 
+        if self._independent:
+            noise *= np.eye(channels)
         precision = _inverse(noise, segment.usable)
         precision *= present[first:last, None, None, None]
         signal = (frames[first:last] @ precision).sum(axis=1).reshape(-1, channels)

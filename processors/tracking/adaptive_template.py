@@ -8,7 +8,7 @@ import numpy as np
 from processors.dsp.arrays import TINY, Bools, Floats
 from processors.dsp.ring_buffer import RingBuffer
 from processors.maternal.residual import Residual
-from processors.tracking.matched_filter import HALF_QRS_SAMPLES, QRS_OFFSETS, QRS_TAPER
+from processors.tracking.matched_filter import HALF_QRS_SAMPLES, QRS_TAPER
 from processors.tracking.template import OUTLIER_RATIO, QrsTemplate
 
 MEMORY_BEATS = 40  # for the faintest fetus; a clear one is followed faster
@@ -20,6 +20,8 @@ NOISE_START_SHARE = 0.01  # of a beat's noise power that always counts, so that 
 ALIKE_CORRELATION = 0.9  # twins more alike than this adapt slowly, lest one template become the other
 RECENTRING_RATE = 0.3  # the share of the template's drift from its centre that each beat undoes
 RETURN_BEATS = 6  # that make the fresh template of a heart that has returned
+FIRST_INFLATION = 0.7  # of the matched filter's variance: the usual value
+INFLATION_RATE = 0.06  # the weight of a hop in its running mean
 MIN_BEATS = 3  # that make a template on a new lead
 
 
@@ -35,6 +37,7 @@ class AdaptiveTemplate:
     def __init__(self, template: QrsTemplate) -> None:
         self.template = template
         self.twin_correlation = 0.0  # with the other fetus that it most resembles
+        self._variance_inflation = FIRST_INFLATION
         self._learned = template.beats
         self._returned: list[Floats] = []
 
@@ -44,6 +47,12 @@ class AdaptiveTemplate:
         if len(self._returned) < RETURN_BEATS:
             return None
         return QrsTemplate(np.mean(self._returned, axis=0), self.template.noise_power, RETURN_BEATS)
+
+    def variance_inflation(self, latest: float) -> float:
+        """Update and give the running mean of `Match.variance_inflation`, in which a burst counts little."""
+        limited = min(latest, NOISE_RISE_RATIO * self._variance_inflation + 1)
+        self._variance_inflation += INFLATION_RATE * (limited - self._variance_inflation)
+        return self._variance_inflation
 
     def mark_lost(self) -> None:
         self._returned = []
@@ -66,9 +75,7 @@ class AdaptiveTemplate:
         """Move the template towards the beat at `at`."""
         waveform, noise_power = self.template.waveform, self.template.noise_power
         snr = waveform**2 / (noise_power + TINY)
-        profile = snr.sum(axis=1) ** 2
-        drift = float(QRS_OFFSETS @ profile / (profile.sum() + TINY))
-        beat = qrs_at(residual, at + RECENTRING_RATE * drift)
+        beat = qrs_at(residual, at + RECENTRING_RATE * self.template.centre())
         if len(self._returned) < RETURN_BEATS:
             self._returned.append(beat)
 

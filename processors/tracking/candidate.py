@@ -27,5 +27,13 @@ def candidate_from(sequence: BeatSequence, residual: Residual, followed: RingBuf
         for index in indices
         if 0 < index < len(sequence.output) - 1
     ]
-    complexes = np.array([qrs_at(residual, at) - qrs_at(followed, at) for at in beats])
-    return Candidate(sequence, beats, QrsTemplate.from_beats(complexes))
+    if sequence.template:
+        return Candidate(sequence, beats, sequence.template)
+
+    def mean_beat(shift: float) -> QrsTemplate:
+        places = [at + shift for at in beats]
+        return QrsTemplate.from_beats(
+            np.array([qrs_at(residual, at) - qrs_at(followed, at) for at in places])
+        )
+
+    return Candidate(sequence, beats, mean_beat(min(max(mean_beat(0).centre(), -1), 1)))

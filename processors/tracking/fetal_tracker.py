@@ -1,6 +1,6 @@
-"""Follows one fetus by its own template, and decides which of its beats can be trusted.
+"""Follows one source in the residual, and decides which of its beats can be trusted.
 
-Evidence is a log likelihood ratio, in llr: a heart with this shape and rhythm, against noise alone.
+Evidence is a log likelihood ratio (LLR): a heart with these shapes and this rhythm, against noise alone.
 """
 
 import math
@@ -16,59 +16,73 @@ from processors.dsp.ring_buffer import RingBuffer
 from processors.dsp.working_rate import HISTORY_SAMPLES, HOP_SAMPLES, to_samples
 from processors.tracking.adaptive_template import ALIKE_CORRELATION, AdaptiveTemplate
 from processors.tracking.candidate import Candidate
-from processors.tracking.interval_gate import IntervalGate
+from processors.tracking.confirmation import SURE_LLR, Confirmation, beat_evidence, evidence_ahead
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES
-from processors.tracking.viterbi import LONGEST, MAX_BEAT_LLR, SHORTEST, BeatViterbi, PathNode, timing_cost
+from processors.tracking.rhythm_model import MAX_RR_SAMPLES, MIN_RR_SAMPLES
+from processors.tracking.template import QrsTemplate
+from processors.tracking.viterbi import BeatViterbi, PathNode
+from processors.tracking.whitened_residual import WhitenedResidual
 
 # When a beat is decided.
-DEADLINE = to_samples(1.7)  # in the first hop after this age, and so within 2 s
-SURE_LLR = 5.0  # at once, if it is this far ahead of its price
-BORNE_OUT_LLR = 10.0  # or when it and the beats after it add up to this
-IN_RHYTHM_LLR = 3.0  # both only for a beat whose timing costs less than this
+DEADLINE_SAMPLES = to_samples(1.7)  # in the first hop after this age, and so within 2 s
+SUPPORTED_LLR = 10.0  # or at once if it is sure, or when it and the beats after it add up to this,
+IN_RHYTHM_COST = 3.0  # both only for a beat whose timing costs less than this
 SEEN_LLR = 1.0  # below it a beat was not seen, and can only be interpolated
-PLAIN_LLR = 7.0  # above it a beat is no accident, wherever it falls
-ODD_TIMING = 0.3  # the share of its timing's cost that such a beat is charged
-
-# When the heart is confirmed.
-FULL_LLR = 20.0  # the most evidence that is kept, so that a loss shows within a few beats
-REGAIN_LLR = 12.0  # to be confirmed again; after STALE or at another rate, the full amount
-FADING_LLR = 15.0  # left after two beats that did not come
-STALE = to_samples(10)
-UNSEEN = to_samples(3.0)
-CLEAR_LLR = 6.0  # the mean evidence of a beat at which quality reaches 63%
-
-RHYTHM_LLR = 4.0  # the most that rhythm counts in giving a beat to one twin; more would outweigh shape
+SAME_BEAT_SHARE = 0.45  # of an interval: a beat this near the last one decided is that one, moved
 
 # When a beat that was not seen is interpolated.
-EVEN = 0.15  # midway, if its neighbours keep the rhythm to within this
-VISIBLE = 40.0  # never where it would have had this energy,
-ABSENT, TRACE = 2.0, 0.1  # and the match is within so many SD of nothing, or under this amplitude
-NEAR = 6  # samples around its due time
+EVEN_TOLERANCE = 0.15  # of log RR: midway, if its neighbours keep the rhythm to within this
+VISIBLE_ENERGY = 24.0  # never where it would have stood five SD above the noise,
+ABSENT_SD = 2.0  # and the filter's output is within so many SD of nothing,
+ABSENT_AMPLITUDE = 0.1  # or under this amplitude,
+DUE_SAMPLES = to_samples(0.023)  # for so long on each side of its due time
 
-Trains = Sequence[Sequence[float]]
+# Which intervals keep the rhythm, as log RR.
+TOLERANCE = 0.08  # beyond the jitter
+BLURRED_TOLERANCE = 0.04  # for a beat that has merged with that of a twin who looks alike
+SAME_LAG_SAMPLES = to_samples(0.016)  # two beats at this same distance from another heart's repeat it
+
+MAX_ECTOPIC_SHAPES = 2  # a fetus rarely has more than one ectopic focus
+ECTOPIC_COST = 1.5  # of a beat having another shape than the usual one
+MAX_TIMING_COST = 4.0  # the most that rhythm counts in giving a beat to one twin: more would outweigh shape
+AMPLITUDE_RATE = 0.05  # the weight of a beat in the running amplitude
+AMPLITUDE_RANGE = (0.4, 1.2)
+MEAN_LLR_RATE = 0.1  # and in the running LLR
+QUALITY_LLR = 6.0  # the mean LLR of a beat at which quality reaches 63%
+
+OtherBeats = Sequence[Sequence[float]]  # of the mother, and of each other source
 
 
 class FetalTracker:
-    def __init__(self, found: Candidate, end: int) -> None:
-        train = found.sequence
+    def __init__(self, found: Candidate, end: int, whitened: WhitenedResidual) -> None:
+        sequence = found.sequence
+        self._whitened = whitened
         self.shape = AdaptiveTemplate(found.template)
-        self.amplitude = train.amplitude  # of a beat, in templates
-        self.mean_llr = float(np.mean([step.reward for step in train.path]))  # llr per beat
-        self.confirmed = True
+        self.ectopic_shapes: list[AdaptiveTemplate] = []
+        self.amplitude = sequence.amplitude  # of a beat, in templates
+        self.mean_llr = float(np.mean([node.reward for node in sequence.path]))
+        self.seen_llr = float(np.median([node.llr for node in sequence.path if node.llr > 0]))
         self.is_duplicate = False  # its beats only repeat another heart's
-        self._may_return = True  # by its own template; if not, only a search can bring it back
-        self._evidence = FULL_LLR
-        self._variance_inflation = 0.7
-        self._gate = IntervalGate(float(np.median([step.rr for step in train.path[-5:]])))
-        self._viterbi = BeatViterbi(1, train.start)
-        self._outputs = RingBuffer(HISTORY_SAMPLES, 2)
-        self.follow(train.llr, train.output, train.energy)
-        self.seen_at = self._decided = float(end - DEADLINE - HOP_SAMPLES)
+        self._decided = float(end - DEADLINE_SAMPLES - HOP_SAMPLES)
+        self._confirmation = Confirmation(self._decided)
+        self._usual_rr = float(np.median([node.rr for node in sequence.path[-5:]]))
+        self._viterbi = BeatViterbi(sequence.start)
+        self._matches = RingBuffer(HISTORY_SAMPLES, 3)  # output, energy, and the shape that fits best
+        self.follow(sequence.llr[None], sequence.output[None], sequence.energy[None])
         self._seen = deque((at for at in found.beats if at <= self._decided), maxlen=64)
         self._placed = deque(self._seen, maxlen=8)
-        self._coming = [step for step in train.path if step.at > self._decided]
-        self._picked, self._paused = -math.inf, False
-        self._last = train.path[-1]
+        self._undecided = [node for node in sequence.path if node.at > self._decided]
+        self._last_node = sequence.path[-1]
+        self.last_sure = (
+            found.beats[-1],
+            self._usual_rr,
+        )  # its last beat beyond doubt, and the interval then
+        self._last_reported = -math.inf
+        self._paused = False  # a beat was plainly absent since the last one reported
+
+    @property
+    def confirmed(self) -> bool:
+        return self._confirmation.confirmed
 
     @property
     def present(self) -> bool:
@@ -76,174 +90,206 @@ class FetalTracker:
 
     @property
     def fading(self) -> bool:
-        return self.present and self._evidence < FADING_LLR
+        return self.present and self._confirmation.fading
+
+    @property
+    def seen_at(self) -> float:
+        """Its last beat that was seen while it was confirmed."""
+        return self._confirmation.seen_at
+
+    @property
+    def usual_rr(self) -> float:
+        return self._usual_rr
 
     @property
     def quality(self) -> float:
-        return max(self._evidence / FULL_LLR, 0.1) * (1 - math.exp(-max(self.mean_llr, 0.5) / CLEAR_LLR))
+        return max(self._confirmation.share, 0.1) * (1 - math.exp(-max(self.mean_llr, 0.5) / QUALITY_LLR))
 
     @property
     def beats(self) -> list[float]:
         """Those seen, with the best guess at the ones not yet decided."""
-        return [*self._seen, *(step.at for step in self._coming if step.llr > SEEN_LLR)]
+        return [*self._seen, *(node.at for node in self._undecided if node.llr > SEEN_LLR)]
+
+    @property
+    def usual_beats(self) -> list[float]:
+        """The same, of its usual shape only."""
+        oldest = self._viterbi.end - HISTORY_SAMPLES + HOP_SAMPLES
+        return [at for at in self.beats if at > oldest and not self.shape_at(at)]
 
     @property
     def latest(self) -> list[float]:
         """Its beats, seen or not, among which another heart's undecided beats can lie."""
-        return [*self._placed, *(step.at for step in self._coming)]
+        return [*self._placed, *(node.at for node in self._undecided)]
+
+    @property
+    def shapes(self) -> list[AdaptiveTemplate]:
+        """Its usual shape first."""
+        return [self.shape, *self.ectopic_shapes]
+
+    def add_shape(self, template: QrsTemplate, is_usual: bool) -> None:
+        """Match a further shape from now on, in place of the oldest if there is no room."""
+        added = AdaptiveTemplate(template)
+        if is_usual:
+            self.shape, added = added, self.shape
+        self.ectopic_shapes = [*self.ectopic_shapes, added][-MAX_ECTOPIC_SHAPES:]
+
+    def shape_at(self, at: float) -> int:
+        """Which shape fits best there: 0 for its usual one."""
+        return int(self._matches.view(round(at), round(at) + 1)[0, 2])
 
     def mark_duplicate(self, is_duplicate: bool) -> None:
         self.is_duplicate = is_duplicate
 
-    def variance_inflation(self, latest: float) -> float:
-        """The running mean of `Match.variance_inflation`, in which one burst counts for little."""
-        self._variance_inflation += 0.06 * (
-            min(latest, 3 * self._variance_inflation + 1) - self._variance_inflation
-        )
-        return self._variance_inflation
-
     def timing_costs(self, times: Floats) -> Floats:
-        """What a beat at each of the coming `times` would cost its rhythm, in llr."""
-        if not self.confirmed:
-            return np.full(len(times), RHYTHM_LLR / 2)
-        last = self._last
-        cycles = (times - last.at) / last.rr
-        return np.minimum(timing_cost((cycles - cycles.round()) / last.jitter), RHYTHM_LLR)
+        """What a beat at each of the coming `times` would cost its rhythm."""
+        last = self._last_node
+        if not (self.confirmed and last.rhythm.recent):
+            return np.full(len(times), MAX_TIMING_COST / 2)
+        rhythm, due, jitters = last.rhythm, last.at, np.full(len(times), np.inf)
+        while due < times[-1]:
+            rr = rhythm.expected_rr
+            due += rr
+            jitters = np.minimum(jitters, abs(times - due) / (rr * rhythm.jitter))
+            rhythm = rhythm.after_hidden_beat()
+        costs: Floats = np.minimum(2 * np.log1p(jitters**2 / 3), MAX_TIMING_COST)
+        return costs
 
     def follow(self, llr: Floats, output: Floats, energy: Floats) -> None:
-        """Take the match of the next samples."""
-        kept = self._outputs.view(self._viterbi.end, self._viterbi.end + len(llr))
-        kept[:, 0], kept[:, 1] = output, energy
-        self._viterbi.extend(llr[None], self.amplitude**2 * energy[None], UNSEEN)
+        """Take the (shapes, samples) match of the next samples."""
+        kept = self._matches.view(self._viterbi.end, self._viterbi.end + llr.shape[1])
+        best = llr[0]
+        kept[:, 0], kept[:, 1] = output[0], energy[0]
+        for shape in range(1, len(llr)):
+            better = llr[shape] - ECTOPIC_COST > np.maximum(best, 0)
+            best = np.where(better, llr[shape] - ECTOPIC_COST, best)
+            kept[better] = np.column_stack([output[shape], energy[shape], np.full(len(best), shape)])[better]
+        self._viterbi.extend(best, self.amplitude**2 * energy[0])
 
-    def decide(self, end: int, others: Trains, may_return: bool) -> list[Detection]:
-        """The beats that are now sure or due. `others` holds the beats of the mother and other fetuses."""
-        self._may_return = may_return
-        train = self._viterbi.best(0, self._decided)
+    def decide(self, end: int, others: OtherBeats, may_return: bool) -> list[Detection]:
+        """The beats that are now sure or due. Once lost, it is confirmed again only if it `may_return`."""
+        path = self._viterbi.best(self._decided)
         detections = []
-        self._coming, self._last = [], train[-1] if train else self._last
-        for index, step in enumerate(train):
-            previous, later = train[index - 1] if index else None, train[index + 1 :]
-            rr = min(step.rr, step.at - previous.at) if previous else 0
-            if step.at < self._decided + max(SHORTEST - 4, 0.45 * rr):  # the beat last decided, moved
+        self._undecided = []
+        if path:
+            self._last_node = path[-1]
+            self._viterbi.forget_before(path[0])
+        for index, node in enumerate(path):
+            previous, later = path[index - 1] if index else None, path[index + 1 :]
+            rr = min(node.rr, node.at - previous.at) if previous else 0
+            if node.at < self._decided + max(MIN_RR_SAMPLES - SAME_LAG_SAMPLES, SAME_BEAT_SHARE * rr):
                 continue
-            if end - step.at < DEADLINE and not (self.confirmed and self._settled(step, later)):
-                self._coming = train[index:]
+            if end - node.at < DEADLINE_SAMPLES and not (self.confirmed and self._is_settled(node, later)):
+                self._undecided = path[index:]
                 break
-            self._decided = step.at
-            self._weigh(step, later, others)
-            self._placed.append(at := self._place(step))
-            if self.confirmed and (pick := self._pick(at, step, previous, later, others)):
-                detections.append(pick)
-        if end - self.seen_at > UNSEEN + DEADLINE:
-            self.confirmed = False
+            self._decided = node.at
+            counts = self.confirmed or (may_return and not _repeats(node.at, self._seen, others))
+            keeps_rate = abs(math.log(node.rr / self._usual_rr)) < TOLERANCE + node.rhythm.jitter
+            self._confirmation.weigh(node, later, counts=counts, keeps_rate=keeps_rate)
+            at = self._place(node)
+            if self.confirmed and self._confirmation.share == 1 and beat_evidence(node) > SEEN_LLR:
+                self.last_sure = at, node.rr
+            if self.confirmed and (detection := self._detection(at, node, previous, later, others)):
+                detections.append(detection)
+        self._confirmation.check_for_loss(end - DEADLINE_SAMPLES)
         if not self.present:
             self.shape.mark_lost()
         return detections
 
-    def _settled(self, step: PathNode, later: list[PathNode]) -> bool:
-        margin = step.reward - step.cost
-        if margin > SURE_LLR and step.cost < IN_RHYTHM_LLR and self._viterbi.end - step.at > HALF_QRS_SAMPLES:
+    def _is_settled(self, node: PathNode, later: list[PathNode]) -> bool:
+        margin = node.reward - node.cost
+        peak_passed = self._viterbi.end - node.at > HALF_QRS_SAMPLES
+        if margin > SURE_LLR and node.cost < IN_RHYTHM_COST and peak_passed:
             return True
         return (
             len(later) > 0
-            and later[0].cost < IN_RHYTHM_LLR
+            and later[0].cost < IN_RHYTHM_COST
             and later[0].llr > SURE_LLR
-            and step.llr > SEEN_LLR
-            and margin + _ahead(later) > BORNE_OUT_LLR
+            and node.llr > SEEN_LLR
+            and margin + evidence_ahead(later) > SUPPORTED_LLR
         )
 
-    def _weigh(self, step: PathNode, later: list[PathNode], others: Trains) -> None:
-        """Add a beat to the evidence, and confirm the heart or give it up."""
-        gain, ahead = _gain(step), _ahead(later)
-        if (
-            not self.confirmed
-            and gain > 0
-            and (not self._may_return or _repeats(step.at, self._seen, others))
-        ):
-            gain = 0.0
-        self._evidence = min(max(self._evidence + gain, 0), FULL_LLR)
-        if self.confirmed:
-            self.confirmed = self._evidence > 0 or ahead > SURE_LLR
-            return
-        goes_on = step.at - self.seen_at < STALE and self._gate.expects(step.rr, step.jitter)
-        needed = REGAIN_LLR if goes_on else FULL_LLR
-        if gain > 0 and self._evidence + ahead >= needed and self._evidence >= needed / 3:
-            self.confirmed, self._evidence = True, max(self._evidence, needed / 2)
-
-    def _place(self, step: PathNode) -> float:
-        """The beat's time, to a fraction of a sample if it was seen."""
-        if step.llr <= SEEN_LLR:
-            return step.at
-        whole = int(step.at)
-        (before, _), (output, energy), (after, _) = self._outputs.view(whole - 1, whole + 2).tolist()
-        at = whole + (parabolic_offset(before, output, after) if whole + 1 < self._viterbi.end else 0)
-        self._seen.append(at)
-        if self.confirmed:
-            self.seen_at = at
-            self.amplitude += 0.05 * (min(max(output / energy, 0.4), 1.2) - self.amplitude)
+    def _place(self, node: PathNode) -> float:
+        """Record a beat, and give its time: to a fraction of a sample if it was seen."""
+        at = node.at
+        if node.llr > SEEN_LLR:
+            before, (output, energy, shape), after = self._matches.view(int(at) - 1, int(at) + 2).tolist()
+            if before[2] == shape == after[2]:
+                at += parabolic_offset(before[0], output, after[0])
+            self._seen.append(at)
+            self.seen_llr += MEAN_LLR_RATE * (node.llr - self.seen_llr)
+            if self.confirmed:
+                self._confirmation.mark_seen(at)
+            if self.confirmed and not shape:
+                amplitude = min(max(output / energy, AMPLITUDE_RANGE[0]), AMPLITUDE_RANGE[1])
+                self.amplitude += AMPLITUDE_RATE * (amplitude - self.amplitude)
+        self._placed.append(at)
         return at
 
-    def _pick(
-        self, at: float, step: PathNode, previous: PathNode | None, later: list[PathNode], others: Trains
+    def _detection(
+        self, at: float, node: PathNode, previous: PathNode | None, later: list[PathNode], others: OtherBeats
     ) -> Detection | None:
-        self.mean_llr += 0.1 * (step.reward - self.mean_llr)
-        if step.reward < step.cost and _ahead(later) <= 0:
+        self.mean_llr += MEAN_LLR_RATE * (node.reward - self.mean_llr)
+        if beat_evidence(node) < 0 and evidence_ahead(later) <= 0:
             return None
-        seen = step.llr > SEEN_LLR
-        if not seen and self._plainly_absent(step.at, others):
+        seen = node.llr > SEEN_LLR
+        if not seen and self._is_pause(node.at, others):
             self._paused = True
             return None
-        follows = bool(previous and abs(previous.at - self._picked) < HALF_QRS_SAMPLES)
-        if previous and follows and not seen and later:
-            even = abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN
-            at = (self._picked + later[0].at) / 2 if even else at
-        follows |= self._paused and seen and at - self._picked < LONGEST
-        after, self._picked, self._paused = self._picked, at, False
-        if not follows:
-            return Detection(at, seen, None, reliable=False)
-        blurred = self.shape.twin_correlation > ALIKE_CORRELATION and (
-            _overlaps(at, others) or _overlaps(after, others)
+        before = self._last_reported
+        follows = bool(previous and abs(previous.at - before) < HALF_QRS_SAMPLES)
+        if previous and follows and later and not seen and not node.rhythm.period:
+            even = abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN_TOLERANCE
+            at = (before + later[0].at) / 2 if even else at
+        follows = (follows or (self._paused and seen)) and at - before <= MAX_RR_SAMPLES
+        self._last_reported = at
+        self._paused = False
+        tolerance, evidence = TOLERANCE + node.rhythm.jitter, beat_evidence(node)
+        if self.shape.twin_correlation > ALIKE_CORRELATION and (
+            _overlaps(at, others) or _overlaps(before, others)
+        ):
+            tolerance, evidence = BLURRED_TOLERANCE, 0.0
+        elif _repeats(at, [before], others):
+            evidence = min(evidence, 0.0)  # a jump to another heart's rate and phase is rather a slip to it
+        usual_rr = self._usual_rr
+        if follows and seen:
+            self._usual_rr = node.rr
+        return Detection(
+            at=at,
+            seen=seen,
+            usual_shape=not (seen and self.shape_at(node.at)),
+            previous=before if follows else None,
+            evidence=evidence,
+            usual_rr=usual_rr,
+            tolerance=tolerance,
         )
-        if blurred and not self._gate.keeps(at - after):
-            return Detection(at, seen, after, reliable=False)
-        gain = _gain(step)
-        if not self._gate.expects(at - after, step.jitter) and _repeats(at, [after], others):
-            gain = 0.0  # a jump to another heart's rate and phase is rather a slip to that heart
-        return Detection(at, seen, after, self._gate.shows(at - after, step.jitter, gain, seen))
 
-    def _plainly_absent(self, at: float, others: Trains) -> bool:
-        """Whether a beat would have shown here: then it is a pause, and nothing is interpolated."""
+    def _is_pause(self, at: float, others: OtherBeats) -> bool:
+        """Whether no beat came: not of a known shape, and no complex that could be one of another."""
+        waveform = self.shape.template.waveform
+        return self._is_plainly_absent(at, others) and not self._whitened.has_complex(round(at), waveform)
+
+    def _is_plainly_absent(self, at: float, others: OtherBeats) -> bool:
+        """Whether a beat of a known shape would have shown here."""
         if _overlaps(at, others):
             return False
-        output, energy = self._outputs.view(int(at) - NEAR, min(int(at) + NEAR + 1, self._viterbi.end)).T
-        visible = len(output) and self.amplitude**2 * energy.min() > VISIBLE
-        return bool(visible and (output < np.maximum(ABSENT * np.sqrt(energy), TRACE * energy)).all())
+        span = self._matches.view(int(at) - DUE_SAMPLES, min(int(at) + DUE_SAMPLES + 1, self._viterbi.end))
+        output, energy, _ = span.T
+        visible = len(output) and self.amplitude**2 * energy.min() > VISIBLE_ENERGY
+        return bool(
+            visible and (output < np.maximum(ABSENT_SD * np.sqrt(energy), ABSENT_AMPLITUDE * energy)).all()
+        )
 
 
-def _gain(step: PathNode) -> float:
-    return min(step.reward - step.cost * (ODD_TIMING if step.llr > PLAIN_LLR else 1), MAX_BEAT_LLR)
-
-
-def _ahead(later: list[PathNode]) -> float:
-    """The most evidence that the next few beats add up to."""
-    total, best = 0.0, -math.inf
-    for step in later:
-        total += _gain(step)
-        best = max(best, total)
-    return best
-
-
-def _overlaps(at: float, others: Trains) -> bool:
+def _overlaps(at: float, others: OtherBeats) -> bool:
     return any(abs(at - other) <= HALF_QRS_SAMPLES for beats in others for other in beats)
 
 
-def _repeats(at: float, own: Sequence[float], others: Trains) -> bool:
+def _repeats(at: float, own: Sequence[float], others: OtherBeats) -> bool:
     """Whether a beat lies on another heart's QRS, or as far from it as the beat before did."""
     for beats in filter(len, others):
-        offset = min((at - other for other in beats), key=abs)
-        if abs(offset) <= HALF_QRS_SAMPLES or (
-            own and any(abs(own[-1] - other - offset) < 4 for other in beats)
-        ):
+        lag = min((at - other for other in beats), key=abs)
+        if abs(lag) <= HALF_QRS_SAMPLES:
+            return True
+        if own and any(abs(own[-1] - other - lag) < SAME_LAG_SAMPLES for other in beats):
             return True
     return False

@@ -1,6 +1,7 @@
 """The fetuses that are being followed, all matched against the same signal."""
 
 from collections.abc import Container, Mapping, Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,14 +10,21 @@ from processors.dsp.arrays import Bools
 from processors.dsp.ring_buffer import RingBuffer
 from processors.dsp.working_rate import HISTORY_SAMPLES, to_samples
 from processors.tracking.candidate import Candidate
-from processors.tracking.fetal_tracker import FetalTracker
+from processors.tracking.ectopic_shapes import PREMATURE_RATIO, EctopicShapeLearner, is_wider, sinus_rr
+from processors.tracking.fetal_tracker import FetalTracker, OtherBeats
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES, Match, MatchedFilter
-from processors.tracking.whitened_residual import MARGIN_SAMPLES, RELEARN_SAMPLES, WhitenedResidual
+from processors.tracking.whitened_residual import (
+    MARGIN_SAMPLES,
+    MATCH_LAG_SAMPLES,
+    RELEARN_SAMPLES,
+    WhitenedResidual,
+)
 
 # Cap the LLR inside the maternal QRS, so that cancellation residue cannot start a new rhythm.
 MATERNAL_QRS_LLR = 6.0
 MATERNAL_QRS_GAIN = 0.9  # a lower `Weighted.fetal_gain` means inside her QRS
 COMPARE_EVERY_SAMPLES = to_samples(4.0)  # between comparisons of the twins' templates, which change slowly
+MIN_ECTOPY_LLR = 6.0  # the mean of its seen beats: in a fainter heart a gap is mostly just noise
 CLEARANCE_SAMPLES = HALF_QRS_SAMPLES + to_samples(0.016)  # from other hearts' beats, for one to be learned
 
 
@@ -27,6 +35,7 @@ class FetalTrackers:
         self.model = RingBuffer(HISTORY_SAMPLES, channels)  # their templates, placed at their beats
         self._whitened = whitened
         self._trackers: dict[str, FetalTracker] = {}
+        self._learners: WeakKeyDictionary[FetalTracker, EctopicShapeLearner] = WeakKeyDictionary()
 
     @property
     def by_label(self) -> Mapping[str, FetalTracker]:
@@ -37,8 +46,9 @@ class FetalTrackers:
         """Those that are confirmed, and are no duplicate of another heart."""
         return {label: tracker for label, tracker in self._trackers.items() if tracker.present}
 
-    def start(self, label: str, found: Candidate, end: int) -> None:
-        self._trackers[label] = FetalTracker(found, end)
+    def start(self, label: str, found: Candidate, end: int) -> FetalTracker:
+        self._trackers[label] = FetalTracker(found, end, self._whitened)
+        return self._trackers[label]
 
     def drop(self, label: str) -> None:
         del self._trackers[label]
@@ -60,25 +70,30 @@ class FetalTrackers:
 
     def match(self) -> None:
         """Give each tracker the evidence for its beats in the latest hop."""
-        if not (trackers := list(self._trackers.values())):
+        if not (
+            rows := [(tracker, shape) for tracker in self._trackers.values() for shape in tracker.shapes]
+        ):
             return
         weighted = self._whitened.latest()
-        waveforms = np.array([tracker.shape.template.waveform for tracker in trackers])
-        bank = MatchedFilter(self._whitened.project(waveforms))
-        amplitude = np.array([tracker.amplitude for tracker in trackers])
+        waveforms = np.array([shape.template.waveform for _, shape in rows])
+        bank = MatchedFilter(self._whitened.project_templates(waveforms))
+        amplitude = np.array([tracker.amplitude for tracker, _ in rows])
         match = bank.match(weighted)
-        if len(trackers) > 1:
+        if len(rows) > 1:
             times = weighted.start + np.arange(len(weighted.signal), dtype=float)
-            timing_costs = np.array([tracker.timing_costs(times) for tracker in trackers])
-            match = bank.cancel_interference(match, weighted, amplitude, timing_costs)
+            timing_costs = {tracker: tracker.timing_costs(times) for tracker in self._trackers.values()}
+            costs = np.array([timing_costs[tracker] for tracker, _ in rows])
+            match = bank.cancel_interference(match, weighted, amplitude, costs)
         hop = slice(MARGIN_SAMPLES, -MARGIN_SAMPLES)
         match = Match(match.output[:, hop], match.energy[:, hop])
-        latest = match.variance_inflation().tolist()
-        match = match.calibrated(np.array([*map(FetalTracker.variance_inflation, trackers, latest)]))
+        latest = zip(rows, match.variance_inflation().tolist(), strict=True)
+        match = match.calibrated(np.array([shape.variance_inflation(value) for (_, shape), value in latest]))
         ceiling = np.where(weighted.fetal_gain[hop] < MATERNAL_QRS_GAIN, MATERNAL_QRS_LLR, np.inf)
         llr = np.minimum(match.llr(amplitude), ceiling)
-        for tracker, *rows in zip(trackers, llr, match.output, match.energy, strict=True):
-            tracker.follow(*rows)
+        first = 0
+        for tracker in self._trackers.values():
+            own = slice(first, first := first + len(tracker.shapes))
+            tracker.follow(llr[own], match.output[own], match.energy[own])
 
     def decide(
         self, end: int, maternal_beats: Sequence[float], usable: Bools, barred: Container[str]
@@ -94,8 +109,29 @@ class FetalTrackers:
             if end % COMPARE_EVERY_SAMPLES == 0:
                 tracker.shape.compare([twin.shape.template for twin in twins])
             detections[label] = tracker.decide(end, others, may_return=label not in barred)
-            for at in (detection.at for detection in detections[label] if detection.seen):
-                self.model.add(at, HALF_QRS_SAMPLES, tracker.shape.template.waveform)
-                if all(abs(at - other) > CLEARANCE_SAMPLES for beats in others for other in beats):
-                    tracker.shape.learn(self._whitened.residual, at, usable)
+            for detection in detections[label]:
+                if detection.seen:
+                    self._learn(tracker, detection, others, usable)
         return detections
+
+    def _learn(self, tracker: FetalTracker, beat: Detection, others: OtherBeats, usable: Bools) -> None:
+        shape = tracker.shapes[
+            0 if beat.usual_shape else min(tracker.shape_at(beat.at), len(tracker.shapes) - 1)
+        ]
+        self.model.add(beat.at, HALF_QRS_SAMPLES, shape.template.waveform)
+        # An early beat may be of a shape not yet known, which must not be averaged into the usual one.
+        early = beat.previous and beat.at - beat.previous < PREMATURE_RATIO * sinus_rr(tracker.beats)
+        alone = all(abs(beat.at - other) > CLEARANCE_SAMPLES for beats in others for other in beats)
+        if alone and not (early and beat.usual_shape):
+            shape.learn(self._whitened.residual, beat.at, usable)
+
+    def learn_ectopic_shapes(self, label: str, end: int, maternal_beats: Sequence[float]) -> None:
+        """Look for a further shape in the gaps of this heart's rhythm, if it is clear enough to tell them."""
+        tracker = self._trackers[label]
+        if tracker.seen_llr < MIN_ECTOPY_LLR:
+            return
+        twins = [np.array(other.beats) for other in self.present.values() if other is not tracker]
+        known = [shape.template for shape in tracker.shapes]
+        learner = self._learners.setdefault(tracker, EctopicShapeLearner(self._whitened))
+        if template := learner.update(end - MATCH_LAG_SAMPLES, tracker.beats, known, maternal_beats, twins):
+            tracker.add_shape(template, is_usual=is_wider(known[0], template))

@@ -14,6 +14,11 @@ MATERNAL_LOCK_SAMPLES = to_samples(0.02)  # her P and T waves are broad
 FETAL_LOCK_SAMPLES = to_samples(0.008)  # a twin's residue is as sharp as its QRS
 BEFORE_R_SAMPLES = to_samples(0.25)  # a spike this near the next R peak belongs to that cycle: a P wave
 
+LAG_SD_SAMPLES = to_samples(0.016)  # of a residue's lag, since her P and T waves move a little in the cycle
+UNLOCKED_SHARE = 0.2  # of a residue's spikes lie anywhere
+MAX_RESIDUE_RATE = 1.3  # spikes for each of her beats: a sequence that is faster still is not her waves
+RESIDUE_LLR = 3.0  # of locking, from which a sequence as slow as that is taken for her residue
+
 # Motor units of the abdominal wall.
 MOTOR_UNIT_GAP_SAMPLES = to_samples(0.22)  # firing at 5 Hz or more, it leaves no longer gap between spikes
 SAME_KIND_SHARE = 0.3  # of the beats' median LLR, for a spike between them to be one of their kind
@@ -40,6 +45,31 @@ def phase_locked(at: Floats, gains: Floats, other_beats: Floats, tolerance: int)
     on_qrs = abs(after).min(axis=1) <= HALF_QRS_SAMPLES
     locked: Bools = together[(together @ np.maximum(gains, 0)).argmax()] | on_qrs
     return locked
+
+
+def locking_llr(at: Floats, other_beats: Floats) -> float:
+    """The evidence that beats keep to a few places in another heart's cycle, rather than drift through it.
+
+    Each beat's lag is judged by the density of the others' lags, against an even spread over the cycle.
+    """
+    if len(other_beats) < 2:
+        return 0.0
+    after = at[(at > other_beats[0]) & (at < other_beats[-1]), None] - other_beats
+    if len(after) < 2:
+        return 0.0
+    lags = np.where(after > -BEFORE_R_SAMPLES, after, np.inf).min(axis=1)
+    kernel = np.exp(-0.5 * ((lags[:, None] - lags) / LAG_SD_SAMPLES) ** 2) / (
+        LAG_SD_SAMPLES * np.sqrt(2 * np.pi)
+    )
+    density = (kernel.sum(axis=1) - kernel.diagonal()) / (len(lags) - 1)
+    cycle = np.median(np.diff(other_beats))
+    return float(np.log(UNLOCKED_SHARE + (1 - UNLOCKED_SHARE) * density * cycle).sum())
+
+
+def is_maternal_residue(at: Floats, maternal: Floats) -> bool:
+    """Whether a sequence is what cancellation leaves of her P, QRS or T waves, of one shape or several."""
+    hers = np.count_nonzero((maternal > at[0]) & (maternal < at[-1])) + 1
+    return bool(len(at) <= MAX_RESIDUE_RATE * hers) and locking_llr(at, maternal) > RESIDUE_LLR
 
 
 def spikes_between(places: Floats, llr: Floats) -> Bools:

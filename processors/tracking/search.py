@@ -12,7 +12,8 @@ import numpy as np
 
 from processors.dsp.arrays import TINY, Floats, Ints
 from processors.dsp.peaks import highest_peaks
-from processors.dsp.working_rate import WORKING_FS, to_samples
+from processors.dsp.working_rate import HOP_SAMPLES, WORKING_FS, to_samples
+from processors.separation.ica import IncrementalIca
 from processors.separation.whitening import FRAME_SAMPLES, Weighted
 from processors.tracking import rejection
 from processors.tracking.matched_filter import (
@@ -25,6 +26,7 @@ from processors.tracking.matched_filter import (
     qrs_windows,
 )
 from processors.tracking.seeds import seed_templates
+from processors.tracking.template import QrsTemplate
 from processors.tracking.viterbi import MAX_BEAT_LLR, BeatViterbi, PathNode
 
 GUESSES_PER_S = 1.5  # of a seed's best matches, taken as its beats: even a slow heart has nearly so many
@@ -42,6 +44,7 @@ class BeatSequence:
     """A candidate heart."""
 
     path: list[PathNode]
+    gains: Floats  # the LLR that each node adds
     evidence: float  # LLR, since the beat from which there is the most
     recent_evidence: float  # the part of it that lies within RECENT_SAMPLES
     amplitude: float  # of a beat, in templates
@@ -49,6 +52,7 @@ class BeatSequence:
     llr: Floats  # (samples,) from `start`, as are the next two
     output: Floats
     energy: Floats
+    template: QrsTemplate | None = None  # if it was made from more beats than these
 
     @property
     def beats(self) -> Floats:
@@ -81,9 +85,15 @@ class Search:
         relative = (precision / (np.median(precision, axis=0) + TINY)).mean(axis=(1, 2))
         self._beat_weights = np.repeat(np.minimum(relative, MAX_BEAT_WEIGHT) + 1e-6, FRAME_SAMPLES)
 
-    def guesses(self, unmixing: Floats) -> list[Floats]:
-        """The best matches of each seed."""
-        if not len(templates := seed_templates(self._signal, self._weighted, unmixing)):
+    @property
+    def span(self) -> tuple[int, int]:
+        return self._weighted.start, self._weighted.start + len(self._signal)
+
+    def guesses(self, ica: IncrementalIca) -> list[Floats]:
+        """The best matches of each seed. The `ica` first adapts to this segment."""
+        for hop in np.array_split(self._signal, len(self._signal) // HOP_SAMPLES):
+            ica.update(hop)
+        if not len(templates := seed_templates(self._signal, self._weighted, self._signal @ ica.unmixing.T)):
             return []
         match = MatchedFilter(templates).match(self._weighted)
         count = round(GUESSES_PER_S * len(self._signal) / WORKING_FS) + 1
@@ -127,15 +137,20 @@ class Search:
 
     def sequences(self, averages: Averages | None) -> list[BeatSequence]:
         """The likeliest sequence of each average, the best first."""
-        if averages is None:
-            return []
-        amplitude, match = averages
+        return sorted(self._decode(*averages), key=lambda sequence: -sequence.evidence) if averages else []
+
+    def sequences_of(self, templates: Floats, amplitude: Floats) -> list[BeatSequence]:
+        """The likeliest sequence of each template that was made from other signal, in their order."""
+        match = MatchedFilter(templates).match(self._weighted)
+        return self._decode(amplitude, match.calibrated(match.variance_inflation()))
+
+    def _decode(self, amplitude: Floats, match: Match) -> list[BeatSequence]:
         llr = match.llr(amplitude)
-        viterbi = BeatViterbi(len(llr), self._weighted.start)
-        viterbi.extend(llr, amplitude[:, None] ** 2 * match.energy)
         sequences = []
         for index in range(len(llr)):
-            path = viterbi.best(index, self._weighted.start)
+            viterbi = BeatViterbi(self._weighted.start)
+            viterbi.extend(llr[index], amplitude[index] ** 2 * match.energy[index])
+            path = viterbi.best(self._weighted.start)
             gains = self._gains(path, llr[index])
             sequence = BeatSequence(
                 path=path,
@@ -146,9 +161,10 @@ class Search:
                 llr=llr[index],
                 output=match.output[index],
                 energy=match.energy[index],
+                gains=gains,
             )
             sequences.append(sequence)
-        return sorted(sequences, key=lambda sequence: -sequence.evidence)
+        return sequences
 
     def _gains(self, path: list[PathNode], llr: Floats) -> Floats:
         """What each beat adds to the evidence for a heart. One that something else explains adds nothing."""
@@ -156,8 +172,13 @@ class Search:
         costs = np.array([node.cost for node in path])
         costs[:2] = 0  # the first interval has no rhythm to keep
         gains: Floats = np.minimum(np.array([node.reward for node in path]) - costs, MAX_BEAT_LLR)
+        starts = [not node.rhythm.recent for node in path]
+        starts[:1] = [False] * bool(path)
+        gains[starts] = np.minimum(gains[starts], 0)  # a spike after a silence is no part of a rhythm
         places = at - self._weighted.start
         if not path or rejection.has_alternans(places, self._plain_windows, self._weighted_windows):
+            return np.minimum(gains, 0)
+        if (gains > 0).any() and rejection.is_maternal_residue(at[gains > 0], self._others[0][0]):
             return np.minimum(gains, 0)
         erratic, erratic_and_fast = rejection.erratic_intervals(at)
         like_motor_unit = rejection.spikes_between(places, llr) | erratic_and_fast

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 from processors.dsp.arrays import Floats
 from processors.dsp.working_rate import to_samples
+from processors.separation.ica import IncrementalIca
 from processors.separation.whitening import FRAME_SAMPLES
 from processors.tracking.search import BeatSequence, Search
+from processors.tracking.sequential_search import SequentialSearch
 from processors.tracking.whitened_residual import MATCH_LAG_SAMPLES, WhitenedResidual
 
 FOUND_LLR = 30.0  # well above the 18 or so that the best sequence reaches in records with no fetus
+RETURN_LLR = 21.0  # enough for a heart that carries on the rhythm of one just lost
 FOUND_RECENT_LLR = 4.0  # of that in the last seconds: the heart must still be there
 PROMISING_LLR = 15.0  # worth a last round on the newest signal
 SURVIVORS = (6, 2)  # the candidates that go through each round
@@ -42,6 +45,8 @@ class SearchRequest:
 class SearchScheduler:
     def __init__(self, whitened: WhitenedResidual) -> None:
         self._whitened = whitened
+        self._ica = IncrementalIca(whitened.projection.shape[1])  # of what the known hearts leave
+        self._sequential = SequentialSearch(whitened)
         self._request: SearchRequest
         self._end = 0
         self._searched_at = 0
@@ -61,6 +66,12 @@ class SearchScheduler:
         if self._steps is None:
             self._steps = self._start_if_due()
         return next(self._steps) if self._steps else None
+
+    def restart(self) -> None:
+        """A heart that was found is now being followed: look for the next one at once, and afresh."""
+        self._previous_candidates = []
+        self._sequential.clear()
+        self._searched_at = 0
 
     def _start_if_due(self) -> Iterator[BeatSequence | None] | None:
         if self._request.declared:
@@ -82,7 +93,7 @@ class SearchScheduler:
         pause = [] if urgent else [None]
         search = self._on_latest_signal(max_span)
         yield from pause
-        guesses = self._previous_candidates + search.guesses(self._whitened.unmixing)
+        guesses = self._previous_candidates + search.guesses(self._ica)
         sequences: list[BeatSequence] = []
         for survivors in SURVIVORS:
             yield None
@@ -92,14 +103,18 @@ class SearchScheduler:
             guesses = [sequence.beats for sequence in sequences[: SURVIVORS[-1]]]
         self._previous_candidates = guesses
         found = None
-        if sequences and sequences[0].evidence >= PROMISING_LLR:
+        if self._request.declared and not urgent:
+            yield None
+            search = self._on_latest_signal(max_span)
+            found = self._sequential.judge(search)
+            for sequence in sequences[:1]:
+                self._sequential.propose(sequence)
+        if not found and sequences and sequences[0].evidence >= PROMISING_LLR:
             yield None
             search = self._on_latest_signal(max_span)
             for sequence in search.sequences(search.averages(guesses[:1], 1)):
-                if sequence.evidence >= FOUND_LLR and sequence.recent_evidence >= FOUND_RECENT_LLR:
+                if sequence.evidence >= RETURN_LLR and sequence.recent_evidence >= FOUND_RECENT_LLR:
                     found = sequence
-                    self._previous_candidates = []
-                    self._searched_at = 0
         self._steps = None
         yield found
 

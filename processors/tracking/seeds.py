@@ -17,13 +17,13 @@ FOCUS_SD_SAMPLES = to_samples(0.016)  # a seed is mostly noise, so only its midd
 _FOCUS = np.exp(-0.5 * (QRS_OFFSETS / FOCUS_SD_SAMPLES) ** 2)[:, None]
 
 
-def seed_templates(signal: Floats, weighted: Weighted, unmixing: Floats) -> Floats:
-    """(seeds, QRS_SAMPLES, channels), from a (samples, channels) signal and its ICA's unmixing matrix."""
+def seed_templates(signal: Floats, weighted: Weighted, components: Floats) -> Floats:
+    """(seeds, QRS_SAMPLES, channels), from a (samples, channels) signal and its independent components."""
     windows = qrs_windows(signal)
     slope_energy = (np.diff(signal, axis=0) * np.diff(weighted.signal, axis=0)).sum(axis=1)
     prominence = np.convolve(np.append(0, slope_energy), np.hanning(SLOPE_WINDOW_SAMPLES), "same")
     seeds = [windows[at] for at in highest_peaks(prominence, 2 * HALF_QRS_SAMPLES, 0, SINGLE_COMPLEXES)]
-    for component in unmixing @ signal.T:
+    for component in components.T:
         power = np.convolve(component**2, np.hanning(GAIN_WINDOW_SAMPLES), "same")
         normalised = component / np.sqrt(power + TINY)
         spikes = np.array(highest_peaks(abs(normalised), 3 * HALF_QRS_SAMPLES, 0, SPIKES_PER_COMPONENT))

@@ -8,7 +8,7 @@ import numpy as np
 
 from processors.dsp.arrays import TINY, Floats
 from processors.dsp.working_rate import to_samples
-from processors.tracking.matched_filter import QRS_SAMPLES
+from processors.tracking.matched_filter import QRS_OFFSETS, QRS_SAMPLES
 
 MAX_SHIFT_SAMPLES = to_samples(0.016)  # by which two templates of one heart may be centred differently
 OUTLIER_RATIO = 1.5  # times the usual noise power, beyond which a beat counts for less in a template
@@ -48,6 +48,11 @@ class QrsTemplate:
         if not (fits and finite and (noise_power >= 0).all() and beats > 0):
             raise ValueError("a stored template is damaged")
         return cls(waveform, noise_power, beats)
+
+    def centre(self) -> float:
+        """How many samples after its middle its energy lies, with each channel weighted by its noise."""
+        profile = (self.waveform**2 / (self.noise_power + TINY)).sum(axis=1) ** 2
+        return float(QRS_OFFSETS @ profile / (profile.sum() + TINY))
 
     def correlation(self, other: "QrsTemplate") -> float:
         """The correlation at the best alignment, over the channels that both have, each by its noise."""

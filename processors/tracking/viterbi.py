@@ -1,146 +1,168 @@
-"""Picks the most likely train of beats by dynamic programming, with no preferred rate.
+"""Picks the likeliest sequence of beats by dynamic programming (Viterbi, with a beam).
 
-Time is cut into cells. Each cell keeps the best train that ends with a beat in it, with that train's
-rhythm: one for each octave of rate, since a train of every other beat would otherwise crowd out the
-true one at each beat that they share. Several candidates can be worked on side by side.
+Each peak of the matched filter's LLR may be a beat. It is linked to the earlier beat that gives it the
+best score, once for each octave of interval, since a path of every other beat would otherwise crowd out
+the true one at each beat that they share. Each path carries its own rhythm. Where a path's rhythm
+expects a beat, it may also go on through a hidden one, at a cost that grows with how well a beat would
+have shown there.
 """
 
 import math
-from typing import NamedTuple
+from bisect import bisect
+from dataclasses import dataclass
 
 import numpy as np
 
 from processors.dsp.arrays import Floats
+from processors.dsp.working_rate import to_samples
+from processors.tracking.rhythm_model import (
+    BREAK_COST,
+    MAX_RR_SAMPLES,
+    MIN_RR_SAMPLES,
+    Rhythm,
+    deviation_cost,
+)
 
-CELL = 8  # samples
-SHORTEST, LONGEST = 48, 336  # samples from one beat to the next: 320 to 46 bpm
-OCTAVES = (SHORTEST, 88, 168, LONGEST + CELL)  # the limits of RR, in samples
-BREAK_LLR = 8.0  # the most that a change of rhythm costs, so that SVT and ectopic beats are followed
-ABSENT_LLR = 4.0  # the most that a beat costs where the signal shows none
-HIDDEN_PRICE = 0.25  # llr for a beat that is not seen, per unit of the energy that it would have had
-MAX_BEAT_LLR = 6.0  # that one beat adds to the case for a heart, so that no single artefact makes one
-LAST_RR_PRICE = 1.3  # going by the last interval, not by the running one, is a little less likely
-JITTER = 0.01, 0.025, 0.06  # of log RR from one beat to the next: the least, the first and the most
-PEAK_WIDTH = 0.42  # samples: how exactly a beat is placed, which sets the price of choosing its place
-FAST = 72  # samples: a rhythm above 213 bpm can have two beats within one hop
-
-_SCORE, _AT, _RHYTHM, _LAST_RR, _JITTER, _DUE, _SCALE, _PRICE, _BACK, _LLR, _REWARD, _COST = range(12)
-_FIELDS, _SLOTS, _STRIDE = _COST + 1, len(OCTAVES) - 1, SHORTEST // CELL
-_REACH = LONGEST // CELL * _SLOTS  # slots from a cell's earliest predecessor to itself
-_SPAN = _REACH - (_STRIDE - 1) * _SLOTS  # of which so many can precede it
-_EDGES = np.array([_REACH - (rr // CELL - 1) * _SLOTS for rr in reversed(OCTAVES)])
-_OCTAVE = np.arange(_SLOTS)
+# A peak is worth a place on a path only if it explains more than a hidden beat does.
+TYPICAL_PLACEMENT_COST = 1.5
+MIN_PEAK_LLR = -0.5
+CLEAR_LLR = 7.0  # above it a beat is no accident, wherever it falls
+MAX_BEAT_LLR = 6.0  # that one beat adds to the evidence for a heart, so that no single artefact makes one
+HIDDEN_COST_PER_ENERGY = 0.25  # half of what a silent filter output would cost, since shapes do vary
+MAX_HIDDEN_COST = 4.0  # so that a beat spoiled by an artefact does not end a path
+BEAM_LLR = 18.0  # a path this far behind the best is dropped: two breaks of rhythm could not save it
+MAX_PATHS = 14  # in noise alone the beam would hold hundreds
+OCTAVE_LIMITS_SAMPLES = (to_samples(0.34), to_samples(0.66), to_samples(1.25))  # 175, 91 and 48 bpm
+PRUNE_EVERY_SAMPLES = to_samples(0.25)
 
 
-class PathNode(NamedTuple):
-    """One beat of a train. Likelihoods are log ratios, in llr."""
+@dataclass(slots=True, eq=False)
+class PathNode:
+    """One beat of a path."""
 
     at: float  # working sample; whole if the beat was seen
     llr: float  # that the signal shows a beat here; -inf for one that only the rhythm implies
-    reward: float  # the same, less the price of choosing its place, or that of a hidden beat
-    cost: float  # of the change of rhythm that leads to it
-    rr: float  # the running interval that it leaves, in samples
-    jitter: float
+    reward: float  # the same, less the cost of choosing its place; or minus the cost of a hidden beat
+    cost: float  # of the interval that leads to it
+    score: float  # of the whole path
+    rhythm: Rhythm  # after it
+    previous: "PathNode | None"
+    due: float  # when its next beat is expected; inf if that is not known, or has been made a hidden beat
 
-
-def timing_cost(jitters: Floats) -> Floats:
-    """The price, in llr, of a beat that comes so many times its rhythm's jitter early or late."""
-    cost: Floats = np.minimum(2 * np.log1p(jitters**2 / 3), BREAK_LLR)  # Student's t
-    return cost
+    @property
+    def rr(self) -> float:
+        """The running interval, or the longest if there is none yet."""
+        return math.exp(self.rhythm.running) if self.rhythm.recent else MAX_RR_SAMPLES
 
 
 class BeatViterbi:
-    """Starts at a whole number of cells, and grows by whole cells."""
+    """Follows one source from sample `start`. The result does not depend on the size of the blocks."""
 
-    def __init__(self, trains: int, start: int) -> None:
-        self._slots = np.zeros((_FIELDS, trains, _REACH))
-        self._slots[_AT] = start + CELL * (np.arange(-_REACH, 0) // _SLOTS)
-        self._slots[_JITTER] = JITTER[1]
-        _derive(self._slots)
-        self._fast = True
+    def __init__(self, start: int) -> None:
         self.end = start
+        self._ends: list[PathNode] = []  # the beats from which a path can go on, the best first
+        self._expired: PathNode | None = None  # the best of those that are too old for that
+        self._llr_tail = np.full(2, np.inf)
+        self._floor = -math.inf  # the least score that stays in the beam
+        self._prune_at = start + PRUNE_EVERY_SAMPLES
 
-    def extend(self, llr: Floats, energy: Floats, keep: int = LONGEST) -> None:
-        """Add (trains, samples) of evidence and of the beats' energy; keep `keep` samples from before."""
-        trains, count = len(llr), llr.shape[1] // CELL
-        by_cell = llr.reshape(trains, count, CELL)
-        cells = np.empty((4, trains, count, 1))
-        cells[0, :, :, 0] = starts = np.arange(self.end, self.end + count * CELL, CELL)
-        cells[1, :, :, 0] = starts + by_cell.argmax(axis=2)
-        cells[2, :, :, 0] = tops = by_cell.max(axis=2)
-        cells[3, :, :, 0] = np.maximum(-HIDDEN_PRICE * energy[:, CELL // 2 :: CELL], -ABSENT_LLR)
-        kept = self._slots[:, :, -(keep // CELL) * _SLOTS :]
-        self._slots = np.concatenate([kept, np.zeros((_FIELDS, trains, count * _SLOTS))], axis=2)
-        self._slots[_SCORE, :, kept.shape[2] :] = -np.inf
-        self.end += count * CELL
-        # No beat among _STRIDE cells can follow another of them, so they are linked in one go. So are
-        # a few more, if they cannot both open and close with a beat.
-        stride = _STRIDE
-        if 0 < (over := count - stride) < stride and not self._fast:
-            stride = stride if min(tops[:, :over].max(), tops[:, stride:].max()) > 0 else count
-        for first in range(0, count, stride):
-            self._link(kept.shape[2] + first * _SLOTS, cells[:, :, first : first + stride])
+    def extend(self, llr: Floats, energy: Floats) -> None:
+        """Take the next (samples,) of LLR, and of the filter's energy for a beat of the usual size."""
+        start, self.end = self.end, self.end + len(llr)
+        values = np.concatenate([self._llr_tail, llr])
+        self._llr_tail = values[-2:]
+        middle = values[1:-1]
+        least = np.maximum(TYPICAL_PLACEMENT_COST - HIDDEN_COST_PER_ENERGY * energy, MIN_PEAK_LLR)
+        peaks = np.flatnonzero((middle > least) & (middle > values[:-2]) & (middle >= values[2:]))
+        for index, peak_llr in zip(peaks.tolist(), middle[peaks].tolist(), strict=True):
+            self._advance(start + index - 1, start, energy)
+            self._add_beat(start + index - 1, peak_llr)
+        self._advance(self.end - 1, start, energy)
 
-    def _link(self, first: int, cells: Floats) -> None:
-        """Fill the slots from `first` on. Arrays are (trains, new cells, old slots or new slots)."""
-        start, at, llr, hidden = cells
-        slots, (trains, count, _) = self._slots, at.shape
-        field, train, item = slots.strides
-        strides = (field, train, _SLOTS * item, item)
-        old = np.ndarray(
-            (_FIELDS, trains, count, _SPAN), slots.dtype, slots, (first - _REACH) * item, strides
+    def best(self, since: float) -> list[PathNode]:
+        """The best path, from its last beat at or before sample `since`."""
+        node = max(self._ends, key=self._score_now, default=self._expired)
+        path = []
+        while node:
+            path.append(node)
+            node = node.previous if node.at > since else None
+        return path[::-1]
+
+    def forget_before(self, node: PathNode) -> None:
+        """Free the beats before this one, which will not be asked for again."""
+        node.previous = None
+
+    def _score_now(self, node: PathNode) -> float:
+        """Its score, less the cost of its next beat being overdue."""
+        rhythm = node.rhythm
+        if not rhythm.recent:
+            return node.score
+        overdue = math.log((self.end + 1 - node.at) / rhythm.expected_rr)
+        return node.score - (
+            min(deviation_cost(overdue / rhythm.jitter), rhythm.break_cost) if overdue > 0 else 0
         )
-        rr = at - old[_AT]
-        log_rr = np.log(rr)
-        off_rhythm = (log_rr - old[_RHYTHM]) ** 2 * old[_SCALE] + 1
-        off_last = ((log_rr - old[_LAST_RR]) ** 2 * old[_SCALE] + 1) * LAST_RR_PRICE
-        cost = np.minimum(2 * np.log(np.minimum(off_rhythm, off_last)), BREAK_LLR)  # Student's t
-        seen = llr - log_rr - old[_PRICE] - cost
-        total = np.maximum(seen, hidden, out=seen.copy(), where=old[_DUE] == start) + old[_SCORE]
-        total[rr < SHORTEST] = -np.inf
-        back = np.empty((trains, count, _SLOTS), dtype=np.intp)
-        for octave in range(_SLOTS):
-            total[:, :, _EDGES[octave] : _EDGES[octave + 1]].argmax(axis=2, out=back[:, :, octave])
-        back += _EDGES[:-1]
 
-        chosen = back + np.arange(0, total.size, _SPAN).reshape(trains, count, 1)
-        log_rr, cost, seen, total = (values.take(chosen) for values in (log_rr, cost, seen, total))
-        new = slots[:, :, first : first + count * _SLOTS].reshape(_FIELDS, *back.shape)
-        before = old[:_DUE, np.arange(trains)[:, None, None], np.arange(count)[:, None], back]
-        change, from_last = log_rr - before[_RHYTHM], abs(log_rr - before[_LAST_RR])
-        slip = np.minimum(np.minimum(size := abs(change), from_last), 3 * before[_JITTER])
-        new[_SCORE], new[_BACK] = total, _REACH + _OCTAVE - back
-        new[_AT], new[_LAST_RR], new[_LLR], new[_REWARD], new[_COST] = at, log_rr, llr, seen + cost, cost
-        # One odd interval leaves the rhythm as it was; two alike set a new one.
-        new[_RHYTHM] = before[_RHYTHM] + change * np.where(size < 0.15, 0.4, from_last < 0.1)
-        new[_JITTER] = np.minimum(np.maximum(0.85 * before[_JITTER] + 0.18 * slip, JITTER[0]), JITTER[2])
-        if (unseen := total > seen + before[_SCORE]).any():
-            before[_AT] += np.exp(before[_RHYTHM])
-            before[_LAST_RR] = before[_RHYTHM]
-            np.copyto(new[_AT:_DUE], before[_AT:], where=unseen)
-            np.copyto(new[_REWARD], hidden, where=unseen)
-            new[_LLR][unseen], new[_COST][unseen] = -np.inf, 0
-        _derive(new)
+    def _advance(self, now: int, start: int, energy: Floats) -> None:
+        """Add the hidden beats that have fallen due by `now`, and prune at fixed times."""
+        while self._prune_at <= now:
+            self._add_hidden_beats(self._prune_at, start, energy)
+            self._prune(self._prune_at)
+            self._prune_at += PRUNE_EVERY_SAMPLES
+        self._add_hidden_beats(now, start, energy)
 
-    def best(self, train: int, since: float) -> list[PathNode]:
-        """The best train, from its last beat at or before sample `since`."""
-        slots = self._slots[:, train]
-        ends = slots[:, -_REACH:]
-        overdue = np.maximum(np.log(self.end + 1 - ends[_AT]) - ends[_RHYTHM], 0) / ends[_JITTER]
-        score = ends[_SCORE] - timing_cost(overdue)
-        slot, steps = slots.shape[1] - _REACH + int(score.argmax()), []
-        while slot >= 0:
-            _, at, rhythm, _, jitter, _, _, _, back, llr, reward, cost = slots[:, slot].tolist()
-            if not back:
-                break
-            steps.append(PathNode(at, llr, reward, cost, math.exp(rhythm), jitter))
-            slot = slot - int(back) if at > since else -1
-        self._fast = not steps or steps[0].rr < FAST
-        return steps[::-1]
+    def _add_hidden_beats(self, now: int, start: int, energy: Floats) -> None:
+        for node in self._ends:  # which grows, so that one hidden beat can follow another
+            if node.due <= now:
+                at, node.due = node.due, math.inf
+                cost = min(HIDDEN_COST_PER_ENERGY * energy[math.ceil(at) - start], MAX_HIDDEN_COST)
+                rhythm = node.rhythm.after_hidden_beat()
+                due = at + rhythm.expected_rr
+                self._ends.append(PathNode(at, -math.inf, -cost, 0.0, node.score - cost, rhythm, node, due))
 
+    def _prune(self, now: int) -> None:
+        ends = sorted(self._ends, key=lambda node: -node.score)
+        for node in ends:
+            if node.at < now - MAX_RR_SAMPLES and (not self._expired or node.score > self._expired.score):
+                self._expired = node
+        live = [node for node in ends if node.at >= now - MAX_RR_SAMPLES]
+        # A beat is measured against paths that ended no later than a short interval after it.
+        floor = max((node.score for node in live if node.at < now - MIN_RR_SAMPLES), default=-math.inf)
+        self._ends = [node for node in live if node.score > floor - BEAM_LLR][:MAX_PATHS]
+        self._floor = (
+            self._ends[-1].score - MAX_HIDDEN_COST if len(self._ends) == MAX_PATHS else floor - BEAM_LLR
+        )
 
-def _derive(slots: Floats) -> None:
-    """Work out, once, what every link from these slots will need."""
-    slots[_DUE] = (slots[_AT] + np.exp(slots[_RHYTHM])) // CELL * CELL
-    slots[_SCALE] = 1 / 3 / slots[_JITTER] ** 2
-    slots[_PRICE] = np.log(slots[_JITTER] / PEAK_WIDTH)
+    def _add_beat(self, at: int, llr: float) -> None:
+        best: dict[int, tuple[float, PathNode, float, float, int]] = {}
+        for node in self._ends:
+            rr = at - node.at
+            if not MIN_RR_SAMPLES <= rr <= MAX_RR_SAMPLES:
+                continue
+            octave = bisect(OCTAVE_LIMITS_SAMPLES, rr)
+            if octave in best and node.score <= best[octave][0]:
+                continue
+            log_rr = math.log(rr)
+            cost, period = node.rhythm.cost(log_rr)
+            score = node.score - cost - node.rhythm.placement_cost(log_rr)
+            if octave not in best or score > best[octave][0]:
+                best[octave] = score, node, log_rr, cost, period
+        linked_score = max((link[0] for link in best.values()), default=-math.inf)
+        for score, node, log_rr, cost, period in best.values():
+            if score + llr < self._floor:
+                continue
+            rhythm = node.rhythm.after(log_rr, period, clear=llr > CLEAR_LLR)
+            reward = llr - node.rhythm.placement_cost(log_rr)
+            self._ends.append(
+                PathNode(at, llr, reward, cost, score + llr, rhythm, node, at + rhythm.expected_rr)
+            )
+        self._start_path(at, llr, linked_score)
+
+    def _start_path(self, at: int, llr: float, linked_score: float) -> None:
+        """Begin afresh at this beat, after a silence longer than any interval, if that beats linking it."""
+        unknown = Rhythm.unknown()
+        placement = unknown.placement_cost(math.log(OCTAVE_LIMITS_SAMPLES[0]))
+        score = (self._expired.score if self._expired else 0.0) - BREAK_COST - placement
+        if score > linked_score:
+            self._ends.append(
+                PathNode(at, llr, llr - placement, BREAK_COST, score + llr, unknown, self._expired, math.inf)
+            )

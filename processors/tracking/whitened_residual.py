@@ -5,44 +5,81 @@ from dataclasses import replace
 
 import numpy as np
 
-from processors.dsp.arrays import Bools, Floats
+from processors.dsp.arrays import TINY, Bools, Floats
+from processors.dsp.mean_cycle import without_mean_cycle
 from processors.dsp.ring_buffer import RingBuffer
 from processors.dsp.working_rate import HISTORY_SAMPLES, HOP_SAMPLES, to_samples
 from processors.maternal.residual import RESIDUAL_LAG_SAMPLES, Residual
-from processors.separation.ica import IncrementalIca
+from processors.separation.grouping import carrying
+from processors.separation.separator import Separator
 from processors.separation.subspace import Subspace
 from processors.separation.whitening import FRAME_SAMPLES, NoiseModel, Segment, Weighted
+from processors.settings import Separation
 
 NOISE_AHEAD_SAMPLES = to_samples(0.125)  # after a sample, that count in its noise: every beat waits for them
 NOISE_BEHIND_SAMPLES = to_samples(0.25)  # and before it
 MARGIN_SAMPLES = to_samples(0.094)  # on each side of those matched: half a template, and a twin's beside it
 MATCH_LAG_SAMPLES = RESIDUAL_LAG_SAMPLES + NOISE_AHEAD_SAMPLES + MARGIN_SAMPLES  # behind the newest sample
 RELEARN_SAMPLES = to_samples(8.0)  # of the history, when the mother has been cancelled from it anew
-MAX_CYCLE_SAMPLES = to_samples(0.6)  # the most that a fetal P, QRS and T span
-BEFORE_R_SHARE = 0.35  # of a cycle, that lies before the R peak
-MIN_CYCLES = 3  # for their mean to be subtracted
+SUBSPACE_DIMENSIONS = 12  # three for each of three fetuses, and some for the room and the mother's residue
+COMPLEX_REACH_SAMPLES = to_samples(0.07)  # on each side of a due beat, where one of another shape would lie
+BASELINE_SAMPLES = to_samples(2.5)  # before it, that give each component's quiet level
+MIN_COMPLEX_RATIO = 25.0  # of a complex's power to that level's median square: over three SD throughout
+MIN_COMPLEX_SHARE = 0.3  # of the QRS's power, which a blocked P wave does not reach
+POWER_RATE = 0.05  # the weight of a hop in the running power of each component
 
 
 class WhitenedResidual:
-    """Reads the residual, and keeps the statistics that fetal tracking and searching need of it."""
+    """Reads the residual, and keeps the statistics that fetal tracking and searching need of it.
 
-    def __init__(self, channels: int, residual: Residual) -> None:
+    With `separation` "ica" it works on the separator's components, each weighted by its own noise alone,
+    and a heart is matched on the components that carry it. Otherwise it works in the residual's own
+    subspace, weighted by the full covariance of the noise.
+    """
+
+    def __init__(self, separator: Separator, residual: Residual, separation: Separation) -> None:
         self.residual = residual
-        self._subspace = Subspace(channels)
+        self._separator = separator
+        self._by_ica = separation == "ica"
+        self._subspace = Subspace(len(separator.unmixing), SUBSPACE_DIMENSIONS)
+        self._component_power = np.zeros(separator.subspace.size)
         self._lost = RingBuffer(HISTORY_SAMPLES)  # 1 where no channel had signal
-        self._ica = IncrementalIca(self._subspace.size)
-        self._noise = NoiseModel()
+        self._noise = NoiseModel(self._by_ica)
         self._weighted: Weighted | None = None
         self._end = 0
 
     @property
-    def unmixing(self) -> Floats:
-        """(components, subspace): from the subspace to its independent components."""
-        return self._ica.unmixing
+    def projection(self) -> Floats:
+        """(channels, dimensions): to the coordinates of what `latest` and `recent` give."""
+        return self._separator.unmixing if self._by_ica else self._subspace.projection
 
     def project(self, signal: Floats) -> Floats:
-        """From (..., channels) to the coordinates of what `latest` and `recent` give."""
-        return self._subspace.project(signal)
+        """(..., dimensions) from (..., channels)."""
+        return signal @ self._separator.unmixing if self._by_ica else self._subspace.project(signal)
+
+    def project_templates(self, waveforms: Floats) -> Floats:
+        """The same for (templates, samples, channels), each on only the components that carry it."""
+        projected = self.project(waveforms)
+        if self._by_ica:
+            projected *= np.array([carrying(qrs, self._component_power) for qrs in projected])[:, None, :]
+        return projected
+
+    def components_carrying(self, qrs: Floats) -> Bools:
+        """(components,): those in which a (samples, channels) QRS stands out of the residual most."""
+        return carrying(qrs @ self._separator.unmixing, self._component_power)
+
+    def components(self, start: int, stop: int) -> Floats:
+        """(samples, components): the independent components, without the mother."""
+        return self.residual.signal(start, stop) @ self._separator.unmixing
+
+    def has_complex(self, at: int, qrs: Floats) -> bool:
+        """Whether an independent component has a complex at sample `at`, about as large as this QRS."""
+        signal = self.residual.signal(at - BASELINE_SAMPLES, at + COMPLEX_REACH_SAMPLES)
+        components = signal @ self._separator.unmixing
+        power = (components[-2 * COMPLEX_REACH_SAMPLES :] ** 2).mean(axis=0)
+        patterns = components.T @ signal / ((components**2).sum(axis=0)[:, None] + TINY)
+        large = power * (patterns**2).sum(axis=1) > MIN_COMPLEX_SHARE * (qrs**2).sum(axis=1).mean()
+        return bool((large & (power > MIN_COMPLEX_RATIO * np.median(components**2, axis=0))).any())
 
     def update(self, usable: Bools, rewritten: bool) -> None:
         """Take in the hop that has become final. If the history was `rewritten`, learn from it afresh."""
@@ -50,20 +87,20 @@ class WhitenedResidual:
         if not usable.any():  # the filters ring on into the next hop
             self._lost.view(self._end - HOP_SAMPLES, self._end + HOP_SAMPLES)[:] = 1
         final = self._end - RESIDUAL_LAG_SAMPLES
-        latest = self.residual.signal(final - HOP_SAMPLES, final)
-        self._subspace.update(latest, usable)
+        if self._by_ica:
+            power = (self.components(final - HOP_SAMPLES, final) ** 2).mean(axis=0)
+            self._component_power += POWER_RATE * (power - self._component_power)
+        else:
+            self._subspace.update(self.residual.signal(final - HOP_SAMPLES, final), usable)
         if rewritten:
             self._relearn(max(final - RELEARN_SAMPLES, final % HOP_SAMPLES), final)
-        if usable.any():
-            self._ica.update(self.project(latest))
 
     def _relearn(self, start: int, final: int) -> None:
-        history = self.residual.signal(start, final)
-        self._subspace.reset(history)
-        self._ica = IncrementalIca(self._subspace.size)
-        for hop in self.project(history).reshape(-1, HOP_SAMPLES, self._subspace.size)[:-1]:
-            self._ica.update(hop)
-        self._noise = NoiseModel()
+        if self._by_ica:
+            self._component_power = (self.components(start, final) ** 2).mean(axis=0)
+        else:
+            self._subspace.reset(self.residual.signal(start, final))
+        self._noise = NoiseModel(self._by_ica)
         self._noise.weigh(self._segment(start, final), 0, (final - start) // FRAME_SAMPLES)
         self._weighted = None
 
@@ -86,26 +123,12 @@ class WhitenedResidual:
         segment = self._segment(self._end - MATCH_LAG_SAMPLES - length, self._end - RESIDUAL_LAG_SAMPLES)
         signal = segment.signal
         for beats in followed:
-            signal = _without_mean_cycle(signal, beats - segment.start)
-        weighted = NoiseModel().weigh(replace(segment, signal=signal), 0, length // FRAME_SAMPLES)
+            signal = without_mean_cycle(signal, beats - segment.start)
+        weighted = NoiseModel(self._by_ica).weigh(replace(segment, signal=signal), 0, length // FRAME_SAMPLES)
         return signal[:length], weighted
 
     def _segment(self, start: int, stop: int) -> Segment:
         signal = self.project(self.residual.signal(start, stop))
         missing = np.maximum(self.residual.blanked(start, stop), self._lost.view(start, stop))
-        return Segment(start, signal, missing, self.residual.maternal_qrs(start, stop), self._subspace.usable)
-
-
-def _without_mean_cycle(signal: Floats, beats: Floats) -> Floats:
-    """Subtract the mean of a heart's whole cycle at its beats, so that its P and T waves go too."""
-    beats = beats[(beats > 0) & (beats < len(signal))]
-    if len(beats) < MIN_CYCLES:
-        return signal
-    cycle = min(float(np.median(np.diff(beats))), MAX_CYCLE_SAMPLES)
-    before, after = round(BEFORE_R_SHARE * cycle), round((1 - BEFORE_R_SHARE) * cycle)
-    buffer = RingBuffer(HISTORY_SAMPLES, signal.shape[1])
-    buffer.view(0, len(signal))[:] = signal
-    mean = np.mean([buffer.around(at, before, after) for at in beats], axis=0)
-    for at in beats:
-        buffer.add(at, before, -mean)
-    return buffer.view(0, len(signal))
+        usable = np.ones(signal.shape[1], dtype=bool) if self._by_ica else self._subspace.usable
+        return Segment(start, signal, missing, self.residual.maternal_qrs(start, stop), usable)

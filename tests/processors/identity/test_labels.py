@@ -58,7 +58,7 @@ def test_labels_outlast_a_gap(gap_s):
     signal = simulated("twins", 45 + gap_s)
     events = signal.spoiled(20, 20 + gap_s).run()
     assert signal.score(events, unscored=[(18, 30 + gap_s)]).figures["f1"] >= 98
-    assert not only(events, Advisory)
+    assert {e.kind for e in only(events, Advisory)} == ({"fetus_not_found"} if gap_s > 30 else set())
 
 
 @pytest.fixture

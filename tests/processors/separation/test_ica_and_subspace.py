@@ -36,7 +36,7 @@ def test_dead_and_copied_channels_leave_the_ica_finite():
 
 
 def test_the_subspace_takes_in_a_source_that_comes_later():
-    random, subspace = np.random.default_rng(0), Subspace(55)
+    random, subspace = np.random.default_rng(0), Subspace(55, 12)
     patterns, usable = random.normal(size=(4, 55)), np.ones(55, dtype=bool)
     hops = spiky(random, 120, 4)
     hops[:60, :, 3] = 0

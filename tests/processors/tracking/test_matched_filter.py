@@ -20,7 +20,7 @@ def with_beats(beats):
 
 def weighted(signal, frames=LENGTH // FRAME_SAMPLES):
     segment = Segment(0, signal, np.zeros(LENGTH), np.zeros(LENGTH), np.ones(3, dtype=bool))
-    model = NoiseModel()
+    model = NoiseModel(independent=False)
     whole = model.weigh(segment, 0, frames)
     for first in range(frames, LENGTH // FRAME_SAMPLES, frames):
         whole = whole.followed_by(model.weigh(segment, first, first + frames), len(whole.signal))

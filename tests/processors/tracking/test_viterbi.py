@@ -10,11 +10,11 @@ LENGTH = 4608
 
 def path(peaks, block, energy=25.0):
     """The best path through `peaks`, a mapping from sample to LLR, fed in blocks."""
-    llr, viterbi = np.full((1, LENGTH), -energy / 2), BeatViterbi(1, 0)
-    llr[0, list(peaks)] = list(peaks.values())
-    for part in np.split(llr, LENGTH // block, axis=1):
-        viterbi.extend(part, np.full(part.shape, energy), keep=LENGTH)
-    return viterbi.best(0, 0)
+    llr, viterbi = np.full(LENGTH, -energy / 2), BeatViterbi(0)
+    llr[list(peaks)] = list(peaks.values())
+    for part in np.split(llr, LENGTH // block):
+        viterbi.extend(part, np.full(part.shape, energy))
+    return viterbi.best(0)
 
 
 def seen(nodes):
@@ -22,7 +22,7 @@ def seen(nodes):
 
 
 @pytest.mark.parametrize("block", [8, 64, LENGTH])
-@pytest.mark.parametrize("rr", [52, 110, 300])
+@pytest.mark.parametrize("rr", [48, 110, 300, 510])
 def test_an_even_rhythm_is_found_at_any_rate_and_block_size(rr, block):
     beats = list(range(100, LENGTH, rr))
     assert seen(path(dict.fromkeys(beats, 12), block)) == beats
@@ -39,6 +39,14 @@ def test_a_beat_that_is_not_seen_is_placed_by_the_rhythm():
     beats = list(range(100, LENGTH, 110))
     nodes = path(dict.fromkeys(beats[:20] + beats[21:], 8), 64, energy=4)
     assert [node.at for node in nodes if node.llr < 0] == [pytest.approx(beats[20], abs=1)]
+
+
+@pytest.mark.parametrize("pattern", [(74, 133), (72, 131, 110), (112, 120, 198)])
+def test_a_repeating_pattern_is_followed_and_soon_costs_nothing(pattern):
+    beats = [at for at in 100 + np.cumsum(pattern * 30) if at < LENGTH - 1]
+    nodes = path(dict.fromkeys(beats, 12), 64)
+    assert seen(nodes) == beats
+    assert max(node.cost for node in nodes[10:]) < 0.1
 
 
 def test_an_abrupt_tachycardia_is_followed():

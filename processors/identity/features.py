@@ -1,0 +1,117 @@
+"""Measures what tells an adult heart, a fetal heart and a machine apart, from a source's mean beat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import butter, find_peaks, lfilter
+from scipy.signal.windows import tukey
+
+from processors.dsp.arrays import TINY, Floats
+from processors.dsp.conditioning import HIGH_PASS_HZ
+from processors.dsp.spectrum import spectral_centroid_hz
+from processors.dsp.working_rate import WORKING_FS, to_samples
+
+MIN_BEATS = 3
+HALF_QRS_SAMPLES = to_samples(0.08)  # holds an adult's QRS
+QRS_COMPONENTS = 3  # of the mean QRS are kept, as a dipole has
+LOADING = 1e-3  # of each channel's noise, so that copies of a channel leave its covariance invertible
+SLOW_WAVES_HZ = 0.7  # the high-pass to which the signal is restored, for P and T waves
+SLOW_WAVES_SD_SAMPLES = to_samples(0.012)  # of the Gaussian that smooths them
+P_RANGE_S = (0.06, 0.25)  # where the P peak is sought, before R
+T_RANGE_S = (0.1, 0.42)  # and the T peak, after it
+BEFORE_R_SHARE = 0.35  # of a cycle, that belongs to the beat after it
+MIN_WAVE_SNR = 4.0  # the prominence of a P or T wave, in standard errors of the mean beat
+
+_QRS_OFFSETS = np.arange(-HALF_QRS_SAMPLES, HALF_QRS_SAMPLES + 1)
+_QRS_WINDOW = tukey(len(_QRS_OFFSETS), 0.5)[:, None]
+_HIGH_PASS = butter(2, HIGH_PASS_HZ, "highpass", fs=WORKING_FS)
+_SLOW_HIGH_PASS = butter(2, SLOW_WAVES_HZ, "highpass", fs=WORKING_FS)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SourceFeatures:
+    maternal_locking: float = 0.0  # LLR that its beats keep their places in her cycle
+    machine_locking: float = 0.0  # the same for the cycle of a machine that is being followed
+    rr_s: float  # the median interval
+    rr_step_s: float  # the median change from one interval to the next
+    size: float  # of the QRS, peak to peak on its strongest channel, in µV or pT
+    centroid_hz: float  # of the QRS's spectrum
+    second_component: float | None  # its size over that of the first: 0 if all channels show one shape
+    p_to_r_s: float | None  # from peak to peak; None where the wave does not stand out
+    r_to_t_s: float | None
+
+
+def measure(
+    signal: Floats, projection: Floats, beats: Floats, all_beats: Floats | None = None
+) -> SourceFeatures | None:
+    """From a conditioned (samples, channels) signal, and beats as fractional indices of it.
+
+    `projection` is (channels, dimensions), on to a subspace that holds the source. `beats` are those
+    of one shape, and `all_beats` give the rhythm if there are more. None for too few beats.
+    """
+    beats = beats[(beats > HALF_QRS_SAMPLES) & (beats < len(signal) - HALF_QRS_SAMPLES - 1)]
+    if len(beats) < MIN_BEATS:
+        return None
+    rr = np.diff(beats if all_beats is None else all_beats[all_beats >= beats[0] - 1])
+    places = beats.round().astype(int)
+    complexes = signal[places[:, None] + _QRS_OFFSETS]
+    mean = np.median(complexes, axis=0) * _QRS_WINDOW
+    reduced = signal @ projection
+    shapes, sizes, _ = np.linalg.svd(mean @ projection @ _whitener(reduced), full_matrices=False)
+    shapes = shapes[:, :QRS_COMPONENTS]
+    qrs = shapes @ (shapes.T @ mean)
+    p_to_r_s, r_to_t_s = _slow_waves(reduced, places, float(np.median(rr)))
+    plain_sizes = np.linalg.svd(qrs, compute_uv=False)
+    return SourceFeatures(
+        rr_s=float(np.median(rr)) / WORKING_FS,
+        rr_step_s=float(np.median(abs(np.diff(rr)))) / WORKING_FS,
+        size=float(np.ptp(qrs, axis=0).max()),
+        centroid_hz=spectral_centroid_hz(qrs),
+        second_component=float(plain_sizes[1] / (plain_sizes[0] + TINY)) if len(sizes) > 1 else None,
+        p_to_r_s=p_to_r_s,
+        r_to_t_s=r_to_t_s,
+    )
+
+
+def _whitener(signal: Floats) -> Floats:
+    """(channels, channels): makes the channels of (samples, channels) uncorrelated, with unit power."""
+    covariance = signal.T @ signal / len(signal)
+    covariance += np.diag(LOADING * covariance.diagonal() + TINY)
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)).T, dtype=np.float64)
+
+
+def _slow_waves(signal: Floats, places: np.ndarray, rr: float) -> tuple[float | None, float | None]:
+    """The times from the P peak to R and from R to the T peak, in seconds."""
+    before = min(to_samples(P_RANGE_S[1]), round(BEFORE_R_SHARE * rr))
+    after = min(to_samples(T_RANGE_S[1]), round((1 - BEFORE_R_SHARE) * rr))
+    places = places[(places >= before) & (places < len(signal) - after)]
+    if len(places) <= MIN_BEATS:
+        return None, None
+    # Both high-passes have the same zeros, so the ratio of their poles turns one into the other.
+    restored = lfilter(_HIGH_PASS[1], _SLOW_HIGH_PASS[1], signal, axis=0)
+    offsets = np.arange(-before, after + 1)
+    cycles = gaussian_filter1d(restored[places[:, None] + offsets], SLOW_WAVES_SD_SAMPLES, axis=1)
+    outside = (offsets < -to_samples(P_RANGE_S[0])) | (offsets > to_samples(T_RANGE_S[0]))
+    line = np.vander(offsets, 2)
+    cycles -= line @ (np.linalg.pinv(line[outside]) @ cycles[:, outside])
+    mean = cycles.mean(axis=0)
+    whitened = (
+        mean @ _whitener((cycles - mean)[:, outside].reshape(-1, signal.shape[1])) * np.sqrt(len(places))
+    )
+    p_wave = _peak(whitened[offsets <= -to_samples(P_RANGE_S[0]) + 3][::-1])
+    t_wave = _peak(whitened[offsets >= to_samples(T_RANGE_S[0])])
+    return (
+        None if p_wave is None else P_RANGE_S[0] + (p_wave - 3) / WORKING_FS,
+        None if t_wave is None else T_RANGE_S[0] + t_wave / WORKING_FS,
+    )
+
+
+def _peak(wave: Floats) -> int | None:
+    """The most prominent extreme of a (samples, channels) wave with unit noise, along its main direction."""
+    if len(wave) < 3:
+        return None
+    wave = wave - np.linspace(wave[0], wave[-1], len(wave))
+    trace = abs(wave @ np.linalg.svd(wave, full_matrices=False)[2][0])
+    peaks, properties = find_peaks(trace, prominence=MIN_WAVE_SNR + np.sqrt(wave.shape[1]))
+    return int(peaks[properties["prominences"].argmax()]) if len(peaks) else None

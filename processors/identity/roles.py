@@ -1,0 +1,50 @@
+"""Gives each source its role, by comparing the hypotheses of which one is the mother."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+from processors.identity.evidence import RoleEvidence
+
+Role = Literal["mother", "fetus", "machine", "residue", "unsure"]
+
+SURE_LLR = 1.5  # by which a role must be likelier than the next, for a number to be shown
+KEPT_LLR = 0.5  # and to be kept, so that the numbers do not flicker
+# The log odds that none of the sources is the mother. An array may be out of her reach. Abdominal leads
+# always carry her, but noise can hide her, and a scalp electrode does not.
+NO_MOTHER_ON_ARRAY_LLR = -1.0
+NO_MOTHER_ON_LEADS_LLR = -3.0
+UNDECLARED_FETUS_LLR = -2.5  # that hypothesis is less likely still if it needs more fetuses than declared
+RELATIVE_SIZE_SLOPE = 1.3  # LLR per unit of log size: on leads she is mostly the largest heart, by far
+
+
+def mother_scores(sources: Sequence[RoleEvidence], magnetic: bool) -> list[float]:
+    """For each source, the log likelihood that it is the mother and the other hearts are fetuses."""
+    largest = max((source.size for source in sources if source.machine <= 0), default=0.0)
+    scores = []
+    for source in sources:
+        smaller = 0.0 if magnetic or not source.size < largest else math.log(max(source.size / largest, 1e-3))
+        scores.append(-math.inf if source.machine > 0 else source.adult + RELATIVE_SIZE_SLOPE * smaller)
+    return scores
+
+
+def assign_roles(
+    sources: Sequence[RoleEvidence], magnetic: bool, declared_fetuses: int, before: Sequence[Role | None]
+) -> list[Role]:
+    """The role of each source, given the one that it had `before`. At most one is the mother."""
+    scores = mother_scores(sources, magnetic)
+    no_mother = NO_MOTHER_ON_ARRAY_LLR if magnetic else NO_MOTHER_ON_LEADS_LLR
+    if sum(score > -math.inf for score in scores) > declared_fetuses:
+        no_mother += UNDECLARED_FETUS_LLR
+    roles: list[Role] = []
+    for index, score in enumerate(scores):
+        lead = score - max([no_mother, *scores[:index], *scores[index + 1 :]])
+        if score == -math.inf:
+            roles.append("machine")
+        elif abs(lead) < (KEPT_LLR if before[index] == ("mother" if lead > 0 else "fetus") else SURE_LLR):
+            roles.append("unsure")
+        elif lead > 0:
+            roles.append("mother")
+        else:
+            roles.append("residue" if sources[index].residue > 0 else "fetus")
+    return roles

@@ -1,0 +1,147 @@
+"""Learns a further beat shape of a fetus, such as a ventricular one, from the gaps in its rhythm.
+
+A beat of another shape shows as a gap between the beats that the known shapes find. The most prominent
+complex in a gap is matched against the signal around it, and against later gaps. It is a shape of this
+heart if it recurs and interlocks: it lies in gaps only, and keeps the refractory period. A twin or an
+artefact falls anywhere in the cycle.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+
+from processors.dsp.arrays import Bools, Floats
+from processors.dsp.peaks import highest_peaks
+from processors.dsp.spectrum import spectral_centroid_hz
+from processors.dsp.working_rate import to_samples
+from processors.separation.whitening import Weighted
+from processors.tracking.adaptive_template import qrs_at
+from processors.tracking.matched_filter import HALF_QRS_SAMPLES, QRS_TAPER, MatchedFilter
+from processors.tracking.rhythm_model import MIN_RR_SAMPLES
+from processors.tracking.template import QrsTemplate
+from processors.tracking.whitened_residual import WhitenedResidual
+
+SPAN_SAMPLES = to_samples(6.0)  # of the signal that is examined: several cycles of bigeminy
+SINUS_INTERVALS = 15  # the last so many give the sinus cycle
+PREMATURE_RATIO = 0.83  # of that cycle: an earlier beat may be of another shape that happens to match
+GAP_RATIO = 1.4  # of that cycle: so long an interval has lost a sinus beat
+SLOW_RR_SAMPLES = to_samples(0.6)  # under 100 bpm every interval may hide a beat, as in bigeminy
+MIN_INTERVAL_SAMPLES = to_samples(0.75)  # between examinations. It doubles with each that finds nothing,
+MAX_INTERVAL_SAMPLES = to_samples(6.0)  # up to this
+REMEMBERED_COMPLEXES = 4  # from earlier gaps, since isolated ectopic beats are far apart
+MIN_MATCH_SD = 4.5  # of a single complex's filter, for a recurrence
+MIN_AMPLITUDE = 0.5  # and its size
+MIN_ENERGY_SHARE = 0.2  # of the usual QRS's: a smaller complex is a P or T wave
+MIN_MEMBERS = 2  # complexes that make a shape where sinus beats were lost,
+MIN_SLOW_MEMBERS = 4  # and where the rate is merely slow
+SAME_SHAPE_CORRELATION = 0.8  # with a known shape
+WIDER_RATIO = 0.87  # of two spectral centroids, from which one QRS is plainly the wider
+ON_TIME_TOLERANCE = 0.12  # of the sinus cycle: a complex this near its due time is not premature
+MATERNAL_CLEARANCE_SAMPLES = to_samples(0.07)  # around her R peak, where her residue lies
+
+
+def sinus_rr(beats: Sequence[float]) -> float:
+    """The median of the latest intervals."""
+    return median([b - a for a, b in pairwise(beats[-SINUS_INTERVALS - 1 :])] or [SLOW_RR_SAMPLES])
+
+
+def is_wider(template: QrsTemplate, other: QrsTemplate) -> bool:
+    return spectral_centroid_hz(template.waveform) < WIDER_RATIO * spectral_centroid_hz(other.waveform)
+
+
+class EctopicShapeLearner:
+    def __init__(self, whitened: WhitenedResidual) -> None:
+        self._whitened = whitened
+        self._complexes: deque[tuple[float, Floats]] = deque(maxlen=REMEMBERED_COMPLEXES)
+        self._examined_at = 0
+        self._examined_until = 0.0  # the end of the last gap that was examined
+        self._interval = MIN_INTERVAL_SAMPLES
+
+    def update(
+        self,
+        now: int,
+        beats: Sequence[float],
+        known: Sequence[QrsTemplate],
+        maternal: Sequence[float],
+        twins: Sequence[Floats],
+    ) -> QrsTemplate | None:
+        """A new shape, if the gaps between a heart's seen `beats` up to sample `now` hold one."""
+        if now < self._examined_at + self._interval or len(beats) < MIN_SLOW_MEMBERS:
+            return None
+        sinus = sinus_rr(beats)
+        anchors = [at for before, at in pairwise(beats[-32:]) if at - before > PREMATURE_RATIO * sinus]
+        longest = min(GAP_RATIO * sinus, SLOW_RR_SAMPLES)
+        gaps = [(a, b) for a, b in pairwise([*anchors, now - MIN_RR_SAMPLES]) if b - a > longest]
+        if not gaps or gaps[-1][1] <= max(self._examined_until, now - SPAN_SAMPLES / 2):
+            self._interval = MIN_INTERVAL_SAMPLES
+            return None
+        self._examined_at, self._examined_until = now, gaps[-1][1]
+        self._interval = min(2 * self._interval, MAX_INTERVAL_SAMPLES)
+        members = self._recurring(gaps, anchors, known[0], maternal, twins)
+        slow = sinus > SLOW_RR_SAMPLES
+        if len(members) < (MIN_SLOW_MEMBERS if slow else MIN_MEMBERS):
+            return None
+        template = QrsTemplate.from_beats(np.array([qrs for _, qrs in members]))
+        if max(map(template.correlation, known)) > SAME_SHAPE_CORRELATION:
+            return None
+        # A new shape that keeps the sinus rhythm, and is no wider, is the same beat from a fetus that turned.
+        first = members[0][0]
+        cycles = (first - max((at for at in anchors if at < first), default=-np.inf)) / sinus
+        if not slow and not cycles < 1 - ON_TIME_TOLERANCE and not is_wider(template, known[0]):
+            return None
+        self._complexes.clear()
+        return template
+
+    def _recurring(
+        self,
+        gaps: list[tuple[float, float]],
+        anchors: list[float],
+        usual: QrsTemplate,
+        maternal: Sequence[float],
+        twins: Sequence[Floats],
+    ) -> list[tuple[float, Floats]]:
+        """The times and waveforms of the complex that recurs most in the gaps, and nowhere else."""
+        signal, weighted = self._whitened.recent(SPAN_SAMPLES, twins)
+        times = weighted.start + np.arange(len(signal))
+        clear = ~_near(times, maternal, MATERNAL_CLEARANCE_SAMPLES) & ~_near(
+            times, anchors, 2 * HALF_QRS_SAMPLES
+        )
+        in_gaps = [(times > a + MIN_RR_SAMPLES) & (times < b - MIN_RR_SAMPLES) for a, b in gaps]
+        if seed := _most_prominent(signal, weighted, in_gaps[-1] & clear):
+            self._complexes.append((seed, qrs_at(self._whitened.residual, seed)))
+        waveforms = np.array([usual.waveform, *(qrs for _, qrs in self._complexes)])
+        match = MatchedFilter(self._whitened.project(waveforms)).match(weighted)
+        energies = np.median(match.energy, axis=1)
+        noise_size = (QRS_TAPER**2).sum() * np.median((signal * weighted.signal).sum(axis=1))
+        in_gap = np.any(in_gaps, axis=0)
+        best: list[tuple[float, Floats]] = []
+        for (at, qrs), output, energy, size in zip(
+            self._complexes, match.output[1:], match.energy[1:], energies[1:], strict=True
+        ):
+            scores = np.where(clear & (output > MIN_AMPLITUDE * energy), output / np.sqrt(energy), 0)
+            hits = sorted(highest_peaks(scores, MIN_RR_SAMPLES, MIN_MATCH_SD))
+            others = [float(times[hit]) for hit in hits if abs(times[hit] - at) > MIN_RR_SAMPLES]
+            if (
+                size - noise_size > MIN_ENERGY_SHARE * energies[0]
+                and in_gap[hits].all()
+                and len(others) >= len(best)
+            ):
+                members = [(at, qrs), *((other, qrs_at(self._whitened.residual, other)) for other in others)]
+                best = sorted(members, key=lambda member: member[0])
+        return best
+
+
+def _near(times: np.ndarray, beats: Sequence[float], reach: int) -> Bools:
+    near: Bools = (abs(times[:, None] - np.array(beats)) <= reach).any(axis=1)
+    return near
+
+
+def _most_prominent(signal: Floats, weighted: Weighted, allowed: Bools) -> int | None:
+    """The allowed sample around which the noise-weighted energy peaks highest."""
+    power = np.einsum("ij,ij->i", signal, weighted.signal)
+    energy = np.convolve(power, np.hanning(HALF_QRS_SAMPLES + 3), "same")
+    peaks = [at for at in highest_peaks(energy, HALF_QRS_SAMPLES, 0) if allowed[at]]
+    return weighted.start + peaks[0] if peaks else None
