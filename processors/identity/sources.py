@@ -29,7 +29,7 @@ from processors.tracking.fetal_tracker import FetalTracker
 from processors.tracking.rejection import locking_llr
 
 FIRST_SURVEY_SAMPLES = to_samples(3.5)  # of valid signal: three beats of a slow heart
-SURVEY_INTERVAL_SAMPLES = to_samples(2.5)  # while the mother is not well known
+SURVEY_INTERVAL_SAMPLES = to_samples(2.5)  # while the mother is not shown
 QUICK_SURVEYS = 8  # after so many in a row she is unlikely to turn up soon,
 SLOW_SURVEY_INTERVAL_SAMPLES = to_samples(10.0)  # and is looked for this often
 UNSEEN_SURVEYS = 2  # that leave her unconfirmed, before fetuses are searched for all the same
@@ -53,7 +53,7 @@ class Sources:
         self._shown_as: dict[MaternalTracker | FetalTracker, Role] = {}
         self._end = 0
         self._start = 0  # of the signal from which sources are learned
-        self._surveys = 0  # since the mother was last well known
+        self._surveys = 0  # since the mother was last shown
         self._mother_seen_at = 0
         self._survey_due = 0
         self._review_due = 0
@@ -100,9 +100,9 @@ class Sources:
     def _look_for_mother(self) -> None:
         quick = self._surveys < QUICK_SURVEYS or (self.mother.assigned and not self.mother.confirmed)
         self._survey_due = self._end + (SURVEY_INTERVAL_SAMPLES if quick else SLOW_SURVEY_INTERVAL_SAMPLES)
-        if self.mother.well_known and self.mother_shown:
+        if self.mother_shown:
             self._surveys = 0
-            if self.mother.has_new_leads(self._start):
+            if self.mother.needs_relearning(self._start):
                 self._rewritten |= self.mother.assign(self.mother.usual_beats, self._start, same_heart=True)
             return
         self._surveys += 1

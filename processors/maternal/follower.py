@@ -11,7 +11,7 @@ from processors.dsp.arrays import Bools, Floats
 from processors.dsp.filter_bank import band_covariance, split_bands
 from processors.dsp.ring_buffer import RingBuffer
 from processors.dsp.working_rate import HOP_SAMPLES, to_samples
-from processors.maternal.beat_sequence import MAX_RR_SAMPLES, MIN_SNR, REFRACTORY_SAMPLES, MaternalBeats
+from processors.maternal.beat_sequence import MAX_RR_SAMPLES, REFRACTORY_SAMPLES, MaternalBeats
 from processors.maternal.cancellation import Canceller
 from processors.maternal.qrs_detector import MARGIN_SAMPLES, Complex, QrsDetector
 from processors.maternal.residual import RESIDUAL_LAG_SAMPLES
@@ -24,7 +24,7 @@ REDESIGN_SAMPLES = to_samples(1.0)  # between designs of the filters
 BAD_MISFIT = 4.0  # from here on a beat is not of that shape, or lies in a burst of noise
 GOOD_MISFIT = 2.0  # under this it is of that shape, even if it comes early
 CLEAR_MISFIT = 1.5  # and under this it needs no support from the rhythm, if her SNR is over
-SURE_SNR = 2 * MIN_SNR  # this, which a template made of noise does not reach,
+SURE_SNR = 10.0  # this, which a template made of noise does not reach,
 CLEAR_AMPLITUDE_ERROR = 0.35  # and its size is right to within this
 MIN_EARLY_AMPLITUDE = 0.6  # of an early beat, plus a margin that grows with the noise:
 EARLY_MARGIN_SNR2 = 8.0  # this over her squared SNR

@@ -50,11 +50,6 @@ class MaternalTracker:
         return self._follower.beats.quality if self._follower else 0.0
 
     @property
-    def well_known(self) -> bool:
-        """Whether she is confirmed, with a template from enough beats."""
-        return self.confirmed and self._enough_beats
-
-    @property
     def beats(self) -> list[float]:
         """Her recent beats, of every shape."""
         return list(self._follower.beats.times) if self._follower else []
@@ -90,9 +85,10 @@ class MaternalTracker:
         self._follower.adapt(self._end, fetal, self.usable)
         return detections if self.confirmed else []
 
-    def has_new_leads(self, start: int) -> bool:
-        """Whether a lead on which her beat is not known has been usable since `start`."""
-        return not self._known.all() and bool((self._available(start) & ~self._known).any())
+    def needs_relearning(self, start: int) -> bool:
+        """Whether her template is from too few beats, or lacks a lead that has been usable since `start`."""
+        new_leads = not self._known.all() and (self._available(start) & ~self._known).any()
+        return bool(new_leads or not self._enough_beats)
 
     def assign(self, beats: Sequence[float], start: int, *, same_heart: bool) -> bool:
         """Take these beats as hers, and rewrite the residual from `start`. False if they are too few.

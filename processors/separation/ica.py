@@ -38,7 +38,9 @@ class IncrementalIca:
             if not (deviation := signal.std(axis=0)).any():
                 return
             deviation = np.where(deviation > 0, deviation, deviation.max())
-            self.unmixing /= deviation
+            # Starting from the principal axes makes the result blind to the channels' order, sign and scale.
+            scaled = signal / deviation
+            self.unmixing = np.linalg.eigh(scaled.T @ scaled)[1].T[::-1] / deviation
             self._floor = np.diag(LOADING * deviation**2)
         weights = 1 / np.sqrt((self.unmixing @ signal.T) ** 2 + PRIOR_SMOOTHING**2)
         latest = (weights[:, None, :] * signal.T) @ signal / len(signal) + self._floor

@@ -25,7 +25,7 @@ SUBSPACE_DIMENSIONS = 12  # three for each of three fetuses, and some for the ro
 COMPLEX_REACH_SAMPLES = to_samples(0.07)  # on each side of a due beat, where one of another shape would lie
 BASELINE_SAMPLES = to_samples(2.5)  # before it, that give each component's quiet level
 MIN_COMPLEX_RATIO = 25.0  # of a complex's power to that level's median square: over three SD throughout
-MIN_COMPLEX_SHARE = 0.3  # of the QRS's power, which a blocked P wave does not reach
+MIN_COMPLEX_SHARE = 0.05  # of the QRS's power, which a blocked P wave does not reach
 POWER_RATE = 0.05  # the weight of a hop in the running power of each component
 
 
