@@ -66,7 +66,7 @@ class _Builder:
             _require(value in args, key, f"one of {', '.join(map(str, args))}", value)
             return value
         if origin is not None:  # the only other generic type in use is NumPy's array
-            return np.array(self._tuple((float, ...), value, key))
+            return self._array(value, key)
         return self._scalar(kind, value, key)
 
     def _scalar(self, kind: Any, value: Any, key: str) -> Any:
@@ -100,6 +100,13 @@ class _Builder:
             kinds = kinds[:1] * len(value)
         _require(len(value) == len(kinds), key, f"a list of {len(kinds)}", value)
         return tuple(self.convert(*pair, f"each of {key}", None) for pair in zip(kinds, value, strict=True))
+
+    def _array(self, value: Any, key: str) -> Any:
+        """A vector or a matrix."""
+        is_matrix = isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple)
+        rows = self._tuple((tuple[float, ...] if is_matrix else float, ...), value, key)
+        _require(not is_matrix or len(set(map(len, rows))) == 1, key, "rows of one length", value)
+        return np.array(rows)
 
     def _mapping(self, kind: Any, table: Mapping[str, Any], key: str, default: Any) -> dict[str, Any]:
         given = {name: self.convert(kind, v, f"{key}.{name}", default.get(name)) for name, v in table.items()}
