@@ -10,7 +10,7 @@ from drivers.simulator import SCENARIOS, Course, Simulation
 QUIET_S = 240.0  # long enough for a baseline left by the last patient to give a prolonged deceleration
 RAMP_S = 20.0
 RECOVERY_S = 1800.0  # in a patient's own time; `BedsideDevice.recover` skips to it
-SDNN_MS = 6.0
+SPREAD_BPM = 3.0  # the standard deviation of every rate: a normal variability, which raises no alarm
 BLOCK_S = 0.25
 
 
@@ -31,8 +31,9 @@ class Patient:
             scenario.fetuses, self.baseline_bpm, self.abnormal_bpm, strict=True
         ):
             onset = (QUIET_S, normal), (QUIET_S + RAMP_S, abnormal)
-            bpm = Course((*onset, (RECOVERY_S, abnormal), (RECOVERY_S + RAMP_S, normal)))
-            rhythm = replace(fetus.rhythm, bpm=bpm, sdnn_ms=Course.steady(SDNN_MS))
+            points = *onset, (RECOVERY_S, abnormal), (RECOVERY_S + RAMP_S, normal)
+            sdnn_ms = Course(tuple((time_s, 60_000 * SPREAD_BPM / rate**2) for time_s, rate in points))
+            rhythm = replace(fetus.rhythm, bpm=Course(points), sdnn_ms=sdnn_ms)
             fetuses.append(replace(fetus, rhythm=rhythm))
         return Simulation(replace(scenario, fetuses=tuple(fetuses)), seed=seed)
 
@@ -40,8 +41,8 @@ class Patient:
 # They alternate, so that each follows one whose baseline is far from her own.
 PATIENTS = (
     Patient(
-        baseline_bpm=(150, 142),
-        abnormal_bpm=(192, 174),
+        baseline_bpm=(148, 141),
+        abnormal_bpm=(196, 174),
         due=frozenset({"A/tachycardia", "B/tachycardia", "twins/twin_tachycardia"}),
         limits={"bradycardia_bpm": 125},
     ),

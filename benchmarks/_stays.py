@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from statistics import median
 
 from benchmarks._patients import Patient
 from streamer.payloads import Payload
@@ -85,11 +86,9 @@ def lost_in_restart(stay: Stay) -> Iterator[str]:
     if any(states.get(name) != resumed.get(name) for name in stay.patient.due):
         yield "state of an alarm"
     flagged = any(identity["uncertain"] for identity in stay.payloads("identity", restarted, stay.relieved))
-    before_bpm, after_bpm = (
-        _latest_bpm(stay, stay.onset, restarted),
-        _latest_bpm(stay, restarted, stay.relieved),
-    )
-    if not (before_bpm and after_bpm and (flagged or _near(after_bpm, [before_bpm]))):
+    shown = (rates["mean_bpm"]["A"] for rates in stay.payloads("rates", restarted, stay.relieved))
+    resumed_bpm = list(filter(None, shown))
+    if not (resumed_bpm and (flagged or _near(median(resumed_bpm), [_abnormal_bpm_of_a(stay, restarted)]))):
         yield "label"
 
 
@@ -106,10 +105,11 @@ def changes(alarms: Iterable[Payload]) -> Counter[tuple[str, str]]:
     return counts
 
 
-def _latest_bpm(stay: Stay, start: float, end: float) -> float | None:
-    """Of fetus A."""
-    shown = (rates["mean_bpm"]["A"] for rates in reversed(stay.payloads("rates", start, end)))
-    return next(filter(None, shown), None)
+def _abnormal_bpm_of_a(stay: Stay, end: float) -> float:
+    """Either twin may have been given the label, so go by the last rate that was shown under it."""
+    shown = (rates["mean_bpm"]["A"] for rates in reversed(stay.payloads("rates", stay.onset, end)))
+    last_bpm = next(filter(None, shown), 0.0)
+    return min(stay.patient.abnormal_bpm, key=lambda bpm: abs(bpm - last_bpm))
 
 
 def _near(bpm: float, rates: Sequence[float]) -> bool:
