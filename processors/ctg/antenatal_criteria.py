@@ -5,6 +5,7 @@ unpublished centile tables. The baseline and the episodes are our own, fitted af
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +27,9 @@ MIN_MOVEMENTS = 1
 MIN_ACCELERATIONS = 3  # in place of a movement
 MIN_SHORT_TERM_VARIATION_MS = 3.0
 LEAST_FALL = EpisodeSize(10.0, DECELERATION.seconds)  # whose lost beats are counted
+MAX_ACCELERATION_S = 120.0  # NICHD calls a longer one prolonged, and it may be the start of a tachycardia
 MAX_END_LOSS_PERCENT = 50.0  # of the last minute
+END_RATE_S = 180.0  # over which the median rate at the end is taken: longer than any acceleration
 
 REACTIVE_ACCELERATIONS = 2
 REACTIVE_WITHIN_S = 1200.0
@@ -50,7 +53,9 @@ def judge(bpm: Floats, acceleration: EpisodeSize, movements: int, abrupt_onsets:
     rises = [
         rise
         for rise in without_overshoots(find_excursions(bpm, baseline, 1, acceleration), falls)
-        if rise.stop < len(bpm) and not any(rise.start <= onset <= rise.stop for onset in abrupt_onsets)
+        if rise.stop < len(bpm)
+        and rise.seconds < MAX_ACCELERATION_S
+        and not any(rise.start <= onset <= rise.stop for onset in abrupt_onsets)
     ]
     intervals_ms = variability.pulse_intervals_ms(bpm, baseline)
 
@@ -59,8 +64,6 @@ def judge(bpm: Floats, acceleration: EpisodeSize, movements: int, abrupt_onsets:
     basal = round(float(baseline[seen].mean())) if enough else None
     sinusoidal = _sinusoidal_minutes(bpm) if enough else None
     stv_ms = variability.short_term_variation_ms(intervals_ms) if enough else None
-    end_loss = 100 * float(1 - seen[-MINUTE_BINS:].mean())
-    ends_low = bool(falls) and falls[-1].stop == len(bpm)
     moved = movements >= MIN_MOVEMENTS
     criteria = (
         Criterion(
@@ -105,20 +108,28 @@ def judge(bpm: Floats, acceleration: EpisodeSize, movements: int, abrupt_onsets:
             "ms",
             stv_ms is not None and stv_ms >= MIN_SHORT_TERM_VARIATION_MS,
         ),
-        Criterion(
-            "end",
-            "Nothing amiss at the end",
-            f"no deceleration in progress, and at most {MAX_END_LOSS_PERCENT:g}% of the last minute lost",
-            round(falls[-1].seconds if ends_low else end_loss),
-            "s of deceleration" if ends_low else "% lost",
-            not ends_low and end_loss <= MAX_END_LOSS_PERCENT,
-        ),
+        _judge_end(bpm, falls),
     )
     reactive = any(
         (last.stop - first.start) * BIN_S <= REACTIVE_WITHIN_S
         for first, last in zip(rises, rises[REACTIVE_ACCELERATIONS - 1 :], strict=False)
     )
     return Judgement(criteria, len(rises), reactive, float(seen.mean()))
+
+
+def _judge_end(bpm: Floats, falls: list[Excursion]) -> Criterion:
+    """The basal rate is a mean over the whole test, and so could hide a late tachycardia or bradycardia."""
+    low, high = BASAL_RATE_BPM
+    criterion = partial(
+        Criterion, "end", "Nothing amiss at the end", f"signal, no deceleration, and {low:g} to {high:g} bpm"
+    )
+    loss_percent = 100 * float(np.isnan(bpm[-MINUTE_BINS:]).mean())
+    if loss_percent > MAX_END_LOSS_PERCENT:
+        return criterion(round(loss_percent), "% lost", False)
+    if falls and falls[-1].stop == len(bpm):
+        return criterion(round(falls[-1].seconds), "s of deceleration", False)
+    rate_bpm = round(float(np.nanmedian(bpm[-bins(END_RATE_S) :])))
+    return criterion(rate_bpm, "bpm", low <= rate_bpm <= high)
 
 
 def _fit_baseline(bpm: Floats) -> Floats:

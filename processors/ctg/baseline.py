@@ -51,8 +51,9 @@ USUAL_SD_BPM = 20.0  # of the first baseline
 UNUSUAL_COST = 0.027  # per step, at one such deviation: of two readings, the more usual level wins in the end
 MAX_UNUSUAL_SDS = 3.0  # beyond this all levels are equally unusual, so that a tachyarrhythmia has its own
 # A rate that stays far from the baseline is one episode, however long. After this long it adds no evidence,
-# until it has lasted for BASELINE_CHANGE_S: then all of it counts.
+# until it has lasted for BASELINE_CHANGE_S: then it is a change of baseline, which is found afresh from it.
 EPISODE_EVIDENCE_S = 60.0
+MIN_CHANGE_SHARE = 0.75  # of that time: a new level may have episodes of its own that reach the old one
 SMOOTHING_BINS = 7  # about 9 s: quicker swings are variability, however large
 
 
@@ -71,8 +72,8 @@ class BaselineFilter:
         self._steps: deque[_Step] = deque(maxlen=round(max(history_s, 2 * BASELINE_CHANGE_S) / STEP_S))
         self._previous = np.empty(0)  # the last step's rates
         self._seen_s = 0.0
-        self._away_side = 0  # on which the rate has stayed far from the baseline, for this many steps:
-        self._away_steps = 0
+        change_steps = round(BASELINE_CHANGE_S / STEP_S)
+        self._sides = deque([0] * change_steps, maxlen=change_steps)
 
     @property
     def level_bpm(self) -> float:
@@ -85,18 +86,23 @@ class BaselineFilter:
         rates = rates[max(len(self._previous) - SMOOTHING_BINS // 2, 0) :][:STEP_BINS]  # in whole windows
         rates = rates[np.isfinite(rates)]
         self._previous = bpm
-        self._follow_excursion(bpm[np.isfinite(bpm)])
+        side = self._side(bpm[np.isfinite(bpm)])
+        self._sides.append(side)
         self._seen_s += STEP_S * len(rates) / STEP_BINS
         rows = np.rint((rates - MIN_BPM) / LEVEL_STEP_BPM).astype(np.intp)
         likelihood = np.exp(-self._costs[rows].sum(axis=0) / STEP_BINS)
-        away_s = self._away_steps * STEP_S
-        withheld = EPISODE_EVIDENCE_S < away_s < BASELINE_CHANGE_S
-        self._append(likelihood, withheld=withheld)
-        if away_s < BASELINE_CHANGE_S:
+        sides = list(self._sides)
+        first_steps = round(EPISODE_EVIDENCE_S / STEP_S)
+        self._append(
+            likelihood, withheld=side != 0 and sides[-first_steps - 1 :] == [side] * (first_steps + 1)
+        )
+        if not side or sides[0] != side or sides.count(side) < MIN_CHANGE_SHARE * len(sides):
             return False
-        for step in reversed([self._steps.pop() for _ in range(self._away_steps)]):
+        steps = list(self._steps)[-len(sides) :]
+        self._steps.clear()
+        for step in steps:
             self._append(step.likelihood, withheld=False)
-        self._away_steps = 0
+        self._sides.extend([0] * len(sides))
         return True
 
     def smoothed_bpm(self, steps: int) -> Floats:
@@ -125,18 +131,16 @@ class BaselineFilter:
         forward = self._predict(self._forward) * (1.0 if withheld else likelihood)
         self._steps.append(_Step(likelihood, withheld, forward / forward.sum()))
 
-    def _follow_excursion(self, rates: Floats) -> None:
+    def _side(self, rates: Floats) -> int:
+        """1 or -1 for a step that lies wholly far above or below the baseline. One without signal goes on."""
         if self._seen_s < MIN_READING_S:
-            return
-        if len(rates):
-            level_bpm = self.level_bpm
-            side = int(rates.min() > level_bpm + DECELERATION.bpm) - int(
-                rates.max() < level_bpm - DECELERATION.bpm
-            )
-            if side != self._away_side:
-                self._away_steps = 0
-            self._away_side = side
-        self._away_steps += abs(self._away_side)
+            return 0
+        if not len(rates):
+            return self._sides[-1]
+        level_bpm = self.level_bpm
+        return int(rates.min() > level_bpm + DECELERATION.bpm) - int(
+            rates.max() < level_bpm - DECELERATION.bpm
+        )
 
 
 def _unusualness() -> Floats:

@@ -55,8 +55,7 @@ T = times(10)
     ("fhr", "missing"),
     [
         (healthy(10) - 50 * bump(T, 470, 70), "No large deceleration"),
-        (healthy(10) * 1.2, "Basal rate"),
-        (healthy(10) - 30, "Basal rate"),
+        (healthy(10) + 45 * plateau(T, 470, 200), "Nothing amiss at the end"),
         (healthy(10) - 25 * plateau(T, 570, 100), "Nothing amiss at the end"),
         (np.where(T < 555, healthy(10), 0), "Nothing amiss at the end"),
     ],
@@ -64,6 +63,16 @@ T = times(10)
 def test_each_fault_is_named_as_what_is_missing(fhr, missing):
     last = results(fhr)[-1]
     assert (last.state, last.minutes, last.criteria_met, last.missing) == ("stopped", 10, False, (missing,))
+
+
+@pytest.mark.parametrize("factor", [0.8, 1.2])
+def test_a_basal_rate_outside_its_range_is_missing(factor):
+    assert "Basal rate" in results(factor * healthy(10))[-1].missing
+
+
+def test_a_real_tachycardia_that_begins_during_the_test_does_not_pass(data):
+    fhr = np.fromfile(data / "ctg_marked/train03.dat", "<i2")[::2][: 240 * 25] / 4  # 185 bpm from 7 min
+    assert not any(result.criteria_met for result in results(fhr))
 
 
 def test_a_sinusoidal_rhythm_does_not_pass_on_its_variation():

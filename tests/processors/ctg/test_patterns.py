@@ -29,6 +29,14 @@ def test_a_first_baseline_that_was_an_episode_is_left_again(first_bpm):
     )
 
 
+def test_a_new_level_with_decelerations_of_its_own_becomes_the_baseline_in_ten_minutes():
+    t = times(19)
+    dips = sum(bump(t, start_s, 50) for start_s in range(500, 1100, 230))
+    assert baselines(read(135 + 45 * (t > 400) - 45 * dips + variability(t)), 1080) == pytest.approx(
+        180, abs=4
+    )
+
+
 @pytest.mark.parametrize("bpm", [45, 240, 300])
 def test_an_extreme_rate_has_its_own_baseline(bpm):
     t = times(4)
