@@ -11,6 +11,8 @@ NAMES = (
     "robustness",
     "sweep",
     "contributions",
+    "ctg",
+    "contractions",
     "latency",
     "ward",
     "ward_day",

@@ -84,11 +84,12 @@ def heart(seconds, fs, times_s, waves=FETAL):
     return signal
 
 
-def feed(signal, fs, beats, *, magnetic=False, late_s=1.0, offset_s=0.0, start_s=0.0, swap=None):
+def feed(signal, fs, beats, *, magnetic=False, late_s=1.0, offset_s=0.0, start_s=0.0, swap=None, kinds=None):
     """Every event for a (samples, channels) signal. NaN makes a channel unusable, and it holds its level.
 
     Each heart's `beats` are reported `late_s` after they happen, with their times off by `offset_s`.
-    `swap` is a time and a Swap, after which the beats come under their new labels.
+    `swap` is a time and a Swap, after which the beats come under their new labels. `kinds` gives,
+    for some hearts, the kind of each beat.
     """
     layout = Layout(float(fs), signal.shape[1], magnetic)
     stage, events, held = Morphology(layout, Settings(fetuses=len(beats) - 1)), [], np.zeros(signal.shape[1])
@@ -97,7 +98,7 @@ def feed(signal, fs, beats, *, magnetic=False, late_s=1.0, offset_s=0.0, start_s
         samples = np.where(usable, samples, held)
         held = samples[-1]
         due = [
-            _beat(label, times_s + offset_s, index, end_s)
+            _beat(label, times_s + offset_s, index, end_s, (kinds or {}).get(label))
             for label, times_s in beats.items()
             for index in range(*np.searchsorted(times_s, [end_s - late_s, end_s - late_s + HOP_S]))
         ]
@@ -118,10 +119,17 @@ def simulated(simulation, seconds):
     return feed(signal, simulation.fs, true_beats(simulation, seconds), magnetic=magnetic)
 
 
-def _beat(label, times_s, index, now_s):
+def _beat(label, times_s, index, now_s, kinds):
     rr_s = float(times_s[index] - times_s[index - 1])
-    rr_ms = 1000 * rr_s if 0 < rr_s < 1.5 else None
-    return Beat(time_s=float(times_s[index]), heart=label, emitted_s=now_s, origin="detected", rr_ms=rr_ms)
+    rr_ms = 1000 * rr_s if 0 < rr_s < 2.5 else None
+    return Beat(
+        time_s=float(times_s[index]),
+        heart=label,
+        emitted_s=now_s,
+        origin="detected",
+        rr_ms=rr_ms,
+        kind=kinds[index] if kinds else "normal",
+    )
 
 
 def only(events, kind, label=None):
