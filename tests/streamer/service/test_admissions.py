@@ -1,12 +1,11 @@
 """One patient leaves, the bed stands empty, and the next comes: nothing is carried over."""
 
-import subprocess
-import sys
 from types import SimpleNamespace
 
 import pylsl
 import pytest
 
+from streamer.cli.main import main
 from streamer.recording import catalogue
 from tests.support import Mosquitto, Service, Subscriber
 from tests.support.probes import all_blank, check_against_schemas, get, metric, post, raised
@@ -145,8 +144,7 @@ def changes(alarms):
 
 
 def test_the_limits_are_recorded_and_analysed_again(day, tmp_path):
-    command = [sys.executable, "-m", "streamer", "analyze", day.recordings[0].path, "--out", tmp_path / "out"]
-    subprocess.run(command, check=True)
+    assert main(["analyze", str(day.recordings[0].path), "--out", str(tmp_path / "out")]) == 0
     assert changes(table(tmp_path / "out" / "alarms.csv")) == changes(day.of_run(2, "alarm"))
 
 

@@ -2,26 +2,33 @@
 
 import signal
 
+import pytest
+
 from drivers import open_source
 from drivers.emulators import serve
 from streamer.cli.main import main
 from tests.support import Service, Subscriber, wait_for
 from tests.support.probes import metric, raised
 
-SOURCE = ("run", "sim:no_fetus?fs=250", "--speed", 10, "--no-lsl")
-ALARM = "alarms/A/signal_loss"
+ALARM = "alarms/A/tachycardia"
 
 
-def start_second(bed, *options):
-    return main(
-        ["run", "sim:singleton", "--no-lsl", "--http", "0", "--duration=1", "--bed", bed.bed, *options]
-    )
+@pytest.fixture
+def source(tmp_path):
+    """A CTG trace, which costs next to nothing to play fast."""
+    rows = (f"{second},{185 + second % 9}\n" for second in range(20_000))
+    (trace := tmp_path / "fast.csv").write_text("".join(["Time (s),FHR (bpm)\n", *rows]))
+    return "run", trace, "--speed", 30, "--no-lsl"
 
 
-def test_it_refuses_to_start_and_disturbs_nothing(broker, subscriber, capfd):
-    with Service(*SOURCE, broker=broker) as bed:
+def start_second(name, *options):
+    return main(["run", "sim:singleton", "--no-lsl", "--http", "0", "--duration=1", "--bed", name, *options])
+
+
+def test_it_refuses_to_start_and_disturbs_nothing(source, broker, subscriber, capfd):
+    with Service(*source, broker=broker) as bed:
         subscriber.wait(bed.topic(ALARM), raised)
-        assert start_second(bed, "--mqtt", broker.url) == 2
+        assert start_second(bed.bed, "--mqtt", broker.url) == 2
         (line,) = capfd.readouterr().err.splitlines()
         assert f"{bed.bed} is already running" in line
         subscriber.wait(bed.topic("status"), since=len(subscriber.messages))
@@ -33,8 +40,8 @@ def test_it_refuses_to_start_and_disturbs_nothing(broker, subscriber, capfd):
 
 def test_a_dead_beds_retained_status_does_not_keep_its_name(broker, subscriber):
     subscriber.publish("fetalstream/dead/status", {"state": "online"}, retain=True)  # its will was lost
-    with Service(*SOURCE, broker=broker, bed="dead") as bed:
-        subscriber.wait(bed.topic("rates"))
+    assert start_second("dead", "--mqtt", broker.url) == 0
+    subscriber.wait("fetalstream/dead/rates")
 
 
 def test_a_bed_on_a_device_keeps_its_name_on_its_machine_without_a_broker(capfd):
@@ -42,12 +49,12 @@ def test_a_bed_on_a_device_keeps_its_name_on_its_machine_without_a_broker(capfd)
         serve(open_source("sim:singleton"), "fieldtrip://127.0.0.1:0") as device,
         Service("run", device.source, "--no-lsl") as bed,
     ):
-        assert start_second(bed, "--mqtt-port", "0") == 2
+        assert start_second(bed.bed, "--mqtt-port", "0") == 2
         assert "already running on this machine" in capfd.readouterr().err
 
 
-def test_one_that_started_while_the_broker_was_away_stays_off_it(broker, subscriber):
-    with Service(*SOURCE, broker=broker) as bed:
+def test_one_that_started_while_the_broker_was_away_stays_off_it(source, broker, subscriber):
+    with Service(*source, broker=broker) as bed:
         run = subscriber.wait(bed.topic("status"))["run"]
         subscriber.wait(bed.topic(ALARM), raised)
         broker.kill()
@@ -59,8 +66,10 @@ def test_one_that_started_while_the_broker_was_away_stays_off_it(broker, subscri
     assert all(map(raised, subscriber.payloads(bed.topic(ALARM))))
 
 
-def test_of_two_that_both_found_the_name_free_the_later_leaves_and_the_alarm_returns(broker, subscriber):
-    with Service(*SOURCE, broker=broker) as bed:
+def test_of_two_that_both_found_the_name_free_the_later_leaves_and_the_alarm_returns(
+    source, broker, subscriber
+):
+    with Service(*source, broker=broker) as bed:
         alarm = subscriber.wait(bed.topic(ALARM), raised)
         bed.process.send_signal(signal.SIGSTOP)
         with Service("run", "sim:singleton", "--no-lsl", broker=broker, bed=bed.bed) as second:

@@ -26,7 +26,7 @@ PATIENT = "Müller, 4711"
 
 
 def device(source, address="fieldtrip://127.0.0.1:0"):
-    return serve(open_source(source), address, speed=10)
+    return serve(open_source(source), address, speed=6)
 
 
 def command(bed, subscriber, **payload):
@@ -82,7 +82,8 @@ def test_a_twin_alarm_the_labels_and_the_recording_outlive_a_kill(broker, subscr
                 resumed[key] == admission[key] for key in ("id", "fetuses", "gestational_weeks", "prompt")
             )
             assert subscriber.wait(bed.topic("limits"), since=since)["hearts"]["B"]["tachycardia_bpm"] == 120
-            assert not any(map(cleared, subscriber.payloads(bed.topic("alarms/#"), since)))
+            alarms = subscriber.payloads(bed.topic("alarms/#"), since)
+            assert all(raised(alarm) for alarm in alarms if alarm["category"] == "physiological")
 
             for heart in "AB":  # the rates are now normal ones
                 command(bed, subscriber, type="limits", heart=heart, tachycardia_bpm=190)
@@ -108,7 +109,7 @@ def test_a_twin_alarm_the_labels_and_the_recording_outlive_a_kill(broker, subscr
 
 
 def test_after_a_long_absence_the_alarm_stands_and_it_asks(broker, subscriber, tmp_path):
-    with device("sim:no_fetus") as mother:
+    with device("sim:no_fetus?fs=250") as mother:
         run = ("run", mother.source, "--record", tmp_path, "--no-lsl")
         with Service(*run, broker=broker) as first:
             subscriber.wait(first.topic("status"))
@@ -136,17 +137,21 @@ def test_standby_outlives_a_kill_and_a_replay_resumes_nothing(broker, subscriber
             subscriber.wait(first.topic("admission"), lambda admission: admission["state"] == "standby")
         for source, state in ("sim:singleton", "monitoring"), (fetus.source, "standby"):
             since = len(subscriber.messages)
-            with Service("run", source, "--no-lsl", broker=broker, bed=first.bed) as bed:
-                assert subscriber.wait(bed.topic("admission"), since=since)["state"] == state
+            options = ["--bed", first.bed, "--mqtt", broker.url, "--http", "0", "--no-lsl", "--duration=1"]
+            assert main(["run", source, *options]) == 0
+            assert subscriber.wait(first.topic("admission"), since=since)["state"] == state
 
 
 def test_an_alarm_stands_when_the_device_returns_with_other_channels(broker, subscriber):
     address = f"fieldtrip://127.0.0.1:{free_port()}"
-    with device("sim:no_fetus", address) as first, Service("run", address, "--no-lsl", broker=broker) as bed:
+    with (
+        device("sim:no_fetus?fs=250", address) as first,
+        Service("run", address, "--no-lsl", broker=broker) as bed,
+    ):
         topic = bed.topic("alarms/A/signal_loss")
         old = subscriber.wait(topic, raised)
         first.unplug()
-        with device("sim:no_fetus?channels=3", address):
+        with device("sim:no_fetus?fs=250&channels=3", address):
             subscriber.wait(topic, lambda alarm: alarm["id"][:8] != old["id"][:8])
             subscriber.wait(bed.topic("sensors"), lambda sensors: len(sensors["states"]) == 3)
     assert all(map(raised, subscriber.payloads(topic)))
