@@ -82,7 +82,8 @@ def judge_alarms(onsets: Sequence[AlarmChange], labels: dict[str, str], hours: i
         name = f"{labels.get(alarm.heart, alarm.heart)}/{alarm.kind}"
         causes = [t for t in TROUBLES if t.holds(alarm.time_s, SETTLING_S) and name in t.due + t.allowed]
         missed -= {(alarm.time_s // HOUR_S, trouble, name) for trouble in causes}
-        false += [] if causes else [alarm]
+        # The broker's outages are on the wall clock, so they have no place among the troubles.
+        false += [] if causes or alarm.kind == "broker_lost" else [alarm]
     listed = [f"{name} after {hour * HOUR_S + trouble.start_s:g} s" for hour, trouble, name in missed]
     yield "Alarms due and not raised", f"{len(missed)} of {len(due)}{examples(sorted(listed))}", not missed
     for category in "physiological", "technical":
