@@ -53,7 +53,9 @@ MAX_UNUSUAL_SDS = 3.0  # beyond this all levels are equally unusual, so that a t
 # A rate that stays far from the baseline is one episode, however long. After this long it adds no evidence,
 # until it has lasted for BASELINE_CHANGE_S: then it is a change of baseline, which is found afresh from it.
 EPISODE_EVIDENCE_S = 60.0
-MIN_CHANGE_SHARE = 0.75  # of that time: a new level may have episodes of its own that reach the old one
+# The share of that time that it must spend on its side. A higher level may have decelerations that reach the
+# old one. A lower level must be all but unbroken, or a run of long decelerations would pass for it.
+MIN_CHANGE_SHARES = {1: 0.75, -1: 0.9}
 SMOOTHING_BINS = 7  # about 9 s: quicker swings are variability, however large
 
 
@@ -96,7 +98,7 @@ class BaselineFilter:
         self._append(
             likelihood, withheld=side != 0 and sides[-first_steps - 1 :] == [side] * (first_steps + 1)
         )
-        if not side or sides[0] != side or sides.count(side) < MIN_CHANGE_SHARE * len(sides):
+        if not side or sides[0] != side or sides.count(side) < MIN_CHANGE_SHARES[side] * len(sides):
             return False
         steps = list(self._steps)[-len(sides) :]
         self._steps.clear()

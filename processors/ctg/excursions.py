@@ -34,6 +34,14 @@ class Excursion:
         """Its area: the beats that were lost or gained."""
         return float(self.distance_bpm.sum()) * BIN_S / 60
 
+    def since(self, start: int) -> "Excursion":
+        """The part of it from bin `start` on."""
+        skipped = min(max(start - self.start, 0), len(self.distance_bpm))
+        return Excursion(self.start + skipped, self.stop, self.distance_bpm[skipped:])
+
+    def reaches(self, size: EpisodeSize) -> bool:
+        return self.seconds >= size.seconds and bool(self.distance_bpm.max() >= size.bpm)
+
 
 def find_excursions(bpm: Floats, baseline_bpm: Floats, sign: int, size: EpisodeSize) -> list[Excursion]:
     """The rises (`sign` 1) or falls (-1) of at least `size`, in order. The last may still be in progress.
@@ -51,7 +59,7 @@ def find_excursions(bpm: Floats, baseline_bpm: Floats, sign: int, size: EpisodeS
             start, stop = max(first, int(group[0]) - flank), min(last, int(group[-1]) + 1 + flank)
             excursion = Excursion(start, stop, distance[start:stop])
             seen = np.isfinite(bpm[start:stop]).mean() >= MIN_SIGNAL_SHARE
-            if seen and size.seconds <= excursion.seconds and len(group) * BIN_S < BASELINE_CHANGE_S:
+            if seen and excursion.reaches(size) and len(group) * BIN_S < BASELINE_CHANGE_S:
                 found.append(excursion)
     return found
 

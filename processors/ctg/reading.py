@@ -200,12 +200,10 @@ class CtgReader:
     def _newly_ended(self, sign: int, excursions: Sequence[Excursion], *, closing: bool) -> list[Excursion]:
         offset = self._trace.end - bins(SEARCH_S)
         latest = self._trace.end - (int(sign > 0) if closing else bins(EPISODE_DELAY_S))
-        ended = [
-            excursion
-            for excursion in excursions
-            if self._reported_to[sign] < offset + excursion.stop <= latest
-            and offset + excursion.start >= self._last_stop[sign]
-        ]
+        size = self._acceleration if sign > 0 else DECELERATION
+        # A revised baseline may join an excursion to the last episode. Then only its new part is reported.
+        parts = [excursion.since(self._last_stop[sign] - offset) for excursion in excursions]
+        ended = [p for p in parts if self._reported_to[sign] < offset + p.stop <= latest and p.reaches(size)]
         if ended:
             self._last_stop[sign] = offset + ended[-1].stop
         self._reported_to[sign] = max(self._reported_to[sign], latest - bins(REVISION_S))
@@ -223,6 +221,8 @@ class CtgReader:
         if sign < 0 and prolonged and np.median(excursion.distance_bpm) >= DECELERATION.bpm:
             kind = "prolonged_deceleration"
         rates = self._trace.bpm[-bins(SEARCH_S) :][excursion.start : excursion.stop]
+        if np.isnan(rates).all():
+            return []
         episode = Episode(
             time_s=now_s,
             heart=heart,

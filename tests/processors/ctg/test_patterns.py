@@ -156,3 +156,10 @@ def test_the_baseline_keeps_off_the_floor_of_a_real_traces_long_decelerations(da
     found = [e for e in only(events, Episode) if e.kind.endswith("deceleration")]
     hit = [any(e.start_s < end and start < e.end_s for e in found) for start, end in marks["deceleration"]]
     assert np.mean(hit) > 0.9
+
+
+def test_a_real_prolonged_deceleration_is_reported_though_its_first_dip_already_was(data):
+    events = read(np.fromfile(data / "ctg_marked/train17.dat", "<i2")[::2][: 240 * 23] / 4)
+    (episode,) = only(events, Episode, kind="prolonged_deceleration")  # marked from 12 to 20 min
+    assert episode.start_s < 60 * 14
+    assert episode.end_s == pytest.approx(60 * 20, abs=30)
