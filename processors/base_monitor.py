@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from processors.alarms.panel import AlarmPanel
+from processors.alarms.panel import AlarmPanel, MotherPresence
 from processors.analysis import Analysis
 from processors.dsp.arrays import Floats
 from processors.events import (
@@ -30,19 +30,22 @@ MAX_CHANNELS = 320
 GAP_BLOCK = 4096  # samples of a gap that are passed at a time, so that a long one takes little memory
 
 
+def check_channels(channels: int) -> None:
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise ValueError(f"there must be from 1 to {MAX_CHANNELS} channels, not {channels}")
+
+
 class BaseMonitor(ABC):
     """Synchronous and causal. It does no I/O, and reports the same events however the samples are cut."""
 
     def __init__(
-        self, fs: float, channels: int, settings: Settings, *, toco: bool, beats: bool, mother: bool
+        self, fs: float, channels: int, settings: Settings, *, toco: bool, beats: bool, mother: MotherPresence
     ) -> None:
-        if not 1 <= channels <= MAX_CHANNELS:
-            raise ValueError(f"there must be from 1 to {MAX_CHANNELS} channels, not {channels}")
         self._fs = float(fs)
         self._channels = channels
         self._settings = settings
         self._has_beats = beats
-        self._has_mother = mother
+        self._mother = mother
         self._toco = Supervised("toco", lambda _: TocoReader()) if toco else None
         self._analysis = Analysis(settings, from_beats=beats)
         self._alarms = AlarmPanel(settings, mother=mother)
@@ -156,7 +159,7 @@ class BaseMonitor(ABC):
             raise ValueError("a position cannot be negative")
         now_s = position / self._fs
         analysis = Analysis(self._settings, from_beats=self._has_beats)
-        alarms = AlarmPanel(self._settings, mother=self._has_mother, serial=self._alarms.serial)
+        alarms = AlarmPanel(self._settings, mother=self._mother, serial=self._alarms.serial)
         try:
             if snapshot["format"] != SNAPSHOT_FORMAT:
                 raise ValueError(f"its format is not {SNAPSHOT_FORMAT}")

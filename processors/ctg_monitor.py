@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from processors.base_monitor import MAX_FS, BaseMonitor
+from processors.base_monitor import MAX_FS, BaseMonitor, check_channels
 from processors.ctg.events import RateSegment
 from processors.ctg.trace import MAX_BPM, MIN_BPM
 from processors.dsp.arrays import Floats
@@ -43,8 +43,11 @@ class CtgMonitor(BaseMonitor):
     ) -> None:
         if not MIN_FS <= fs <= MAX_FS:
             raise ValueError(f"a trace's sampling rate must be from {MIN_FS:g} to {MAX_FS:g} Hz, not {fs:g}")
+        check_channels(channels)
         chosen = replace(settings or Settings(), fetuses=len(fhr))
-        super().__init__(fs, channels, chosen, toco=toco, beats=False, mother=mhr is not None)
+        super().__init__(
+            fs, channels, chosen, toco=toco, beats=False, mother="absent" if mhr is None else "present"
+        )
         columns = ({} if mhr is None else {MOTHER: mhr}) | dict(zip(FETUSES, fhr, strict=False))
         if not set(columns.values()) <= set(range(channels)):
             raise ValueError(f"the columns of the rates must be from 0 to {channels - 1}")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from processors.base_monitor import MAX_FS, BaseMonitor
+from processors.base_monitor import MAX_FS, BaseMonitor, check_channels
 from processors.dsp.arrays import Floats
 from processors.dsp.hop import Framer, Layout
 from processors.dsp.units import scale_to_standard
@@ -42,8 +42,11 @@ class Monitor(BaseMonitor):
         if not MIN_FS <= fs <= MAX_FS:
             raise ValueError(f"the sampling rate must be from {MIN_FS:g} to {MAX_FS:g} Hz, not {fs:g}")
         chosen = settings or Settings()
-        super().__init__(fs, channels, chosen, toco=toco, beats=True, mother=True)
+        check_channels(channels)
         self._scale, magnetic = scale_to_standard(units, channels, chosen.sensor)
+        super().__init__(
+            fs, channels, chosen, toco=toco, beats=True, mother="possible" if magnetic else "present"
+        )
         self._layout = layout = Layout(float(fs), channels, magnetic)
         self._quality = ChannelQuality(layout)
         self._leads = Supervised("lead_meter", lambda _: LeadMeter(layout))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from typing import get_args
+from typing import Literal, get_args
 
 from processors.alarms.limits import changed
 from processors.alarms.machine import Alarm, Cause, State
@@ -24,11 +24,15 @@ from processors.events import (
 )
 from processors.labels import after_swap
 from processors.settings import Settings
-from processors.snapshot import Snapshot, text
+from processors.snapshot import Snapshot, choice, text
 
 # A lead that stays off, or a full disk, should not call the staff back every two minutes.
 LOW_PRIORITY_SILENCES = 5
 STAGE_RECOVERY_S = 15.0  # without a failure, so that a stage that keeps failing is one alarm
+
+# On abdominal leads the mother is always present. An array may not reach her, so while it shows a fetus she
+# is missed only once she has been seen. A CTG trace without her gives her no limits and no alarms.
+MotherPresence = Literal["present", "possible", "absent"]
 
 _Key = tuple[str, str]  # heart, kind
 _TWIN_TACHYCARDIA = (TWINS, "twin_tachycardia")
@@ -48,14 +52,14 @@ class _Slot:
 class AlarmPanel:
     """Turns each hop's events, and the user's commands, into alarm changes.
 
-    Without a `mother` in the source, she has no limits and no alarms. The first change is `serial` + 1.
+    The first change is `serial` + 1.
     """
 
-    def __init__(self, settings: Settings, *, mother: bool = True, serial: int = 0) -> None:
+    def __init__(self, settings: Settings, *, mother: MotherPresence = "present", serial: int = 0) -> None:
         self.serial = serial  # of the last change
         self._settings = settings
         self._fetuses = settings.hearts[1:]
-        self._limits = _configured_limits(settings, mother=mother)
+        self._limits = _configured_limits(settings, mother=mother != "absent")
         self._changed_limits: dict[str, dict[str, float]] = {}  # by commands
         self._rules = self._build_rules()
         self._fault_keys = [(SYSTEM, kind) for kind in get_args(FaultKind)]
@@ -63,7 +67,7 @@ class AlarmPanel:
         self._stage_failed_s = -math.inf
         twins = [_TWIN_TACHYCARDIA] if len(self._fetuses) > 1 else []
         self._slots = {key: self._new_slot(key[1]) for key in (*self._rules, *twins, *self._fault_keys)}
-        self._observed = Observations()
+        self._observed = Observations(mother_expected=mother == "present")
 
     def limits(self, now_s: float) -> Limits:
         return Limits(time_s=now_s, hearts={h: dict(values) for h, values in self._limits.hearts.items()})
@@ -133,6 +137,7 @@ class AlarmPanel:
         """The changed limits, and the alarms that stand or whose delay is running."""
         return {
             "limits": {heart: dict(values) for heart, values in self._changed_limits.items()},
+            "mother_expected": self._observed.mother_expected,
             "alarms": [
                 {
                     "heart": heart,
@@ -151,6 +156,7 @@ class AlarmPanel:
         for heart, values in snapshot["limits"].items():
             if heart in self._limits.hearts:
                 self._restore_limits(SetLimits(heart, dict(values)))
+        self._observed.mother_expected |= choice(snapshot["mother_expected"], (False, True))
         standing = []
         for stored in snapshot["alarms"]:
             key = stored["heart"], stored["kind"]

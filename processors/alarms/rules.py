@@ -60,6 +60,7 @@ class Observations:
     """The latest of everything that the rules read."""
 
     bpm: dict[str, float] = field(default_factory=dict)  # confirmed hearts only
+    mother_expected: bool = True  # false on an array that has never shown her
     coincident: tuple[str, ...] = ()
     ctg: dict[str, Ctg] = field(default_factory=dict)
     leads_off: tuple[int, ...] = ()
@@ -74,6 +75,7 @@ class Observations:
                 for heart, bpm in event.bpm.items():
                     if bpm is not None:
                         self.bpm[heart] = event.mean_bpm.get(heart) or bpm
+                self.mother_expected |= MOTHER in self.bpm
             elif isinstance(event, Ctg):
                 self.ctg[event.heart] = event
             elif isinstance(event, Sensors):
@@ -225,7 +227,8 @@ def _sinusoidal(fetus: str, delay_s: float) -> Rule:
 
 def _signal_loss(heart: str, delay_s: float) -> Rule:
     def read(observed: Observations) -> LimitReading:
-        return LimitReading.CLEAR if heart in observed.bpm else LimitReading.PAST
+        out_of_reach = heart == MOTHER and not observed.mother_expected and bool(observed.bpm)
+        return LimitReading.CLEAR if heart in observed.bpm or out_of_reach else LimitReading.PAST
 
     message = f"No confirmed rate for {_duration(delay_s)}"
     return Rule(heart, "signal_loss", read, delay_s, SIGNAL_RECOVERY_S, lambda _: message)

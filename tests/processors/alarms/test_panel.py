@@ -134,6 +134,13 @@ def test_limits_and_delays_are_set_for_each_fetus():
     assert bed.log == [(5, "B", "tachycardia", "raised")]
 
 
+def test_an_array_that_shows_a_fetus_misses_the_mother_only_once_it_has_seen_her():
+    bed = Bed()
+    bed.panel = AlarmPanel(bed.settings, mother="possible")
+    assert bed.run(60, mother=None).log == []
+    assert bed.run(5).run(20, mother=None).log == [(85, "mother", "signal_loss", "raised")]
+
+
 def test_coincidence_is_raised_for_the_pair():
     bed = Bed(2).run(15, coincident=("mother-B",)).run(10)
     assert bed.log == [(10, "mother-B", "coincidence", "raised"), (25, "mother-B", "coincidence", "cleared")]
