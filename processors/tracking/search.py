@@ -25,7 +25,7 @@ from processors.tracking.matched_filter import (
     MatchedFilter,
     qrs_windows,
 )
-from processors.tracking.seeds import seed_templates
+from processors.tracking.seeds import seed_templates, wavelet_templates
 from processors.tracking.template import QrsTemplate
 from processors.tracking.viterbi import MAX_BEAT_LLR, BeatViterbi, PathNode
 
@@ -139,10 +139,34 @@ class Search:
         """The likeliest sequence of each average, the best first."""
         return sorted(self._decode(*averages), key=lambda sequence: -sequence.evidence) if averages else []
 
-    def sequences_of(self, templates: Floats, amplitude: Floats) -> list[BeatSequence]:
-        """The likeliest sequence of each template that was made from other signal, in their order."""
+    def wavelets(self, energy: float) -> Floats:
+        """(seeds, QRS_SAMPLES, channels): generic complexes, each of this squared SNR in this noise."""
+        return wavelet_templates(self._weighted, energy)
+
+    def match(self, templates: Floats) -> Match:
+        """For templates that were made from other signal."""
         match = MatchedFilter(templates).match(self._weighted)
-        return self._decode(amplitude, match.calibrated(match.variance_inflation()))
+        return match.calibrated(match.variance_inflation())
+
+    def sum_of_beats(self, beats: Ints) -> tuple[Floats, float]:
+        """The (QRS_SAMPLES, channels) sum of the signal at these beats, weighted by its noise; the weight."""
+        places = beats - self._weighted.start
+        weights = self._beat_weights[places]
+        return (weights @ self._plain_windows[places]).reshape(QRS_SAMPLES, -1), float(weights.sum())
+
+    def sequence_of(self, template: Floats, beats: Ints) -> BeatSequence:
+        """The likeliest sequence of a template, for the amplitude that it has at these beats."""
+        match = self.match(template[None])
+        places = beats - self._weighted.start
+        amplitude = match.output[:, places].sum(axis=1) / (match.energy[:, places].sum(axis=1) + TINY)
+        return self._decode(amplitude.clip(*AMPLITUDE_RANGE), match)[0]
+
+    def without_locked(self, at: Floats | Ints, gains: Floats) -> Floats:
+        """The gains, with none left to a beat that another heart's QRS or residue may explain."""
+        for beats, tolerance in self._others:
+            locked = rejection.phase_locked(at.astype(np.float64), gains, beats, tolerance)
+            gains = np.where(locked, np.minimum(gains, 0), gains)
+        return gains
 
     def _decode(self, amplitude: Floats, match: Match) -> list[BeatSequence]:
         llr = match.llr(amplitude)
@@ -186,19 +210,17 @@ class Search:
             return np.minimum(gains, 0)
         gains[like_motor_unit] -= MAX_BEAT_LLR
         gains[erratic] = np.minimum(gains[erratic], 0)
-        for beats, tolerance in self._others:
-            locked = rejection.phase_locked(at, gains, beats, tolerance)
-            gains[locked] = np.minimum(gains[locked], 0)
-        return gains
+        return self.without_locked(at, gains)
 
 
 def _distinct(guesses: list[Ints]) -> list[Ints]:
     kept: list[Ints] = []
     for places in guesses:
-        if len(places) >= MIN_BEATS and all(_shared(places, other) < SAME_GUESS_SHARE for other in kept):
+        if len(places) >= MIN_BEATS and all(shared_beats(places, other) < SAME_GUESS_SHARE for other in kept):
             kept.append(places)
     return kept
 
 
-def _shared(places: Ints, other: Ints) -> float:
-    return np.count_nonzero(abs(places[:, None] - other) < SAME_BEAT_SAMPLES) / len(places)
+def shared_beats(places: Ints | Floats, other: Ints | Floats) -> float:
+    """The share of the first sequence's beats that the other has too."""
+    return np.count_nonzero(abs(places[:, None] - other) < SAME_BEAT_SAMPLES) / max(len(places), 1)

@@ -103,18 +103,19 @@ class SearchScheduler:
             guesses = [sequence.beats for sequence in sequences[: SURVIVORS[-1]]]
         self._previous_candidates = guesses
         found = None
-        if self._request.declared and not urgent:
-            yield None
-            search = self._on_latest_signal(max_span)
-            found = self._sequential.judge(search)
-            for sequence in sequences[:1]:
-                self._sequential.propose(sequence)
-        if not found and sequences and sequences[0].evidence >= PROMISING_LLR:
+        if sequences and sequences[0].evidence >= PROMISING_LLR:
             yield None
             search = self._on_latest_signal(max_span)
             for sequence in search.sequences(search.averages(guesses[:1], 1)):
                 if sequence.evidence >= RETURN_LLR and sequence.recent_evidence >= FOUND_RECENT_LLR:
                     found = sequence
+        plain = found is not None and found.evidence >= FOUND_LLR
+        if self._request.declared and not plain and self._sequential.is_due(search):
+            if found is None:
+                yield None
+                search = self._on_latest_signal(max_span)
+            if self._sequential.update(search):
+                found = self._sequential.accepted(search) or found
         self._steps = None
         yield found
 

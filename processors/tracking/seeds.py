@@ -1,4 +1,4 @@
-"""First guesses at a QRS template: from the independent components, and from prominent single complexes."""
+"""First guesses at a QRS template: from independent components, single complexes and generic wavelets."""
 
 import numpy as np
 
@@ -13,7 +13,11 @@ SPIKES_PER_COMPONENT = 12  # averaged into its seed: fewer than even a slow hear
 SLOPE_WINDOW_SAMPLES = to_samples(0.035)  # over which a fetal QRS is steep
 GAIN_WINDOW_SAMPLES = to_samples(1.0)  # over which a component is normalised, so that bursts do not win
 FOCUS_SD_SAMPLES = to_samples(0.016)  # a seed is mostly noise, so only its middle is kept
+WAVELET_SD_SAMPLES = to_samples(0.008)  # gives the spectrum of a fetal QRS, which peaks at 20 to 30 Hz
+MIN_PRECISION_SHARE = 1e-6  # of the quietest direction's: one with less has no signal at all
 
+_TIME = QRS_OFFSETS / WAVELET_SD_SAMPLES
+_WAVELETS = np.array([1 - _TIME**2, _TIME]) * np.exp(-0.5 * _TIME**2)  # an R wave, and an RS complex
 _FOCUS = np.exp(-0.5 * (QRS_OFFSETS / FOCUS_SD_SAMPLES) ** 2)[:, None]
 
 
@@ -33,3 +37,21 @@ def seed_templates(signal: Floats, weighted: Weighted, components: Floats) -> Fl
             seeds.append(windows[spikes[signs == polarity]].mean(axis=0))
     focused: Floats = np.reshape(seeds, (len(seeds), QRS_SAMPLES, signal.shape[1])) * _FOCUS
     return focused
+
+
+def wavelet_templates(weighted: Weighted, energy: float) -> Floats:
+    """(seeds, QRS_SAMPLES, channels): each wavelet, of either sign, along each principal axis of the noise.
+
+    The quietest axis comes first. Each seed has a squared SNR of about `energy`.
+    """
+    channels = weighted.signal.shape[1]
+    outputs = _WAVELETS @ qrs_windows(weighted.signal).reshape(-1, QRS_SAMPLES, channels)
+    precisions, axes = np.linalg.eigh(outputs.transpose(1, 2, 0) @ outputs.swapaxes(0, 1) / len(outputs))
+    seeds = [
+        sign * np.sqrt(energy / precisions[shape, axis]) * np.outer(wavelet, axes[shape, :, axis])
+        for axis in reversed(range(channels))
+        for shape, wavelet in enumerate(_WAVELETS)
+        for sign in (1, -1)
+        if precisions[shape, axis] > MIN_PRECISION_SHARE * precisions.max() + TINY
+    ]
+    return np.reshape(seeds, (len(seeds), QRS_SAMPLES, channels))
