@@ -12,11 +12,16 @@ from processors.tracking.matched_filter import HALF_QRS_SAMPLES
 # Residue of another heart. Two spikes this close to one place in its cycle are locked to it.
 MATERNAL_LOCK_SAMPLES = to_samples(0.02)  # her P and T waves are broad
 FETAL_LOCK_SAMPLES = to_samples(0.008)  # a twin's residue is as sharp as its QRS
+MATERNAL_QRS_SAMPLES = HALF_QRS_SAMPLES  # on each side of her R peak, where any spike may be her residue
+FETAL_QRS_SAMPLES = to_samples(0.02)  # less for a twin, since twins at one rate can overlap for a minute
 BEFORE_R_SAMPLES = to_samples(0.25)  # a spike this near the next R peak belongs to that cycle: a P wave
 
 LAG_SD_SAMPLES = to_samples(0.016)  # of a residue's lag, since her P and T waves move a little in the cycle
 UNLOCKED_SHARE = 0.2  # of a residue's spikes lie anywhere
 MAX_RESIDUE_RATE = 1.3  # spikes for each of her beats: a sequence that is faster still is not her waves
+# In an even rhythm her beats are alike, and each leaves its residue. A fetus in block may be at half her rate.
+MIN_RESIDUE_RATE = 0.6
+EVEN_RR_RATIO = 1.2  # of her longest interval to her shortest: less than any ectopic beat makes
 RESIDUE_LLR = 3.0  # of locking, from which a sequence as slow as that is taken for her residue
 
 # Motor units of the abdominal wall.
@@ -35,14 +40,14 @@ MIN_ALTERNANS_SHARE = 0.01  # of the beats' energy: a smaller difference is no s
 RR_ALTERNANS_SAMPLES = to_samples(0.012)  # by which odd and even intervals may differ
 
 
-def phase_locked(at: Floats, gains: Floats, other_beats: Floats, tolerance: int) -> Bools:
-    """Which beats lie on another heart's QRS, or at the one place in its cycle that gains the most."""
+def phase_locked(at: Floats, gains: Floats, other_beats: Floats, tolerance: int, qrs_reach: int) -> Bools:
+    """Which beats lie within `qrs_reach` of another heart's, or where in its cycle they gain the most."""
     if not len(other_beats):
         return np.zeros(len(at), dtype=bool)
     after = at[:, None] - other_beats
     offset = np.where(after > -BEFORE_R_SAMPLES, after, 1e6).min(axis=1)
     together = abs(offset[:, None] - offset) <= tolerance
-    on_qrs = abs(after).min(axis=1) <= HALF_QRS_SAMPLES
+    on_qrs = abs(after).min(axis=1) <= qrs_reach
     locked: Bools = together[(together @ np.maximum(gains, 0)).argmax()] | on_qrs
     return locked
 
@@ -68,8 +73,11 @@ def locking_llr(at: Floats, other_beats: Floats) -> float:
 
 def is_maternal_residue(at: Floats, maternal: Floats) -> bool:
     """Whether a sequence is what cancellation leaves of her P, QRS or T waves, of one shape or several."""
-    hers = np.count_nonzero((maternal > at[0]) & (maternal < at[-1])) + 1
-    return bool(len(at) <= MAX_RESIDUE_RATE * hers) and locking_llr(at, maternal) > RESIDUE_LLR
+    hers = maternal[(maternal > at[0]) & (maternal < at[-1])]
+    rr = np.diff(hers)
+    if len(at) - 1 <= MIN_RESIDUE_RATE * len(hers) and len(rr) and rr.max() < EVEN_RR_RATIO * rr.min():
+        return False
+    return bool(len(at) <= MAX_RESIDUE_RATE * (len(hers) + 1)) and locking_llr(at, maternal) > RESIDUE_LLR
 
 
 def spikes_between(places: Floats, llr: Floats) -> Bools:

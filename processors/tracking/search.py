@@ -76,8 +76,10 @@ class Search:
     def __init__(self, signal: Floats, weighted: Weighted, maternal: Floats, fetal: Sequence[Floats]) -> None:
         self._signal = signal
         self._weighted = weighted
-        self._others = [(maternal, rejection.MATERNAL_LOCK_SAMPLES)]
-        self._others += [(beats, rejection.FETAL_LOCK_SAMPLES) for beats in fetal]
+        self._others = [(maternal, rejection.MATERNAL_LOCK_SAMPLES, rejection.MATERNAL_QRS_SAMPLES)]
+        self._others += [
+            (beats, rejection.FETAL_LOCK_SAMPLES, rejection.FETAL_QRS_SAMPLES) for beats in fetal
+        ]
         self._plain_windows = qrs_windows(signal)
         self._weighted_windows = qrs_windows(weighted.signal)
         self._taper = np.repeat(QRS_TAPER, signal.shape[1])
@@ -163,8 +165,8 @@ class Search:
 
     def without_locked(self, at: Floats | Ints, gains: Floats) -> Floats:
         """The gains, with none left to a beat that another heart's QRS or residue may explain."""
-        for beats, tolerance in self._others:
-            locked = rejection.phase_locked(at.astype(np.float64), gains, beats, tolerance)
+        for beats, tolerance, qrs_reach in self._others:
+            locked = rejection.phase_locked(at.astype(np.float64), gains, beats, tolerance, qrs_reach)
             gains = np.where(locked, np.minimum(gains, 0), gains)
         return gains
 

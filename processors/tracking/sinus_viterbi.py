@@ -20,7 +20,7 @@ _STEPS = np.arange(-_REACH, _REACH + 1)
 
 
 def sinus_paths(llr: Floats) -> list[tuple[Ints, Floats]]:
-    """From (templates, samples) LLR: each template's beats, and the log probability of each one's interval."""
+    """From (templates, samples) LLR: each template's beats, and the log probability of their intervals."""
     count, length = llr.shape
     by_time = llr.T.astype(np.float32)
     # (samples, intervals, templates): the best score of a path with a beat there, and that interval next.
