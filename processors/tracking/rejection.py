@@ -19,7 +19,8 @@ BEFORE_R_SAMPLES = to_samples(0.25)  # a spike this near the next R peak belongs
 LAG_SD_SAMPLES = to_samples(0.016)  # of a residue's lag, since her P and T waves move a little in the cycle
 UNLOCKED_SHARE = 0.2  # of a residue's spikes lie anywhere
 MAX_RESIDUE_RATE = 1.3  # spikes for each of her beats: a sequence that is faster still is not her waves
-# In an even rhythm her beats are alike, and each leaves its residue. A fetus in block may be at half her rate.
+# In an even rhythm her beats are alike, and each leaves its residue.
+# A fetus in block may well beat at half her rate.
 MIN_RESIDUE_RATE = 0.6
 EVEN_RR_RATIO = 1.2  # of her longest interval to her shortest: less than any ectopic beat makes
 RESIDUE_LLR = 3.0  # of locking, from which a sequence as slow as that is taken for her residue

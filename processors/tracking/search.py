@@ -36,6 +36,9 @@ SAME_GUESS_SHARE = 0.7  # of a guess's beats: if an earlier guess has so many to
 MAX_BEAT_WEIGHT = 1.5  # in an average, of a beat in a quiet moment, relative to one in the usual noise
 AMPLITUDE_RANGE = (0.3, 1.1)  # of a beat, in templates: noise in a template makes its beats seem smaller
 MOTOR_UNIT_SHARE = 0.3  # of beats like a motor unit's, at which the rest are not believed either
+SLOW_RR_SAMPLES = to_samples(0.75)  # 80 bpm: a beat of a slower heart weighs as much more as it is longer
+MAX_SLOW_WEIGHT = 2.5  # which is reached at 32 bpm
+ON_TIME_COST = 1.5  # of an interval within about 4% of the last, as one spike of noise in twenty is
 RECENT_SAMPLES = to_samples(3.0)  # over which a heart must show that it is still there
 
 
@@ -197,7 +200,7 @@ class Search:
         at = np.array([node.at for node in path])
         costs = np.array([node.cost for node in path])
         costs[:2] = 0  # the first interval has no rhythm to keep
-        gains: Floats = np.minimum(np.array([node.reward for node in path]) - costs, MAX_BEAT_LLR)
+        gains: Floats = np.minimum(np.array([node.reward for node in path]) - costs, _most_gain(at, costs))
         starts = [not node.rhythm.recent for node in path]
         starts[:1] = [False] * bool(path)
         gains[starts] = np.minimum(gains[starts], 0)  # a spike after a silence is no part of a rhythm
@@ -213,6 +216,13 @@ class Search:
         gains[like_motor_unit] -= MAX_BEAT_LLR
         gains[erratic] = np.minimum(gains[erratic], 0)
         return self.without_locked(at, gains)
+
+
+def _most_gain(at: Floats, costs: Floats) -> Floats:
+    """The most that each beat may add. A slow heart has few beats in a search, so each on time counts more."""
+    slowness = (np.diff(at, prepend=at[:1]) / SLOW_RR_SAMPLES).clip(1, MAX_SLOW_WEIGHT)
+    on_time = (costs < ON_TIME_COST) & (np.arange(len(at)) >= 2)
+    return MAX_BEAT_LLR * np.where(on_time, slowness, 1.0)
 
 
 def _distinct(guesses: list[Ints]) -> list[Ints]:
