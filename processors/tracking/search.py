@@ -219,7 +219,7 @@ class Search:
 
 
 def _most_gain(at: Floats, costs: Floats) -> Floats:
-    """The most that each beat may add. A slow heart has few beats in a search, so each on time counts more."""
+    """The most that each beat may add. A search holds few slow beats, so each that is on time adds more."""
     slowness = (np.diff(at, prepend=at[:1]) / SLOW_RR_SAMPLES).clip(1, MAX_SLOW_WEIGHT)
     on_time = (costs < ON_TIME_COST) & (np.arange(len(at)) >= 2)
     return MAX_BEAT_LLR * np.where(on_time, slowness, 1.0)

@@ -62,7 +62,7 @@ class SequentialSearch:
         if self._judged_until < start:  # the searches have been interrupted
             for hypothesis in self._hypotheses:
                 hypothesis.evidence = 0.0
-        to_channels = np.linalg.pinv(self._whitened.projection)
+        to_channels = np.asarray(np.linalg.pinv(self._whitened.projection), dtype=np.float64)
         self._fill(search, to_channels)
         if not self._hypotheses:
             return False
