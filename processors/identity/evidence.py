@@ -66,6 +66,7 @@ MACHINE_PRIOR_LLR = -2.5
 LOCKING_RANGE = (-6.0, 4.0)  # bounded, since a fetus too keeps step with her for some seconds at a time
 RESIDUE_PRIOR_LLR = -3.0
 
+FULL_WEIGHT_BEATS = 10  # a measurement of fewer beats counts for less
 MEMORY_WEIGHT = 500.0  # of the running mean: that of some twenty clear measurements
 RECENT_RATE = 0.5  # the weight of the newest measurement in the evidence for a machine, and for locking
 
@@ -123,7 +124,7 @@ class RoleEvidence:
 
     def update(self, features: SourceFeatures) -> None:
         llr = adult_llr(features, self._magnetic)
-        weight = 1 + llr**2
+        weight = (1 + llr**2) * min(features.beats / FULL_WEIGHT_BEATS, 1) ** 2
         self._weight = min(self._weight + weight, MEMORY_WEIGHT)
         self.adult += (llr - self.adult) * weight / self._weight
         self.machine += RECENT_RATE * (machine_llr(features) - self.machine)

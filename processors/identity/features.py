@@ -33,7 +33,8 @@ _SLOW_HIGH_PASS = butter(2, SLOW_WAVES_HZ, "highpass", fs=WORKING_FS)
 class SourceFeatures:
     maternal_locking: float = 0.0  # LLR that its beats keep their places in her cycle
     machine_locking: float = 0.0  # the same for the cycle of a machine that is being followed
-    rr_s: float  # the median interval
+    beats: int  # that were measured
+    rr_s: float  # the usual interval
     rr_step_s: float  # the median change from one interval to the next
     size: float  # of the QRS, peak to peak on its strongest channel, in µV or pT
     centroid_hz: float  # of the QRS's spectrum
@@ -64,7 +65,9 @@ def measure(
     p_to_r_s, r_to_t_s = _slow_waves(reduced, places, float(np.median(rr)))
     plain_sizes = np.linalg.svd(qrs, compute_uv=False)
     return SourceFeatures(
-        rr_s=float(np.median(rr)) / WORKING_FS,
+        beats=len(beats),
+        # Where one shape's beats are all that is known, the longer intervals may hide others.
+        rr_s=float(np.quantile(rr, 0.25 if all_beats is None else 0.5)) / WORKING_FS,
         rr_step_s=float(np.median(abs(np.diff(rr)))) / WORKING_FS,
         size=float(np.ptp(qrs, axis=0).max()),
         centroid_hz=spectral_centroid_hz(qrs),

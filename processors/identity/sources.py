@@ -100,9 +100,10 @@ class Sources:
     def _look_for_mother(self) -> None:
         quick = self._surveys < QUICK_SURVEYS or (self.mother.assigned and not self.mother.confirmed)
         self._survey_due = self._end + (SURVEY_INTERVAL_SAMPLES if quick else SLOW_SURVEY_INTERVAL_SAMPLES)
-        if self.mother_shown:
+        # Her role is sought afresh until it has been given on a full stretch of signal.
+        if self.mother_shown and self.mother.enough_beats:
             self._surveys = 0
-            if self.mother.needs_relearning(self._start):
+            if self.mother.has_new_leads(self._start):
                 self._rewritten |= self.mother.assign(self.mother.usual_beats, self._start, same_heart=True)
             return
         self._surveys += 1

@@ -30,6 +30,7 @@ class MaternalBeats:
         self.confirmed = False
         self.quality = 0.0
         self._plausible: deque[bool] = deque(maxlen=CONFIRMING_BEATS)
+        self._snrs: deque[float] = deque(maxlen=CONFIRMING_BEATS)
         self._last_clear = False
 
     def since_last(self, at: float) -> float:
@@ -46,6 +47,8 @@ class MaternalBeats:
     ) -> Detection:
         """Accept a beat that `fits` a shape of hers, or is `sure` by its shape alone, or even `clear`."""
         rr = self.since_last(at)
+        self._snrs.append(snr)
+        snr = median(self._snrs)
         if rr < math.inf:
             self._plausible.append(sure or (fits and self.is_regular(at)))
             share = sum(self._plausible) / max(len(self._plausible), MIN_CONFIRMING_BEATS)

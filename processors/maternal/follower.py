@@ -42,6 +42,7 @@ class _Candidate:
     at: float
     entry: Entry | None  # the shape that it fits
     amplitude: float
+    snr: float
 
 
 class MaternalFollower:
@@ -96,7 +97,7 @@ class MaternalFollower:
 
     def _take(self, at: float, found: Complex, usable: Bools, learn: bool) -> list[Detection]:
         entry = None if found.shape is None else self._designed_for[found.shape]
-        snr = self._detector.amplitude_snr
+        snr = found.snr
         convincing = found.misfit < GOOD_MISFIT and found.amplitude > MIN_EARLY_AMPLITUDE + (
             EARLY_MARGIN_SNR2 / snr**2
         )
@@ -107,7 +108,7 @@ class MaternalFollower:
                 self.bank.weigh(intruder, REFRACTORY_LLR)
             return []
         if entry is None:
-            self._candidates.append(_Candidate(at, None, found.amplitude))
+            self._candidates.append(_Candidate(at, None, found.amplitude, snr))
             return []
         fits = found.misfit < BAD_MISFIT
         if not convincing and (entry is not self.bank.usual or self.beats.is_early(at)):
@@ -117,7 +118,7 @@ class MaternalFollower:
             if learn and fits and entry.shape.subtractable:
                 self._to_learn.append((at, entry.shape, wave))
         if not entry.established:
-            self._candidates.append(_Candidate(at, entry, found.amplitude))
+            self._candidates.append(_Candidate(at, entry, found.amplitude, snr))
             return []
         detections = self._judge_candidates(at)
         if not entry.shape.subtractable:
@@ -129,7 +130,7 @@ class MaternalFollower:
         )
         return [
             *detections,
-            self._accept(at, entry, fits=fits, sure=convincing and snr > SURE_SNR, clear=clear),
+            self._accept(at, entry, snr, fits=fits, sure=convincing and snr > SURE_SNR, clear=clear),
         ]
 
     def _judge_candidates(self, until: float) -> list[Detection]:
@@ -160,8 +161,10 @@ class MaternalFollower:
                 entry = self.bank.add(self.bank.usual.shape.sibling(self._windowed(candidate.at, until)), llr)
             if entry and entry.owned:
                 known = candidate.entry is not None
-                sure = known and self._detector.amplitude_snr > SURE_SNR
-                detections.append(self._accept(candidate.at, entry, fits=known, sure=sure, clear=sure))
+                sure = known and candidate.snr > SURE_SNR
+                detections.append(
+                    self._accept(candidate.at, entry, candidate.snr, fits=known, sure=sure, clear=sure)
+                )
         return detections
 
     def _apart(self, until: float) -> list[_Candidate]:
@@ -181,13 +184,13 @@ class MaternalFollower:
         window = own_window(self.beats.since_last(at), max(next_at - at, REFRACTORY_SAMPLES))
         return self._canceller.subtracted.around(at, BEFORE_SAMPLES, AFTER_SAMPLES) * window
 
-    def _accept(self, at: float, entry: Entry, *, fits: bool, sure: bool, clear: bool) -> Detection:
+    def _accept(
+        self, at: float, entry: Entry, snr: float, *, fits: bool, sure: bool, clear: bool
+    ) -> Detection:
         self.bank.count(entry)
         self._last_entry = entry
         usual_shape = self.bank.is_usual(entry)
-        return self.beats.add(
-            at, usual_shape=usual_shape, fits=fits, sure=sure, clear=clear, snr=self._detector.amplitude_snr
-        )
+        return self.beats.add(at, usual_shape=usual_shape, fits=fits, sure=sure, clear=clear, snr=snr)
 
 
 def noise_between(signal: Floats, places: Sequence[float], reach: int) -> Floats:

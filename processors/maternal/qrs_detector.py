@@ -32,6 +32,7 @@ class Complex:
     shape: int | None  # the index of the shape that explains it best; None if it was found by its energy
     amplitude: float  # relative to that shape, or else to her usual QRS
     misfit: float  # what the shape does not explain, over what noise and breathing would leave
+    snr: float  # the size of that shape, in standard deviations of its filter's output
 
 
 def loaded_noise(noise: Floats, qrs: Floats) -> Floats:
@@ -54,11 +55,6 @@ class QrsDetector:
         self._usual_power = (shapes[0] ** 2).mean(axis=0) + BAND_SHARES @ noise.diagonal(axis1=1, axis2=2)
         self._loaded = loaded_noise(noise, shapes[0])
         self._filters = _Filters(shapes, self._bands, noise, self._loaded)
-
-    @property
-    def amplitude_snr(self) -> float:
-        """The size of her usual QRS, in standard deviations of its filter's output."""
-        return float(np.sqrt(self._filters.energies[0]))
 
     def detect(self, signal: Floats, usable: Bools) -> list[Complex]:
         """The complexes in a (samples, channels) signal, in order, but for MARGIN_SAMPLES at each end."""
@@ -94,7 +90,8 @@ class QrsDetector:
             allowed = filters.noise_energies.sum() + SHAPE_CHANGE_SHARE * filters.energies[shape]
             place = at + HALF_QRS_SAMPLES + parabolic_offset(*outputs[shape, at - 1 : at + 2])
             amplitude = outputs[shape, at] / filters.energies[shape]
-            found.append(Complex(place, shape, amplitude, (energy - explained[shape, at]) / allowed))
+            misfit = (energy - explained[shape, at]) / allowed
+            found.append(Complex(place, shape, amplitude, misfit, float(np.sqrt(filters.energies[shape]))))
         return found
 
     def _unknown(self, low: Floats, weighted: Floats, filters: "_Filters") -> list[Complex]:
@@ -108,7 +105,9 @@ class QrsDetector:
             share = (low[at : at + len(_WINDOW)] ** 2).sum() / ((usual**2).sum() + TINY)
             if share > MIN_UNKNOWN_SHARE:
                 amplitude = np.sqrt(min(share, energy[at] / filters.low_energy))
-                found.append(Complex(at + HALF_QRS_SAMPLES, None, amplitude, np.inf))
+                found.append(
+                    Complex(at + HALF_QRS_SAMPLES, None, amplitude, np.inf, float(np.sqrt(energy[at])))
+                )
         return found
 
 

@@ -20,6 +20,7 @@ INTERPOLATED_LLR = -2.0  # for one that leaves her cycle as it was, as about one
 REFRACTORY_LLR = -4.0  # for one inside her refractory period
 OWNED_LLR = 3.0  # from here on a shape's beats count as hers
 ESTABLISHED_LLR = 10.0  # and from here on at once, without waiting for the beat after them
+INHERITED_LLR = 6.0  # the most that a shape keeps when her usual one is learned anew
 MAX_LLR = 16.0  # so that a shape that has drifted on to something else is soon dropped
 SHARE_RATE = 0.05  # the weight of a beat in each shape's running share of her beats
 COMMON_SHARE = 0.25  # her usual shape is the narrowest of those with this share, as in bigeminy
@@ -56,7 +57,7 @@ class ShapeBank:
         self.entries = [Entry(first, MAX_LLR, share=1.0)]
         for entry in earlier.entries if earlier else ():
             if entry.owned and len(self.entries) < MAX_SHAPES and not entry.shape.resembles(first):
-                self.entries.append(Entry(entry.shape, entry.evidence))
+                self.entries.append(Entry(entry.shape, min(entry.evidence, INHERITED_LLR)))
 
     def is_usual(self, entry: Entry) -> bool:
         """Whether this is her usual shape, or that one at another size."""

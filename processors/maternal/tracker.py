@@ -34,7 +34,7 @@ class MaternalTracker:
         self._known = self.usable.copy()
         self._lead_availability: deque[Bools] = deque(maxlen=LEARNING_SAMPLES // HOP_SAMPLES)
         self._follower: MaternalFollower | None = None
-        self._enough_beats = False
+        self.enough_beats = False  # went into her first template
         self._end = 0
 
     @property
@@ -85,10 +85,9 @@ class MaternalTracker:
         self._follower.adapt(self._end, fetal, self.usable)
         return detections if self.confirmed else []
 
-    def needs_relearning(self, start: int) -> bool:
-        """Whether her template is from too few beats, or lacks a lead that has been usable since `start`."""
-        new_leads = not self._known.all() and (self._available(start) & ~self._known).any()
-        return bool(new_leads or not self._enough_beats)
+    def has_new_leads(self, start: int) -> bool:
+        """Whether a lead on which her beat is not known has been usable since `start`."""
+        return not self._known.all() and bool((self._available(start) & ~self._known).any())
 
     def assign(self, beats: Sequence[float], start: int, *, same_heart: bool) -> bool:
         """Take these beats as hers, and rewrite the residual from `start`. False if they are too few.
@@ -103,13 +102,14 @@ class MaternalTracker:
         shape = BeatShape.from_beats(history, places, self.usable)
         signal = history.view(start, self._end) * self.usable
         self._canceller.rewrite(start, signal)
-        bank = ShapeBank(shape, self._follower.bank if self._follower and same_heart else None)
+        earlier = self._follower.bank if self._follower and same_heart and self.enough_beats else None
+        bank = ShapeBank(shape, earlier)
         self._follower = MaternalFollower(bank, float(np.median(np.diff(places))), self._canceller, subspace)
         indices = [at - start for at in beats]
         self._follower.set_noise(noise_between(subspace.project(signal), indices, HALF_QRS_SAMPLES))
         for end in range(start + HOP_SAMPLES, self._end, HOP_SAMPLES):
             self._follower.scan(end, self.usable, learn=False)
-        self._enough_beats = len(places) >= ENOUGH_BEATS or self._end - start >= LEARNING_SAMPLES
+        self.enough_beats = len(places) >= ENOUGH_BEATS or self._end - start >= LEARNING_SAMPLES
         return True
 
     def release(self, start: int) -> None:
