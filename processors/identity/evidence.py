@@ -120,7 +120,7 @@ class RoleEvidence:
     @property
     def residue(self) -> float:
         """The log odds that it is a part of the mother's signal, if another source is the mother."""
-        return RESIDUE_PRIOR_LLR + self._locking + min(self.adult, -RESIDUE_PRIOR_LLR)
+        return RESIDUE_PRIOR_LLR + self._locking + min(self.adult, -LOCKING_RANGE[0])
 
     def update(self, features: SourceFeatures) -> None:
         llr = adult_llr(features, self._magnetic)

@@ -45,6 +45,8 @@ def assign_roles(
             roles.append("unsure")
         elif lead > 0:
             roles.append("mother")
+        elif abs(residue := sources[index].residue) < (KEPT_LLR if before[index] == "fetus" else SURE_LLR):
+            roles.append("unsure")
         else:
-            roles.append("residue" if sources[index].residue > 0 else "fetus")
+            roles.append("residue" if residue > 0 else "fetus")
     return roles

@@ -73,6 +73,10 @@ class MaternalBeats:
             self.usual_rr = median(b - a for a, b in pairwise(list(self.times)[-RHYTHM_BEATS:]))
         return detection
 
+    def doubt_next_interval(self) -> None:
+        """It holds a complex that may be a beat of hers, and so cannot set a new rate."""
+        self._last_clear = False
+
     def check_for_loss(self, end: int) -> None:
         if self.times and end - self.times[-1] > LOST_SAMPLES:
             self.confirmed = False

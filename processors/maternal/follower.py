@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -31,6 +32,8 @@ EARLY_MARGIN_SNR2 = 8.0  # this over her squared SNR
 LARGE_AMPLITUDE = 0.5  # a smaller complex of unknown shape counts only where a sinus beat is missing
 MAX_WAIT_SAMPLES = to_samples(1.5)  # for the beat after a complex, since every beat is due within 2 s
 SINUS_INTERVALS = 12  # the last so many that held no other complex give her sinus cycle
+MIN_SINUS_INTERVALS = 3
+MAX_RUN_BEATS = 2  # of unknown shape in one interval, while that cycle is not known: a couplet
 OWN_WAVES_SAMPLES = to_samples(0.14)  # a match this near a beat is a part of that beat
 LEARNING_DELAY_SAMPLES = AFTER_SAMPLES + to_samples(2.1)  # by then the fetal beats around hers are known
 
@@ -139,15 +142,12 @@ class MaternalFollower:
         candidates = self._apart(until)
         if interval == np.inf:
             return []
-        sinus_rr = float(np.median(self._sinus_intervals)) if len(self._sinus_intervals) > 2 else None
-        llr = interlock_llr(interval, sinus_rr)
         large = [c for c in candidates if c.entry or c.amplitude > LARGE_AMPLITUDE]
-        if not large and self._last_entry is self.bank.usual and interval < MAX_RR_SAMPLES:
-            self._sinus_intervals.append(interval)
-        if sinus_rr and llr == DISPLACED_LLR:  # the best of them stand for the sinus beats that are missing
-            candidates = candidates[: max(len(large), round(interval / sinus_rr) - 1)]
-        else:
-            candidates = large
+        llr, vacancies = self._interlock(until, is_empty=not large)
+        if large and llr < DISPLACED_LLR:
+            self.beats.doubt_next_interval()
+        matched = sum(candidate.entry is not None for candidate in candidates)
+        candidates = candidates[: max(matched, vacancies)] if llr > 0 else large
         detections = []
         weighed: set[Entry] = set()
         for candidate in sorted(candidates, key=lambda candidate: candidate.at):
@@ -166,6 +166,19 @@ class MaternalFollower:
                     self._accept(candidate.at, entry, candidate.snr, fits=known, sure=sure, clear=sure)
                 )
         return detections
+
+    def _interlock(self, until: float, is_empty: bool) -> tuple[float, int]:
+        """The evidence for a complex between her last beat and `until`, and how many could lie there."""
+        interval = self.beats.since_last(until)
+        after_usual = self._last_entry is self.bank.usual
+        if is_empty and after_usual and interval < MAX_RR_SAMPLES:
+            self._sinus_intervals.append(interval)
+        if len(self._sinus_intervals) < MIN_SINUS_INTERVALS:
+            return interlock_llr(interval, None), 0 if is_empty else MAX_RUN_BEATS
+        sinus_rr = median(self._sinus_intervals)
+        if not after_usual and len(self.beats.times) > 1:  # the pause after an early beat makes up for it
+            interval -= max(sinus_rr - (self.beats.times[-1] - self.beats.times[-2]), 0)
+        return interlock_llr(interval, sinus_rr), max(round(interval / sinus_rr) - 1, 1)
 
     def _apart(self, until: float) -> list[_Candidate]:
         """Take the candidates, and give those that keep a refractory period to all beats, the best first."""

@@ -20,6 +20,7 @@ from processors.dsp.working_rate import to_samples
 from processors.separation.whitening import Weighted
 from processors.tracking.adaptive_template import qrs_at
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES, QRS_TAPER, MatchedFilter
+from processors.tracking.rejection import locking_llr
 from processors.tracking.rhythm_model import MIN_RR_SAMPLES
 from processors.tracking.template import QrsTemplate
 from processors.tracking.whitened_residual import WhitenedResidual
@@ -84,6 +85,8 @@ class EctopicShapeLearner:
         slow = sinus > SLOW_RR_SAMPLES
         if len(members) < (MIN_SLOW_MEMBERS if slow else MIN_MEMBERS):
             return None
+        if locking_llr(np.array([at for at, _ in members]), np.array(maternal)) > 0:
+            return None  # her P or T waves
         template = QrsTemplate.from_beats(np.array([qrs for _, qrs in members]))
         if max(map(template.correlation, known)) > SAME_SHAPE_CORRELATION:
             return None

@@ -19,7 +19,7 @@ from processors.tracking.candidate import Candidate
 from processors.tracking.confirmation import SURE_LLR, Confirmation, beat_evidence, evidence_ahead
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES
 from processors.tracking.rhythm_model import MAX_RR_SAMPLES, MIN_RR_SAMPLES
-from processors.tracking.template import QrsTemplate
+from processors.tracking.shapes import FetalShapes
 from processors.tracking.viterbi import BeatViterbi, PathNode
 from processors.tracking.whitened_residual import WhitenedResidual
 
@@ -42,7 +42,7 @@ TOLERANCE = 0.08  # beyond the jitter
 BLURRED_TOLERANCE = 0.04  # for a beat that has merged with that of a twin who looks alike
 SAME_LAG_SAMPLES = to_samples(0.016)  # two beats at this same distance from another heart's repeat it
 
-MAX_ECTOPIC_SHAPES = 2  # a fetus rarely has more than one ectopic focus
+PLAIN_MATCH_SD = 4.5  # of a filter's output, which noise does not reach within an interval
 ECTOPIC_COST = 1.5  # of a beat having another shape than the usual one
 MAX_TIMING_COST = 4.0  # the most that rhythm counts in giving a beat to one twin: more would outweigh shape
 AMPLITUDE_RATE = 0.05  # the weight of a beat in the running amplitude
@@ -57,8 +57,7 @@ class FetalTracker:
     def __init__(self, found: Candidate, end: int, whitened: WhitenedResidual) -> None:
         sequence = found.sequence
         self._whitened = whitened
-        self.shape = AdaptiveTemplate(found.template)
-        self.ectopic_shapes: list[AdaptiveTemplate] = []
+        self.shapes = FetalShapes(found.template)
         self.amplitude = sequence.amplitude  # of a beat, in templates
         self.mean_llr = float(np.mean([node.reward for node in sequence.path]))
         self.seen_llr = float(np.median([node.llr for node in sequence.path if node.llr > 0]))
@@ -122,16 +121,15 @@ class FetalTracker:
         return [*self._placed, *(node.at for node in self._undecided)]
 
     @property
-    def shapes(self) -> list[AdaptiveTemplate]:
-        """Its usual shape first."""
-        return [self.shape, *self.ectopic_shapes]
+    def shape(self) -> AdaptiveTemplate:
+        """Its usual shape."""
+        return self.shapes.usual
 
-    def add_shape(self, template: QrsTemplate, is_usual: bool) -> None:
-        """Match a further shape from now on, in place of the oldest if there is no room."""
-        added = AdaptiveTemplate(template)
-        if is_usual:
-            self.shape, added = added, self.shape
-        self.ectopic_shapes = [*self.ectopic_shapes, added][-MAX_ECTOPIC_SHAPES:]
+    def shapes_matched(self, after: float, before: float) -> set[int]:
+        """The shapes that plainly match somewhere between two of its beats."""
+        start, stop = round(after) + 2 * HALF_QRS_SAMPLES, round(before) - 2 * HALF_QRS_SAMPLES
+        output, energy, shapes = self._matches.view(start, max(start, stop)).T
+        return set(shapes[output > PLAIN_MATCH_SD * np.sqrt(energy)].astype(int).tolist())
 
     def shape_at(self, at: float) -> int:
         """Which shape fits best there: 0 for its usual one."""

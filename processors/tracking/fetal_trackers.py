@@ -13,6 +13,7 @@ from processors.tracking.candidate import Candidate
 from processors.tracking.ectopic_shapes import PREMATURE_RATIO, EctopicShapeLearner, is_wider, sinus_rr
 from processors.tracking.fetal_tracker import FetalTracker, OtherBeats
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES, Match, MatchedFilter
+from processors.tracking.rhythm_model import MAX_RR_SAMPLES, MIN_RR_SAMPLES
 from processors.tracking.whitened_residual import (
     MARGIN_SAMPLES,
     MATCH_LAG_SAMPLES,
@@ -71,7 +72,7 @@ class FetalTrackers:
     def match(self) -> None:
         """Give each tracker the evidence for its beats in the latest hop."""
         if not (
-            rows := [(tracker, shape) for tracker in self._trackers.values() for shape in tracker.shapes]
+            rows := [(tracker, shape) for tracker in self._trackers.values() for shape in tracker.shapes.all]
         ):
             return
         weighted = self._whitened.latest()
@@ -92,7 +93,7 @@ class FetalTrackers:
         llr = np.minimum(match.llr(amplitude), ceiling)
         first = 0
         for tracker in self._trackers.values():
-            own = slice(first, first := first + len(tracker.shapes))
+            own = slice(first, first := first + len(tracker.shapes.all))
             tracker.follow(llr[own], match.output[own], match.energy[own])
 
     def decide(
@@ -115,12 +116,19 @@ class FetalTrackers:
         return detections
 
     def _learn(self, tracker: FetalTracker, beat: Detection, others: OtherBeats, usable: Bools) -> None:
-        shape = tracker.shapes[
-            0 if beat.usual_shape else min(tracker.shape_at(beat.at), len(tracker.shapes) - 1)
-        ]
+        shapes = tracker.shapes.all
+        if (number := tracker.shape_at(beat.at) * (not beat.usual_shape)) >= len(shapes):
+            return  # that shape has been dropped since
+        shape, sinus = shapes[number], sinus_rr(tracker.beats)
+        if beat.usual_shape and len(shapes) > 1:
+            before = max(
+                (at for at in tracker.usual_beats if at < beat.at - MIN_RR_SAMPLES / 2), default=None
+            )
+            if before and beat.at - before < MAX_RR_SAMPLES:
+                tracker.shapes.weigh(tracker.shapes_matched(before, beat.at), beat.at - before, sinus)
         self.model.add(beat.at, HALF_QRS_SAMPLES, shape.template.waveform)
         # An early beat may be of a shape not yet known, which must not be averaged into the usual one.
-        early = beat.previous and beat.at - beat.previous < PREMATURE_RATIO * sinus_rr(tracker.beats)
+        early = beat.previous and beat.at - beat.previous < PREMATURE_RATIO * sinus
         alone = all(abs(beat.at - other) > CLEARANCE_SAMPLES for beats in others for other in beats)
         if alone and not (early and beat.usual_shape):
             shape.learn(self._whitened.residual, beat.at, usable)
@@ -131,7 +139,7 @@ class FetalTrackers:
         if tracker.seen_llr < MIN_ECTOPY_LLR:
             return
         twins = [np.array(other.beats) for other in self.present.values() if other is not tracker]
-        known = [shape.template for shape in tracker.shapes]
+        known = [shape.template for shape in tracker.shapes.all]
         learner = self._learners.setdefault(tracker, EctopicShapeLearner(self._whitened))
         if template := learner.update(end - MATCH_LAG_SAMPLES, tracker.beats, known, maternal_beats, twins):
-            tracker.add_shape(template, is_usual=is_wider(known[0], template))
+            tracker.shapes.add(template, is_usual=is_wider(known[0], template))
