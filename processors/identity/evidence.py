@@ -57,8 +57,8 @@ SIZE_PT = _Term(5.0, 1.5, -0.7, 2.0)
 
 # A machine against a heart. Its timing cannot convict it alone, since SVT, flutter and block are steady too.
 PULSE_CENTROID_HZ = _Term(44.0, 14.0, -3.5, 9.0)  # a pulse is sharper than any QRS, or rings at its own rate
-PULSE_RR_STEP_S = _Term(0.0007, -4.0, -1.5, 4.0)  # a clock keeps time to a fraction of a millisecond
-PULSE_SECOND_COMPONENT = _Term(0.05, -1.5, -1.5, 1.5)  # one current has one shape on every channel
+PULSE_CLOCK_ERROR_S = _Term(0.0008, -4.0, -1.5, 4.0)  # a clock keeps time to a fraction of a millisecond
+PULSE_SECOND_COMPONENT = _Term(0.05, -1.5, -1.0, 1.5)  # one current has one shape on every channel
 MAX_MACHINE_LOCKING_LLR = 10.0  # for keeping step with a known machine, as the edges of its bursts do
 MACHINE_PRIOR_LLR = -2.5
 
@@ -90,7 +90,7 @@ def machine_llr(features: SourceFeatures) -> float:
     return (
         MACHINE_PRIOR_LLR
         + PULSE_CENTROID_HZ.llr(features.centroid_hz)
-        + PULSE_RR_STEP_S.llr(features.rr_step_s)
+        + PULSE_CLOCK_ERROR_S.llr(features.clock_error_s)
         + PULSE_SECOND_COMPONENT.llr(features.second_component)
         + min(max(features.machine_locking, 0), MAX_MACHINE_LOCKING_LLR)
     )

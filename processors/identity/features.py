@@ -7,18 +7,21 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, find_peaks, lfilter
 from scipy.signal.windows import tukey
 
-from processors.dsp.arrays import TINY, Floats
+from processors.dsp.arrays import TINY, Floats, Ints
 from processors.dsp.conditioning import HIGH_PASS_HZ
 from processors.dsp.spectrum import spectral_centroid_hz
 from processors.dsp.working_rate import WORKING_FS, to_samples
+from processors.tracking.rejection import locking_llr
 
 MIN_BEATS = 3
+MIN_CLOCK_BEATS = 5  # fewer always lie near some grid
+ON_QRS_SHARE = 0.7  # of the beats of a source that is the residue of her QRS lie on one that was detected
 HALF_QRS_SAMPLES = to_samples(0.08)  # holds an adult's QRS
 QRS_COMPONENTS = 3  # of the mean QRS are kept, as a dipole has
 LOADING = 1e-3  # of each channel's noise, so that copies of a channel leave its covariance invertible
 SLOW_WAVES_HZ = 0.7  # the high-pass to which the signal is restored, for P and T waves
 SLOW_WAVES_SD_SAMPLES = to_samples(0.012)  # of the Gaussian that smooths them
-P_RANGE_S = (0.06, 0.25)  # where the P peak is sought, before R
+P_RANGE_S = (0.05, 0.25)  # where the P peak is sought, before R
 T_RANGE_S = (0.1, 0.42)  # and the T peak, after it
 BEFORE_R_SHARE = 0.35  # of a cycle, that belongs to the beat after it
 MIN_WAVE_SNR = 4.0  # the prominence of a P or T wave, in standard errors of the mean beat
@@ -35,7 +38,7 @@ class SourceFeatures:
     machine_locking: float = 0.0  # the same for the cycle of a machine that is being followed
     beats: int  # that were measured
     rr_s: float  # the usual interval
-    rr_step_s: float  # the median change from one interval to the next
+    clock_error_s: float | None  # the median distance of its beats from the even grid that fits them best
     size: float  # of the QRS, peak to peak on its strongest channel, in µV or pT
     centroid_hz: float  # of the QRS's spectrum
     second_component: float | None  # its size over that of the first: 0 if all channels show one shape
@@ -59,22 +62,49 @@ def measure(
     complexes = signal[places[:, None] + _QRS_OFFSETS]
     mean = np.median(complexes, axis=0) * _QRS_WINDOW
     reduced = signal @ projection
-    shapes, sizes, _ = np.linalg.svd(mean @ projection @ _whitener(reduced), full_matrices=False)
-    shapes = shapes[:, :QRS_COMPONENTS]
+    shapes = np.linalg.svd(mean @ projection @ _whitener(reduced), full_matrices=False)[0][:, :QRS_COMPONENTS]
     qrs = shapes @ (shapes.T @ mean)
     p_to_r_s, r_to_t_s = _slow_waves(reduced, places, float(np.median(rr)))
-    plain_sizes = np.linalg.svd(qrs, compute_uv=False)
     return SourceFeatures(
         beats=len(beats),
         # Where one shape's beats are all that is known, the longer intervals may hide others.
         rr_s=float(np.quantile(rr, 0.25 if all_beats is None else 0.5)) / WORKING_FS,
-        rr_step_s=float(np.median(abs(np.diff(rr)))) / WORKING_FS,
+        clock_error_s=_clock_error_s(beats),
         size=float(np.ptp(qrs, axis=0).max()),
         centroid_hz=spectral_centroid_hz(qrs),
-        second_component=float(plain_sizes[1] / (plain_sizes[0] + TINY)) if len(sizes) > 1 else None,
+        second_component=_second_component(complexes, qrs),
         p_to_r_s=p_to_r_s,
         r_to_t_s=r_to_t_s,
     )
+
+
+def maternal_locking_llr(beats: Floats, maternal: Floats) -> float:
+    """The evidence that these beats are hers: at fixed places in her cycle, or anywhere on her QRS."""
+    if len(maternal) < 2:
+        return 0.0
+    by_chance = min(2 * HALF_QRS_SAMPLES / float(np.median(np.diff(maternal))), ON_QRS_SHARE)
+    on_qrs = abs(beats[:, None] - maternal).min(axis=1) <= HALF_QRS_SAMPLES
+    odds = np.where(on_qrs, ON_QRS_SHARE / by_chance, (1 - ON_QRS_SHARE) / (1 - by_chance))
+    return max(locking_llr(beats, maternal), float(np.log(odds).sum()))
+
+
+def _clock_error_s(beats: Floats) -> float | None:
+    """Even the steadiest heart drifts from an even grid over some seconds. A clock does not."""
+    if len(beats) < MIN_CLOCK_BEATS:
+        return None
+    rr = np.diff(beats)
+    cycles = np.append(0, np.cumsum(np.maximum((rr / np.quantile(rr, 0.25)).round(), 1)))
+    return float(np.median(abs(beats - np.polyval(np.polyfit(cycles, beats, 1), cycles)))) / WORKING_FS
+
+
+def _second_component(complexes: Floats, qrs: Floats) -> float | None:
+    """From the product of the odd and the even beats' means, in which their noise has no share."""
+    if qrs.shape[1] < 2:
+        return None
+    main = np.linalg.svd(qrs, full_matrices=False)[2][0]
+    even, odd = (np.median(complexes[first::2], axis=0) * _QRS_WINDOW for first in (0, 1))
+    first = float((even @ main) @ (odd @ main))
+    return float(np.sqrt(max((even * odd).sum() - first, 0) / max(first, TINY)))
 
 
 def _whitener(signal: Floats) -> Floats:
@@ -84,7 +114,7 @@ def _whitener(signal: Floats) -> Floats:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)).T, dtype=np.float64)
 
 
-def _slow_waves(signal: Floats, places: np.ndarray, rr: float) -> tuple[float | None, float | None]:
+def _slow_waves(signal: Floats, places: Ints, rr: float) -> tuple[float | None, float | None]:
     """The times from the P peak to R and from R to the T peak, in seconds."""
     before = min(to_samples(P_RANGE_S[1]), round(BEFORE_R_SHARE * rr))
     after = min(to_samples(T_RANGE_S[1]), round((1 - BEFORE_R_SHARE) * rr))
@@ -102,10 +132,10 @@ def _slow_waves(signal: Floats, places: np.ndarray, rr: float) -> tuple[float | 
     whitened = (
         mean @ _whitener((cycles - mean)[:, outside].reshape(-1, signal.shape[1])) * np.sqrt(len(places))
     )
-    p_wave = _peak(whitened[offsets <= -to_samples(P_RANGE_S[0]) + 3][::-1])
+    p_wave = _peak(whitened[offsets <= -to_samples(P_RANGE_S[0])][::-1])
     t_wave = _peak(whitened[offsets >= to_samples(T_RANGE_S[0])])
     return (
-        None if p_wave is None else P_RANGE_S[0] + (p_wave - 3) / WORKING_FS,
+        None if p_wave is None else P_RANGE_S[0] + p_wave / WORKING_FS,
         None if t_wave is None else T_RANGE_S[0] + t_wave / WORKING_FS,
     )
 

@@ -10,6 +10,7 @@ Role = Literal["mother", "fetus", "machine", "residue", "unsure"]
 
 SURE_LLR = 1.5  # by which a role must be likelier than the next, for a number to be shown
 KEPT_LLR = 0.5  # and to be kept, so that the numbers do not flicker
+DOUBTFUL_MACHINE_LLR = 1.0  # a source this near to being taken for a machine is not shown as a fetus
 # The log odds that none of the sources is the mother. An array may be out of her reach. Abdominal leads
 # always carry her, but noise can hide her, and a scalp electrode does not.
 NO_MOTHER_ON_ARRAY_LLR = -1.0
@@ -45,6 +46,8 @@ def assign_roles(
             roles.append("unsure")
         elif lead > 0:
             roles.append("mother")
+        elif sources[index].machine > -DOUBTFUL_MACHINE_LLR:
+            roles.append("unsure")
         elif abs(residue := sources[index].residue) < (KEPT_LLR if before[index] == "fetus" else SURE_LLR):
             roles.append("unsure")
         else:

@@ -15,7 +15,7 @@ from processors.dsp.hop import Layout
 from processors.dsp.working_rate import HOP_SAMPLES, to_samples
 from processors.events import MOTHER
 from processors.identity.evidence import RoleEvidence
-from processors.identity.features import SourceFeatures, measure
+from processors.identity.features import SourceFeatures, maternal_locking_llr, measure
 from processors.identity.fetuses import Fetuses
 from processors.identity.labels import MACHINE, LabelAssigner
 from processors.identity.roles import Role, assign_roles, mother_scores
@@ -222,8 +222,9 @@ class Sources:
             return None
         machine = self.fetuses.trackers.by_label.get(MACHINE)
         pulses = machine.beats if machine and machine.beats != every else []
+        maternal = self.mother.beats if self.mother.confirmed else []
         return replace(
             features,
-            maternal_locking=locking_llr(beats[beats > 0], np.array(self.mother.beats) - self._start),
+            maternal_locking=maternal_locking_llr(beats[beats > 0], np.array(maternal) - self._start),
             machine_locking=locking_llr(beats[beats > 0], np.array(pulses) - self._start),
         )

@@ -12,6 +12,9 @@ from processors.settings import MaternalRemoval
 
 BLANK_SAMPLES = to_samples(0.055)  # on each side of R, as in Kupka et al.
 RESIDUE_SAMPLES = to_samples(0.043)  # on each side of R, where subtraction leaves a residue
+P_WAVE_RESIDUE = (
+    0.45  # on that scale, over her P wave where blanking leaves it: it is as narrow as a fetal QRS
+)
 
 _RESIDUE_PROFILE = hann(2 * RESIDUE_SAMPLES + 3)[1:-1]
 
@@ -50,6 +53,8 @@ class Canceller:
         """Take out a beat, which `fits` its shape or does not. Gives what was subtracted."""
         whole = round(at)
         self._maternal_qrs.view(whole - RESIDUE_SAMPLES, whole + RESIDUE_SAMPLES + 1)[:] = _RESIDUE_PROFILE
+        if self._mode == "blank":
+            self._maternal_qrs.view(whole - BEFORE_SAMPLES, whole - BLANK_SAMPLES)[:] = P_WAVE_RESIDUE
         wave = np.zeros_like(shape.mean)
         if shape.subtractable:
             wave = shape.fitted(self._subtracted.around(at, HALF_QRS_SAMPLES, HALF_QRS_SAMPLES + 1)) * usable

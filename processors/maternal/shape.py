@@ -25,6 +25,7 @@ REFIT_BEATS = 4  # between renewals of those shapes
 OUTLIER_DEVIATIONS = 2.0  # a sample further than this from the mean is clipped in learning,
 OUTLIER_SHARE = 0.1  # give or take this share of the mean itself
 SAME_SHAPE_CORRELATION = 0.85  # breathing and posture change a QRS less than this
+SAME_SIZE_RATIO = 1.5  # within which one matched filter finds both
 MAX_SHIFT_SAMPLES = to_samples(0.024)  # by which two means of one shape may be centred differently
 MEDIAN_TO_SD = 1.5  # from the median absolute deviation to the standard one
 MEAN_TO_SD = 1.25  # and from the mean absolute deviation
@@ -79,6 +80,11 @@ class BeatShape:
         shifts = range(-MAX_SHIFT_SAMPLES, MAX_SHIFT_SAMPLES + 1)
         best = max(float((ours * np.roll(theirs, shift, axis=0)).sum()) for shift in shifts)
         return bool(best > SAME_SHAPE_CORRELATION * np.linalg.norm(ours) * np.linalg.norm(theirs))
+
+    def duplicates(self, other: "BeatShape") -> bool:
+        """Whether the two are one shape, of about one size."""
+        ratio = np.linalg.norm(self.qrs) / (np.linalg.norm(other.qrs) + TINY)
+        return bool(1 / SAME_SIZE_RATIO < ratio < SAME_SIZE_RATIO) and self.resembles(other)
 
     def sibling(self, beat: Floats) -> "BeatShape":
         """A new shape of the same heart, from one windowed beat."""

@@ -56,7 +56,7 @@ class ShapeBank:
         """Start with her usual shape, and with the other ones from an `earlier` bank of the same heart."""
         self.entries = [Entry(first, MAX_LLR, share=1.0)]
         for entry in earlier.entries if earlier else ():
-            if entry.owned and len(self.entries) < MAX_SHAPES and not entry.shape.resembles(first):
+            if entry.owned and len(self.entries) < MAX_SHAPES and not entry.shape.duplicates(first):
                 self.entries.append(Entry(entry.shape, min(entry.evidence, INHERITED_LLR)))
 
     def is_usual(self, entry: Entry) -> bool:

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from statistics import median
 
 from processors.detection import Detection
 from processors.dsp.conditioning import DELAY_S
@@ -16,7 +15,7 @@ SAME_BEAT_S = 0.01  # two times of one beat agree to within this
 FETAL_CENTRE_S = 0.005
 MATERNAL_CENTRE_S = 0.015
 PREMATURE_RATIO = 0.83  # of both the last interval and the sinus cycle: more than sinus arrhythmia gives
-SINUS_INTERVALS = 7  # the last so many that ended in a normal beat give the sinus cycle
+SINUS_INTERVALS = 7  # the last so many that ended in a normal beat give the sinus cycle, by their lower quartile
 REMEMBERED_GAPS = 16  # of a hop each: longer than any interval and its delay
 
 
@@ -67,7 +66,7 @@ class RateMeter:
             return "ventricular"
         if rr_s is None:
             return "normal"
-        expected_s = min(self._last_rr_s or 0, median(self._sinus_rr_s or [0]))
+        expected_s = min(self._last_rr_s or 0, sorted(self._sinus_rr_s or [0])[len(self._sinus_rr_s) // 4])
         if detection.seen and rr_s < PREMATURE_RATIO * expected_s:
             return "premature"
         self._sinus_rr_s.append(rr_s)

@@ -13,7 +13,7 @@ from statistics import median
 
 import numpy as np
 
-from processors.dsp.arrays import Bools, Floats
+from processors.dsp.arrays import Bools, Floats, Ints
 from processors.dsp.peaks import highest_peaks
 from processors.dsp.spectrum import spectral_centroid_hz
 from processors.dsp.working_rate import to_samples
@@ -31,7 +31,7 @@ PREMATURE_RATIO = 0.83  # of that cycle: an earlier beat may be of another shape
 GAP_RATIO = 1.4  # of that cycle: so long an interval has lost a sinus beat
 SLOW_RR_SAMPLES = to_samples(0.6)  # under 100 bpm every interval may hide a beat, as in bigeminy
 MIN_INTERVAL_SAMPLES = to_samples(0.75)  # between examinations. It doubles with each that finds nothing,
-MAX_INTERVAL_SAMPLES = to_samples(6.0)  # up to this
+MAX_INTERVAL_SAMPLES = to_samples(3.0)  # up to this
 REMEMBERED_COMPLEXES = 4  # from earlier gaps, since isolated ectopic beats are far apart
 MIN_MATCH_SD = 4.5  # of a single complex's filter, for a recurrence
 MIN_AMPLITUDE = 0.5  # and its size
@@ -58,6 +58,7 @@ class EctopicShapeLearner:
         self._whitened = whitened
         self._complexes: deque[tuple[float, Floats]] = deque(maxlen=REMEMBERED_COMPLEXES)
         self._examined_at = 0
+        self._examined_sinus = 0.0
         self._examined_until = 0.0  # the end of the last gap that was examined
         self._interval = MIN_INTERVAL_SAMPLES
 
@@ -70,16 +71,22 @@ class EctopicShapeLearner:
         twins: Sequence[Floats],
     ) -> QrsTemplate | None:
         """A new shape, if the gaps between a heart's seen `beats` up to sample `now` hold one."""
-        if now < self._examined_at + self._interval or len(beats) < MIN_SLOW_MEMBERS:
+        if now < self._examined_at + MIN_INTERVAL_SAMPLES or len(beats) < MIN_SLOW_MEMBERS:
             return None
         sinus = sinus_rr(beats)
+        if sinus > GAP_RATIO * self._examined_sinus:  # the rate has fallen since: perhaps to a half
+            self._interval = MIN_INTERVAL_SAMPLES
+        if now < self._examined_at + self._interval:
+            return None
         anchors = [at for before, at in pairwise(beats[-32:]) if at - before > PREMATURE_RATIO * sinus]
         longest = min(GAP_RATIO * sinus, SLOW_RR_SAMPLES)
         gaps = [(a, b) for a, b in pairwise([*anchors, now - MIN_RR_SAMPLES]) if b - a > longest]
         if not gaps or gaps[-1][1] <= max(self._examined_until, now - SPAN_SAMPLES / 2):
             self._interval = MIN_INTERVAL_SAMPLES
             return None
-        self._examined_at, self._examined_until = now, gaps[-1][1]
+        self._examined_at = now
+        self._examined_until = gaps[-1][1]
+        self._examined_sinus = sinus
         self._interval = min(2 * self._interval, MAX_INTERVAL_SAMPLES)
         members = self._recurring(gaps, anchors, known[0], maternal, twins)
         slow = sinus > SLOW_RR_SAMPLES
@@ -112,6 +119,8 @@ class EctopicShapeLearner:
         clear = ~_near(times, maternal, MATERNAL_CLEARANCE_SAMPLES) & ~_near(
             times, anchors, 2 * HALF_QRS_SAMPLES
         )
+        for beats in twins:
+            clear &= ~_near(times, beats.tolist(), HALF_QRS_SAMPLES)
         in_gaps = [(times > a + MIN_RR_SAMPLES) & (times < b - MIN_RR_SAMPLES) for a, b in gaps]
         if seed := _most_prominent(signal, weighted, in_gaps[-1] & clear):
             self._complexes.append((seed, qrs_at(self._whitened.residual, seed)))
@@ -137,7 +146,7 @@ class EctopicShapeLearner:
         return best
 
 
-def _near(times: np.ndarray, beats: Sequence[float], reach: int) -> Bools:
+def _near(times: Ints, beats: Sequence[float], reach: int) -> Bools:
     near: Bools = (abs(times[:, None] - np.array(beats)) <= reach).any(axis=1)
     return near
 

@@ -37,6 +37,13 @@ ABSENT_SD = 2.0  # and the filter's output is within so many SD of nothing,
 ABSENT_AMPLITUDE = 0.1  # or under this amplitude,
 DUE_SAMPLES = to_samples(0.023)  # for so long on each side of its due time
 
+# When a complex of unknown shape may be a beat. Its power is given as a share of the usual QRS's.
+DUE_COMPLEX_SHARE = 0.05  # where a beat was due: over that of a blocked P wave
+GAP_COMPLEX_SHARE = 0.3  # anywhere in an interval
+SLOW_RR_SAMPLES = to_samples(0.6)  # longer than this,
+T_WAVE_SAMPLES = to_samples(0.25)  # but this far from the beats at its ends,
+CLEARANCE_SAMPLES = to_samples(0.12)  # and this far from other hearts' beats
+
 # Which intervals keep the rhythm, as log RR.
 TOLERANCE = 0.08  # beyond the jitter
 BLURRED_TOLERANCE = 0.04  # for a beat that has merged with that of a twin who looks alike
@@ -239,6 +246,7 @@ class FetalTracker:
             even = abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN_TOLERANCE
             at = (before + later[0].at) / 2 if even else at
         follows = (follows or (self._paused and seen)) and at - before <= MAX_RR_SAMPLES
+        follows = follows and not self._may_hide_beat(before, at, others)
         self._last_reported = at
         self._paused = False
         tolerance, evidence = TOLERANCE + node.rhythm.jitter, beat_evidence(node)
@@ -263,8 +271,21 @@ class FetalTracker:
 
     def _is_pause(self, at: float, others: OtherBeats) -> bool:
         """Whether no beat came: not of a known shape, and no complex that could be one of another."""
-        waveform = self.shape.template.waveform
-        return self._is_plainly_absent(at, others) and not self._whitened.has_complex(round(at), waveform)
+        if not self._is_plainly_absent(at, others):
+            return False
+        return not self._whitened.has_complex([round(at)], DUE_COMPLEX_SHARE * self._qrs_power())
+
+    def _may_hide_beat(self, before: float, at: float, others: OtherBeats) -> bool:
+        """Whether a long interval holds a complex that no heart explains, as in ventricular bigeminy."""
+        if at - before < SLOW_RR_SAMPLES:
+            return False
+        places = range(round(before) + T_WAVE_SAMPLES, round(at) - T_WAVE_SAMPLES, HALF_QRS_SAMPLES // 2)
+        beats = [other for heart in others for other in heart]
+        free = [place for place in places if all(abs(place - other) > CLEARANCE_SAMPLES for other in beats)]
+        return bool(free) and self._whitened.has_complex(free, GAP_COMPLEX_SHARE * self._qrs_power())
+
+    def _qrs_power(self) -> float:
+        return float((self.shape.template.waveform**2).sum(axis=1).mean())
 
     def _is_plainly_absent(self, at: float, others: OtherBeats) -> bool:
         """Whether a beat of a known shape would have shown here."""

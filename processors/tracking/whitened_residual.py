@@ -25,7 +25,6 @@ SUBSPACE_DIMENSIONS = 12  # three for each of three fetuses, and some for the ro
 COMPLEX_REACH_SAMPLES = to_samples(0.07)  # on each side of a due beat, where one of another shape would lie
 BASELINE_SAMPLES = to_samples(2.5)  # before it, that give each component's quiet level
 MIN_COMPLEX_RATIO = 25.0  # of a complex's power to that level's median square: over three SD throughout
-MIN_COMPLEX_SHARE = 0.05  # of the QRS's power, which a blocked P wave does not reach
 POWER_RATE = 0.05  # the weight of a hop in the running power of each component
 
 
@@ -72,14 +71,20 @@ class WhitenedResidual:
         """(samples, components): the independent components, without the mother."""
         return self.residual.signal(start, stop) @ self._separator.unmixing
 
-    def has_complex(self, at: int, qrs: Floats) -> bool:
-        """Whether an independent component has a complex at sample `at`, about as large as this QRS."""
-        signal = self.residual.signal(at - BASELINE_SAMPLES, at + COMPLEX_REACH_SAMPLES)
+    def has_complex(self, places: Sequence[int], power: float) -> bool:
+        """Whether an independent component has a complex at any of these samples, with at least this power.
+
+        The power is that summed over the channels.
+        """
+        start = places[-1] - BASELINE_SAMPLES
+        signal = self.residual.signal(start, places[-1] + COMPLEX_REACH_SAMPLES)
         components = signal @ self._separator.unmixing
-        power = (components[-2 * COMPLEX_REACH_SAMPLES :] ** 2).mean(axis=0)
-        patterns = components.T @ signal / ((components**2).sum(axis=0)[:, None] + TINY)
-        large = power * (patterns**2).sum(axis=1) > MIN_COMPLEX_SHARE * (qrs**2).sum(axis=1).mean()
-        return bool((large & (power > MIN_COMPLEX_RATIO * np.median(components**2, axis=0))).any())
+        squares = components**2
+        around = np.array(places)[:, None] - start + np.arange(-COMPLEX_REACH_SAMPLES, COMPLEX_REACH_SAMPLES)
+        local = squares[around].mean(axis=1)
+        patterns = components.T @ signal / (squares.sum(axis=0)[:, None] + TINY)
+        large = local * (patterns**2).sum(axis=1) > power
+        return bool((large & (local > MIN_COMPLEX_RATIO * np.median(squares, axis=0))).any())
 
     def update(self, usable: Bools, rewritten: bool) -> None:
         """Take in the hop that has become final. If the history was `rewritten`, learn from it afresh."""
