@@ -37,19 +37,19 @@ def assign_roles(
     no_mother = NO_MOTHER_ON_ARRAY_LLR if magnetic else NO_MOTHER_ON_LEADS_LLR
     if sum(score > -math.inf for score in scores) > declared_fetuses:
         no_mother += UNDECLARED_FETUS_LLR
-    roles: list[Role] = []
-    for index, score in enumerate(scores):
-        lead = score - max([no_mother, *scores[:index], *scores[index + 1 :]])
-        if score == -math.inf:
-            roles.append("machine")
-        elif abs(lead) < (KEPT_LLR if before[index] == ("mother" if lead > 0 else "fetus") else SURE_LLR):
-            roles.append("unsure")
-        elif lead > 0:
-            roles.append("mother")
-        elif sources[index].machine > -DOUBTFUL_MACHINE_LLR:
-            roles.append("unsure")
-        elif abs(residue := sources[index].residue) < (KEPT_LLR if before[index] == "fetus" else SURE_LLR):
-            roles.append("unsure")
-        else:
-            roles.append("residue" if residue > 0 else "fetus")
-    return roles
+    return [
+        _role(source, scores[index] - max([no_mother, *scores[:index], *scores[index + 1 :]]), before[index])
+        for index, source in enumerate(sources)
+    ]
+
+
+def _role(source: RoleEvidence, lead: float, before: Role | None) -> Role:
+    """`lead` is the LLR that this source is the mother, against the likeliest other hypothesis."""
+    if source.machine > 0:
+        return "machine"
+    if lead > 0:
+        return "mother" if lead >= (KEPT_LLR if before == "mother" else SURE_LLR) else "unsure"
+    needed = KEPT_LLR if before == "fetus" else SURE_LLR
+    if -lead < needed or abs(source.residue) < needed or source.machine > -DOUBTFUL_MACHINE_LLR:
+        return "unsure"
+    return "residue" if source.residue > 0 else "fetus"

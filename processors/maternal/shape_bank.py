@@ -24,6 +24,7 @@ INHERITED_LLR = 6.0  # the most that a shape keeps when her usual one is learned
 MAX_LLR = 16.0  # so that a shape that has drifted on to something else is soon dropped
 SHARE_RATE = 0.05  # the weight of a beat in each shape's running share of her beats
 COMMON_SHARE = 0.25  # her usual shape is the narrowest of those with this share, as in bigeminy
+REPLACING_BEATS = 6  # in a row without her usual shape
 WIDER_RATIO = 0.9  # a shape takes over as the usual one if that one's spectral centroid is under this of its
 
 
@@ -55,6 +56,7 @@ class ShapeBank:
     def __init__(self, first: BeatShape, earlier: "ShapeBank | None" = None) -> None:
         """Start with her usual shape, and with the other ones from an `earlier` bank of the same heart."""
         self.entries = [Entry(first, MAX_LLR, share=1.0)]
+        self._run = 0  # beats since the last of her usual shape
         for entry in earlier.entries if earlier else ():
             if entry.owned and len(self.entries) < MAX_SHAPES and not entry.shape.duplicates(first):
                 self.entries.append(Entry(entry.shape, min(entry.evidence, INHERITED_LLR)))
@@ -83,10 +85,13 @@ class ShapeBank:
 
     def count(self, beat: Entry) -> None:
         """Note a beat of this shape, which may thereby become her usual one."""
+        self._run = 0 if beat is self.usual else self._run + 1
         for entry in self.entries:
             entry.share += SHARE_RATE * ((entry is beat) - entry.share)
         if beat in self.entries[1:] and beat.established and beat.share > COMMON_SHARE:
-            centroids = [spectral_centroid_hz(entry.shape.qrs) for entry in (self.usual, beat)]
-            if self.usual.share < COMMON_SHARE / 2 or centroids[0] < WIDER_RATIO * centroids[1]:
+            usual_hz, beat_hz = (spectral_centroid_hz(entry.shape.qrs) for entry in (self.usual, beat))
+            # A lasting change to a shape that is no wider comes from the leads or her posture.
+            replaced = self._run >= REPLACING_BEATS and beat_hz > WIDER_RATIO * usual_hz
+            if replaced or self.usual.share < COMMON_SHARE / 2 or usual_hz < WIDER_RATIO * beat_hz:
                 self.entries.remove(beat)
                 self.entries.insert(0, beat)

@@ -15,7 +15,7 @@ SAME_BEAT_S = 0.01  # two times of one beat agree to within this
 FETAL_CENTRE_S = 0.005
 MATERNAL_CENTRE_S = 0.015
 PREMATURE_RATIO = 0.83  # of both the last interval and the sinus cycle: more than sinus arrhythmia gives
-SINUS_INTERVALS = 7  # the last so many that ended in a normal beat give the sinus cycle, by their lower quartile
+SINUS_INTERVALS = 7  # that ended in a normal beat: their lower quartile is the sinus cycle
 REMEMBERED_GAPS = 16  # of a hop each: longer than any interval and its delay
 
 
