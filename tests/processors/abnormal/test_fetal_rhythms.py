@@ -1,0 +1,82 @@
+"""Sick fetal rhythms are followed at their true rate, and named."""
+
+import numpy as np
+import pytest
+
+from processors import Beat, Episode, Minute, RhythmReading
+from tests.processors.abnormal.outcome import assert_nothing_misleads, outcome
+from tests.processors.rhythm.reading import NAMED
+from tests.processors.scripted import only
+from tests.processors.whole import raised, shown
+
+
+def followed(address):
+    _, events, figures = outcome(address)
+    assert figures.f1 >= 97
+    assert figures.agree >= 95
+    assert_nothing_misleads(figures)
+    return events
+
+
+def names(events, heart="A"):
+    return [episode.kind for episode in only(events, Episode, heart=heart) if episode.kind in NAMED]
+
+
+@pytest.mark.parametrize(
+    ("address", "bpm"),
+    [
+        ("sim:falling?seconds=80#start=10", 35),
+    ],
+)
+def test_a_slow_heart_is_shown_at_its_own_rate_with_an_alarm(address, bpm):
+    events = followed(address)
+    assert np.nanmedian(shown(events, "A")[-20:]) == pytest.approx(bpm, abs=2)
+    assert ("A", "extreme_bradycardia") in raised(events)
+    assert names(events) == []
+
+
+def test_under_30_bpm_there_is_no_number_and_there_is_an_alarm():
+    _, events, figures = outcome("sim:falling?fall_to=24&seconds=90#start=10")
+    assert np.isnan(shown(events, "A", 58)).all()
+    assert {("A", "extreme_bradycardia"), ("A", "signal_loss")} & set(raised(events))
+    assert_nothing_misleads(figures)
+
+
+@pytest.mark.parametrize(
+    ("address", "kind"),
+    [
+        ("arrhythmias/ventricular_bigeminy#start=10&end=80", "ventricular"),
+    ],
+)
+def test_bigeminy_is_shown_at_its_ventricular_rate_and_named(address, kind):
+    events = followed(address)
+    case = outcome(address).case
+    (truth,) = case.reference.fetuses
+    bpm = 60 / np.diff(truth[truth < case.seconds][-25:]).mean()
+    np.testing.assert_allclose(shown(events, "A")[-40:], bpm, rtol=0.07)
+    kinds = [beat.kind for beat in only(events, Beat, heart="A")][-30:]
+    assert (kinds.count("normal"), kinds.count(kind)) == (15, 15)
+    assert names(events) == ["bigeminy"]
+    assert only(events, RhythmReading, heart="A")[-1].rhythm == "bigeminy"
+
+
+@pytest.mark.parametrize(
+    ("address", "name"),
+    [
+        ("sim:atrial_trigeminy?seconds=35", "trigeminy"),
+    ],
+)
+def test_other_uneven_rhythms_are_named(address, name):
+    events = followed(address)
+    assert names(events) == [name]
+    assert all(minute.too_few_normal_beats for minute in only(events, Minute, heart="A"))
+
+
+def test_a_pause_is_not_filled():
+    address = "sim:pauses?share=0.08&seed=1&seconds=40"
+    events = followed(address)
+    (truth,) = outcome(address).case.reference.fetuses
+    starts_s = [at for at in truth[:-1][np.diff(truth) > 1] if 10 < at < 35]
+    assert len(starts_s) >= 2
+    pauses = [e.start_s for e in only(events, Episode, kind="pause") if 10 < e.start_s < 35]
+    assert pauses == pytest.approx(starts_s, abs=0.05)
