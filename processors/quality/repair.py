@@ -3,13 +3,19 @@
 import numpy as np
 
 from processors.dsp.arrays import Bools, Floats
-from processors.dsp.hop import Layout
+from processors.dsp.hop import HOP_S, Layout
 
 SUSPECT_SLOPE_RATIO = 2.5  # over the steepest recent slope, above which a difference is examined
 ISOLATION_RATIO = 5.0  # over the hop's other slopes; a QRS rises over many samples, a jump over one or two
 PEAK_SLOPE_DECAY = 0.97  # per hop: the steepest slope must be remembered from one slow beat to the next
 QRS_SLOPE_S = 0.012  # every QRS is steep for at least this long
 MIN_QRS_SLOPE_SAMPLES = 5  # more than the two edges of a spike, at any sampling rate
+RINGING_SAMPLES = 3  # on each side of a spike, from the recorder's anti-alias filter
+MAX_SPIKE_REMAINDER = 0.5  # of its height: a spike that leaves more is a jump
+# A lone spike is bridged between the levels on its two sides. A train of them, as from a stimulator, is left
+# whole: the tracker knows a pulse by its shape, but would take what bridging leaves for a faint heart.
+PULSE_TRAIN_S = 2.0  # between spikes, as between the slowest beats
+MAX_PULSE_SLOPE_RATIO = 30.0  # over the steepest recent slope: anything steeper is damaged data
 MAX_MAGNITUDE = 1e30  # beyond it a value is damage, and its square would overflow
 
 
@@ -20,6 +26,10 @@ class ChannelRepair:
         self._last_sample = np.full(layout.channels, np.nan)
         self._level = np.zeros(layout.channels)
         self._peak_slope = np.zeros(layout.channels)
+        # By channel, the net change and the height of a step that was held back at the end of the last hop.
+        self._unsettled: dict[int, tuple[float, float]] = {}
+        self._hops = 0
+        self._last_spike_hop = np.full(layout.channels, -np.inf)
         self._qrs_slope_samples = max(MIN_QRS_SLOPE_SAMPLES, round(QRS_SLOPE_S * layout.fs))
 
     def differentiate(self, samples: Floats, present: Bools) -> tuple[Floats, Bools]:
@@ -31,10 +41,19 @@ class ChannelRepair:
         np.subtract(samples[1:], samples[:-1], out=differences[1:])
         self._last_sample = np.where(present[-1], samples[-1], np.nan)
 
+        jumped = np.zeros(samples.shape[1], dtype=bool)
+        unsettled, self._unsettled = self._unsettled, {}
+        self._hops += 1
+        for index, (offset, height) in unsettled.items():
+            span = differences[: 2 * RINGING_SAMPLES, index]
+            if _is_spike(span, offset, height):
+                self._last_spike_hop[index] = self._hops
+                span[:] = (offset + span.sum()) / len(span)
+            else:
+                jumped[index] = True
         steepest = abs(differences).max(axis=0)
-        jumped = np.zeros(len(steepest), dtype=bool)
         for channel in np.flatnonzero(steepest > SUSPECT_SLOPE_RATIO * self._peak_slope):
-            jumped[channel] = self._remove_jumps(differences[:, channel], self._peak_slope[channel])
+            jumped[channel] |= self._remove_jumps(differences[:, channel], int(channel))
             steepest[channel] = abs(differences[:, channel]).max()
         self._peak_slope = np.maximum(steepest, PEAK_SLOPE_DECAY * self._peak_slope)
         return differences, jumped
@@ -57,16 +76,38 @@ class ChannelRepair:
                 self._last_sample[channel] = np.nan
         return samples
 
-    def _remove_jumps(self, differences: Floats, peak_slope: float) -> bool:
-        """Interpolate over isolated differences, in place. True if they changed the level, unlike a spike."""
+    def _remove_jumps(self, differences: Floats, channel: int) -> bool:
+        """Take isolated differences out of one channel, in place. True if they changed its level."""
         magnitudes = abs(differences)
         sustained = np.partition(magnitudes, -self._qrs_slope_samples)[-self._qrs_slope_samples]
-        threshold = max(ISOLATION_RATIO * sustained, SUSPECT_SLOPE_RATIO * peak_slope)
+        threshold = max(ISOLATION_RATIO * sustained, SUSPECT_SLOPE_RATIO * self._peak_slope[channel])
         if magnitudes.max() <= threshold:
             return False
         isolated = magnitudes > max(sustained, threshold / ISOLATION_RATIO)
-        net_change = abs(differences[isolated].sum())
-        differences[isolated] = np.interp(
-            np.flatnonzero(isolated), np.flatnonzero(~isolated), differences[~isolated]
-        )
-        return bool(net_change > max(threshold, magnitudes.max() / 2))
+        edges = np.flatnonzero(isolated)
+        recurs = (self._hops - self._last_spike_hop[channel]) * HOP_S <= PULSE_TRAIN_S
+        in_train = recurs and magnitudes.max() <= MAX_PULSE_SLOPE_RATIO * self._peak_slope[channel]
+        jumped = False
+        for group in np.split(edges, 1 + np.flatnonzero(np.diff(edges) > 2 * RINGING_SAMPLES)):
+            if magnitudes[group].max() <= threshold:  # merely among the hop's steepest
+                continue
+            stop = group[-1] + 1 + RINGING_SAMPLES
+            span = differences[max(group[0] - RINGING_SAMPLES, 0) : stop]
+            if stop > len(differences):  # only the next hop can tell whether the level comes back
+                if not in_train:
+                    self._unsettled[channel] = float(span.sum()), float(abs(np.cumsum(span)).max())
+                    span[:] = 0.0
+            elif _is_spike(span, 0.0, 0.0):
+                self._last_spike_hop[channel] = self._hops
+                if not in_train:
+                    span[:] = span.mean()
+            else:
+                jumped |= abs(differences[group].sum()) > threshold
+                differences[group] = np.interp(group, np.flatnonzero(~isolated), differences[~isolated])
+        return jumped
+
+
+def _is_spike(differences: Floats, offset: float, height: float) -> bool:
+    """Whether the level comes back within these differences. It is `offset` away, and was `height`."""
+    levels = offset + np.cumsum(differences)
+    return bool(abs(levels[-1]) <= MAX_SPIKE_REMAINDER * max(height, abs(levels).max()))

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from processors import Sensors
+from processors import Beat, Sensors
 from processors.dsp.hop import Framer, Layout
 from processors.quality.stage import ChannelQuality
 from tests.processors.whole import only, simulated
@@ -93,3 +93,34 @@ def test_only_a_loss_that_could_hide_a_qrs_is_a_gap(lost, gap_s):
     samples[50 : 50 + lost] = np.nan
     hop, _ = ChannelQuality(Layout(500, 2, False)).update(0, 0.25, samples)
     assert hop.gap_s == gap_s
+
+
+@pytest.mark.parametrize("at", [560, *range(618, 627)])
+@pytest.mark.parametrize("pulse", [[-230, 220, 10, -25, 15], [300], [40, 400, 150, 30]])
+def test_a_spike_leaves_no_step_even_across_two_hops(pulse, at):
+    clean = np.random.default_rng(0).normal(size=(1000, 1))
+    samples = clean.copy()
+    samples[at : at + len(pulse), 0] += pulse
+    layout = Layout(500, 1, False)
+    quality = ChannelQuality(layout)
+    hops, events = zip(*(quality.update(*hop) for hop in Framer(layout).cut(samples)), strict=True)
+    error = np.vstack([hop.samples for hop in hops]) - (clean - clean[0])
+    assert abs(error[700:]).max() < 1e-9
+    assert abs(error).max() < 50
+    assert [event.states for each in events for event in each] == [("ok",)]
+
+
+def test_a_stimulators_pulses_are_left_whole_and_are_no_fetus():
+    signal = simulated("stimulator?pulses=1&fetuses=0", 30)
+    repaired, _ = guarded(signal.samples, signal.fs)
+    assert np.ptp((repaired - signal.samples)[round(10 * signal.fs) :], axis=0).max() < 1e-6
+    assert not only(signal.run(), Beat, heart="A")
+
+
+@pytest.mark.parametrize("at", range(620, 627))
+def test_a_jump_at_the_end_of_a_hop_is_taken_out_and_reported(at):
+    samples = np.random.default_rng(0).normal(size=(1000, 1))
+    samples[at:] += 500
+    repaired, events = guarded(samples, 500)
+    assert abs(repaired).max() < 10
+    assert [state for state, _ in history(events, 0)] == ["ok", "jumping"]
