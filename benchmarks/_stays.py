@@ -69,7 +69,9 @@ def carried_over(stay: Stay, configured_limits: Payload) -> Iterator[str]:
     if not identities or FETUS_NAME in identities[0]["names"].values():
         yield "name"
     baselines = [ctg["baseline_bpm"] for ctg in stay.payloads("ctg", end=stay.onset) if ctg["baseline_bpm"]]
-    if not baselines or not all(_near(bpm, stay.patient.baseline_bpm) for bpm in baselines):
+    if not baselines:  # as when the bed has dropped samples for lack of processor time
+        yield "unchecked baseline"
+    elif not all(_near(bpm, stay.patient.baseline_bpm) for bpm in baselines):
         yield "baseline"
 
 
