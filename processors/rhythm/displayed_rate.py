@@ -17,7 +17,7 @@ from processors.dsp.working_rate import WORKING_FS
 MIN_BPM = 29.5  # under 30 there is no number
 MEAN_OVER_S = 2.5  # for the mean rate, as in Kupka et al.
 MAX_AGE_S = 2.75  # an interval that ended longer ago than this is no longer the present rate,
-REPORTING_DELAY_S = 1.3  # unless the next beat, at that rate, could not have been reported yet
+REPORTING_DELAY_S = 2.0  # unless the next beat, at that rate, could not have been reported yet
 USUAL_RATE = 0.3  # the weight of an interval in the usual one
 NEW_RATE_LLR = 20.0  # of intervals that break the rhythm, before they are shown
 MAX_NEW_RATE_LLR = 26.0

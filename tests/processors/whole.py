@@ -20,7 +20,7 @@ def simulated(address, seconds):
     return of_simulation(from_address(address), seconds)
 
 
-def only(events, kind, **fields):
+def only(events, kind, /, **fields):
     return [e for e in events if isinstance(e, kind) and all(getattr(e, k) == v for k, v in fields.items())]
 
 
