@@ -6,17 +6,19 @@ folders in the one that FETALSTREAM_DATA names.
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import product
 from statistics import fmean
 from typing import get_args, get_type_hints
+from unittest.mock import patch
 
 from benchmarks._cases import recordings
 from benchmarks._figures import Figures
 from benchmarks._signals import side_by_side
 from benchmarks.sweep import trial
 from processors import Settings
+from processors.separation.ica import IncrementalIca
 
 SUITES = ("real", "twins", "mothers", "fecgsyn", "array", "array_hard")
 
@@ -25,6 +27,12 @@ def cell(results: Sequence[Figures]) -> str:
     f1 = [each.f1 for each in results if each.f1 is not None]
     wrong = [each.wrong for each in results if each.wrong is not None]
     return f"{f'{fmean(f1):.1f}' if f1 else '–'} ({fmean(wrong):.2f})"
+
+
+def trial_without_ica(settings: Mapping[str, str], address: str) -> Figures:
+    """The ICA never steers, so its components stay the principal axes that it starts from."""
+    with patch.object(IncrementalIca, "_steer"):
+        return trial(settings, address)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -49,10 +57,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         *(f"{suite} ({len(each)})" for suite, each in suites.items()),
     ]
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
-    for separation, removal in product(options.separation, options.maternal_removal):
-        run = partial(trial, {"separation": separation, "maternal_removal": removal})
+    rows = [(trial, *choice) for choice in product(options.separation, options.maternal_removal)]
+    rows += [
+        (trial_without_ica, separation, Settings().maternal_removal) for separation in options.separation
+    ]
+    for way, separation, removal in rows:
+        run = partial(way, {"separation": separation, "maternal_removal": removal})
         cells = [cell(side_by_side(run, addresses, options.jobs)) for addresses in suites.values()]
-        print(f"| `{separation}` | `{removal}` | {' | '.join(cells)} |", flush=True)
+        print(
+            f"| `{separation}`{'' if way is trial else ', ICA off'} | `{removal}` | {' | '.join(cells)} |",
+            flush=True,
+        )
     return 0
 
 

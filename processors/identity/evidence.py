@@ -65,6 +65,9 @@ MACHINE_PRIOR_LLR = -2.5
 # What cancellation leaves of the mother, against a fetus: it keeps step with her, and resembles an adult.
 LOCKING_RANGE = (-6.0, 4.0)  # bounded, since a fetus too keeps step with her for some seconds at a time
 RESIDUE_PRIOR_LLR = -3.0
+# Her P waves keep no step with her in block or under pacing. They are wider than any fetal QRS.
+SLOW_WAVE_CENTROID_HZ = _Term(15.0, -12.0, -8.0, 3.0)
+MAX_SLOW_WAVE_ADULT_LLR = 1.0  # that an adult's rate and timing add to this
 
 FULL_WEIGHT_BEATS = 10  # a measurement of fewer beats counts for less
 MEMORY_WEIGHT = 500.0  # of the running mean: that of some twenty clear measurements
@@ -111,6 +114,7 @@ class RoleEvidence:
         self._magnetic = magnetic
         self._weight = 0.0
         self.adult = 0.0
+        self._slow_wave = 0.0
         self.machine = machine_llr(features)
         self._locking = _bounded_locking(features)
         self.size = features.size
@@ -120,13 +124,17 @@ class RoleEvidence:
     @property
     def residue(self) -> float:
         """The log odds that it is a part of the mother's signal, if another source is the mother."""
-        return RESIDUE_PRIOR_LLR + self._locking + min(self.adult, -LOCKING_RANGE[0])
+        locked = RESIDUE_PRIOR_LLR + self._locking + min(self.adult, -LOCKING_RANGE[0])
+        return max(locked, self._slow_wave + min(self.adult, MAX_SLOW_WAVE_ADULT_LLR))
 
     def update(self, features: SourceFeatures) -> None:
         llr = adult_llr(features, self._magnetic)
         weight = (1 + llr**2) * min(features.beats / FULL_WEIGHT_BEATS, 1) ** 2
         self._weight = min(self._weight + weight, MEMORY_WEIGHT)
         self.adult += (llr - self.adult) * weight / self._weight
+        self._slow_wave += (
+            (SLOW_WAVE_CENTROID_HZ.llr(features.centroid_hz) - self._slow_wave) * weight / self._weight
+        )
         self.machine += RECENT_RATE * (machine_llr(features) - self.machine)
         self.size = features.size
         self._locking += RECENT_RATE * (_bounded_locking(features) - self._locking)

@@ -20,7 +20,7 @@ from processors.identity.fetuses import Fetuses
 from processors.identity.labels import MACHINE, LabelAssigner
 from processors.identity.roles import Role, assign_roles, mother_scores
 from processors.maternal.residual import RESIDUAL_LAG_SAMPLES
-from processors.maternal.survey import find_sources, synchronous
+from processors.maternal.survey import find_sources, synchronous, unrelated
 from processors.maternal.tracker import LEARNING_SAMPLES, MaternalTracker
 from processors.separation.separator import Separator
 from processors.settings import Settings
@@ -140,6 +140,8 @@ class Sources:
     def _give_mothers_role(self, beats: Floats | Sequence[float], evidence: RoleEvidence) -> None:
         before = self._evidence.get(self.mother)
         another = before is not None and abs(evidence.adult - before.adult) > DISPLACING_LLR
+        if self.mother.confirmed:
+            another = unrelated(np.array(beats), np.array(self.mother.beats))
         if not self.mother.assign(list(beats), self._start, same_heart=not another):
             return
         self._rewritten = True

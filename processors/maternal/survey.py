@@ -31,6 +31,7 @@ MIN_AMPLITUDE = 0.6  # of a typical beat, for a match to be one too
 MIN_COVERAGE = 0.6  # of the signal must lie in intervals that one shape of a heart could have
 SAME_LAG_SAMPLES = to_samples(0.012)  # within which the waves of one heart keep their distance
 SYNCHRONOUS_SHARE = 0.7  # of the beats must do so
+INTRUDING_SHARE = 0.25  # of another heart's beats at least lie in a refractory period: by chance, about half
 
 _ENVELOPE_WINDOW = np.hanning(ENVELOPE_SAMPLES)
 _OFFSETS = np.arange(-HALF_QRS_SAMPLES, HALF_QRS_SAMPLES + 1)
@@ -67,6 +68,13 @@ def synchronous(beats: Floats, others: Floats) -> bool:
     nearest = np.take_along_axis(lags, abs(lags).argmin(axis=1)[:, None], axis=1)
     together = (abs(nearest - np.median(nearest)) < SAME_LAG_SAMPLES) | (abs(nearest) <= HALF_QRS_SAMPLES)
     return bool(together.mean() > SYNCHRONOUS_SHARE)
+
+
+def unrelated(beats: Floats, others: Floats) -> bool:
+    """Whether these beats are of another heart: they drift through the others' refractory periods."""
+    distances = abs(beats[:, None] - others).min(axis=1)
+    intruding = (distances > HALF_QRS_SAMPLES) & (distances < REFRACTORY_SAMPLES)
+    return bool(intruding.mean() > INTRUDING_SHARE) and not synchronous(beats, others)
 
 
 def _seeds(bands: Floats, unmixing: Floats, known: list[Floats]) -> list[Ints]:

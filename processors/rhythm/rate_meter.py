@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from statistics import fmean, median_high
 
 from processors.detection import Detection
 from processors.dsp.conditioning import DELAY_S
@@ -14,8 +15,8 @@ SAME_BEAT_S = 0.01  # two times of one beat agree to within this
 # A template is centred on its energy, which the high-pass moves to after the R peak by this much.
 FETAL_CENTRE_S = 0.005
 MATERNAL_CENTRE_S = 0.015
-PREMATURE_RATIO = 0.83  # of both the last interval and the sinus cycle: more than sinus arrhythmia gives
-SINUS_INTERVALS = 7  # that ended in a normal beat: their lower quartile is the sinus cycle
+PREMATURE_RATIO = 0.83  # of the last, the sinus and the mean cycle: more than sinus arrhythmia gives
+RECENT_INTERVALS = 6  # that give the sinus cycle and the mean one: whole cycles of bigeminy and trigeminy
 REMEMBERED_GAPS = 16  # of a hop each: longer than any interval and its delay
 
 
@@ -23,8 +24,8 @@ class RateMeter:
     def __init__(self) -> None:
         self.display = DisplayedRate()
         self._last_s = -math.inf
-        self._last_rr_s: float | None = None
-        self._sinus_rr_s: deque[float] = deque(maxlen=SINUS_INTERVALS)
+        self._recent_rr_s: deque[float] = deque(maxlen=RECENT_INTERVALS)
+        self._sinus_rr_s: deque[float] = deque(maxlen=RECENT_INTERVALS)
         self._gaps: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_GAPS)
 
     def interrupt(self, start_s: float, end_s: float) -> None:
@@ -40,7 +41,10 @@ class RateMeter:
         rr_s = self._interval_s(detection, time_s)
         kind = self._kind(detection, rr_s)
         self._last_s = time_s
-        self._last_rr_s = rr_s
+        if rr_s is None:
+            self._recent_rr_s.clear()
+        else:
+            self._recent_rr_s.append(rr_s)
         self.display.update(time_s, rr_s, detection)
         return Beat(
             time_s=time_s,
@@ -66,8 +70,9 @@ class RateMeter:
             return "ventricular"
         if rr_s is None:
             return "normal"
-        expected_s = min(self._last_rr_s or 0, sorted(self._sinus_rr_s or [0])[len(self._sinus_rr_s) // 4])
-        if detection.seen and rr_s < PREMATURE_RATIO * expected_s:
-            return "premature"
+        if detection.seen and self._recent_rr_s and self._sinus_rr_s:
+            expected_s = min(self._recent_rr_s[-1], median_high(self._sinus_rr_s), fmean(self._recent_rr_s))
+            if rr_s < PREMATURE_RATIO * expected_s:
+                return "premature"
         self._sinus_rr_s.append(rr_s)
         return "normal"

@@ -100,7 +100,12 @@ class EctopicShapeLearner:
         # A new shape that keeps the sinus rhythm, and is no wider, is the same beat from a fetus that turned.
         first = members[0][0]
         cycles = (first - max((at for at in anchors if at < first), default=-np.inf)) / sinus
-        if not slow and not cycles < 1 - ON_TIME_TOLERANCE and not is_wider(template, known[0]):
+        on_time = not slow and not cycles < 1 - ON_TIME_TOLERANCE
+        # And one whose beats the usual shape finds as well is only that shape in noise.
+        found_anyway = (
+            _near(np.array([round(at) for at, _ in members]), beats, HALF_QRS_SAMPLES).mean() >= 0.5
+        )
+        if (on_time or found_anyway) and not is_wider(template, known[0]):
             return None
         self._complexes.clear()
         return template

@@ -84,6 +84,7 @@ class FetalTracker:
             self._usual_rr,
         )  # its last beat beyond doubt, and the interval then
         self._last_reported = -math.inf
+        self._hid_beat = False  # the last interval held a complex that may have been a beat
         self._paused = False  # a beat was plainly absent since the last one reported
 
     @property
@@ -246,7 +247,9 @@ class FetalTracker:
             even = abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN_TOLERANCE
             at = (before + later[0].at) / 2 if even else at
         follows = (follows or (self._paused and seen)) and at - before <= MAX_RR_SAMPLES
-        follows = follows and not self._may_hide_beat(before, at, others)
+        # One missed beat cannot set a new rate. Two in a row could halve it.
+        hid_one, self._hid_beat = self._hid_beat, follows and self._may_hide_beat(before, at, others)
+        follows = follows and not (hid_one and self._hid_beat)
         self._last_reported = at
         self._paused = False
         tolerance, evidence = TOLERANCE + node.rhythm.jitter, beat_evidence(node)

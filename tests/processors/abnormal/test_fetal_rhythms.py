@@ -25,7 +25,10 @@ def names(events, heart="A"):
 @pytest.mark.parametrize(
     ("address", "bpm"),
     [
+        ("arrhythmias/falling_to_35", 35),
+        ("arrhythmias/block_at_42#end=90", 42),
         ("sim:falling?seconds=80#start=10", 35),
+        ("sim:complete_block?rate=42&seconds=45", 42),
     ],
 )
 def test_a_slow_heart_is_shown_at_its_own_rate_with_an_alarm(address, bpm):
@@ -45,7 +48,10 @@ def test_under_30_bpm_there_is_no_number_and_there_is_an_alarm():
 @pytest.mark.parametrize(
     ("address", "kind"),
     [
+        ("arrhythmias/atrial_bigeminy#end=65", "premature"),
         ("arrhythmias/ventricular_bigeminy#start=10&end=80", "ventricular"),
+        ("sim:atrial_bigeminy?seconds=35", "premature"),
+        ("sim:ventricular_bigeminy?seconds=35", "ventricular"),
     ],
 )
 def test_bigeminy_is_shown_at_its_ventricular_rate_and_named(address, kind):
@@ -64,6 +70,7 @@ def test_bigeminy_is_shown_at_its_ventricular_rate_and_named(address, kind):
     ("address", "name"),
     [
         ("sim:atrial_trigeminy?seconds=35", "trigeminy"),
+        ("arrhythmias/flutter_variable_block#end=61", "irregular_rhythm"),
     ],
 )
 def test_other_uneven_rhythms_are_named(address, name):

@@ -16,6 +16,7 @@ SMALL_ARRAY = "sensor=array&channels=12&fs=500&seconds=25"
         "mothers/paced_alone#end=60",
         "artefacts/stimulator_no_fetus#end=45",
         "sim:mother_ectopics?fetuses=0&ectopic_size=2.5&share=0.4&seconds=32",
+        "sim:mother_paced?fetuses=0&seconds=32",
         "sim:stimulator?fetuses=0&seconds=32",
     ],
 )
@@ -31,9 +32,13 @@ def test_without_a_fetus_none_is_shown_and_its_loss_is_an_alarm(address):
 @pytest.mark.parametrize(
     ("address", "most_mother_wrong"),
     [
+        ("mothers/bigeminy_with_fetus#end=60", 2),
+        ("fecgsyn/ectopics_01", 1),
         ("fecgsyn/contraction_02", 1),
+        ("array_hard/fetus_twice_the_mother#end=35", 1),
         ("sim:mother_bigeminy?seconds=30", 2),
         ("sim:stimulator?seconds=30", 1),
+        (f"sim:large_fetus?{SMALL_ARRAY}", 1),
     ],
 )
 def test_mother_and_fetus_each_get_their_own_beats(address, most_mother_wrong):

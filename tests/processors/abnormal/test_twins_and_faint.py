@@ -12,7 +12,9 @@ from tests.processors.whole import raised
     "address",
     [
         "twins_hard/both_turn_at_once",
+        "twins_hard/both_turn_in_turn",
         "twins_hard/same_leads#end=60",
+        "sim:turning_twins?seconds=65#start=25",
         "sim:alike_twins?seconds=30",
     ],
 )
