@@ -66,21 +66,33 @@ MACHINE_PRIOR_LLR = -2.5
 LOCKING_RANGE = (-6.0, 4.0)  # bounded, since a fetus too keeps step with her for some seconds at a time
 RESIDUE_PRIOR_LLR = -3.0
 # Her P waves keep no step with her in block or under pacing. They are wider than any fetal QRS.
-SLOW_WAVE_CENTROID_HZ = _Term(15.0, -12.0, -8.0, 3.0)
-MAX_SLOW_WAVE_ADULT_LLR = 1.0  # that an adult's rate and timing add to this
+SLOW_WAVE_CENTROID_HZ = _Term(15.0, -12.0, -8.0, 1.8)
+MAX_SLOW_WAVE_RATE_LLR = 1.0  # that an adult's rate adds to this, since a fetus in block has one too
 
 FULL_WEIGHT_BEATS = 10  # a measurement of fewer beats counts for less
 MEMORY_WEIGHT = 500.0  # of the running mean: that of some twenty clear measurements
 RECENT_RATE = 0.5  # the weight of the newest measurement in the evidence for a machine, and for locking
 
 
+def _adult_rate_llr(features: SourceFeatures) -> float:
+    bpm = 60 / features.rr_s
+    return min(
+        max(math.log(ADULT_RATES.density(bpm) / FETAL_RATES.density(bpm)), -MAX_RATE_LLR), MAX_RATE_LLR
+    )
+
+
+def slow_wave_llr(features: SourceFeatures) -> float:
+    """The log odds that a source is an adult's P waves rather than a fetus's QRS."""
+    return SLOW_WAVE_CENTROID_HZ.llr(features.centroid_hz) + min(
+        _adult_rate_llr(features), MAX_SLOW_WAVE_RATE_LLR
+    )
+
+
 def adult_llr(features: SourceFeatures, magnetic: bool) -> float:
     """The evidence that a heart is an adult's rather than a fetus's."""
-    bpm = 60 / features.rr_s
-    by_rate = math.log(ADULT_RATES.density(bpm) / FETAL_RATES.density(bpm))
     rate_correction = (T_REFERENCE_RR_S / features.rr_s) ** T_RATE_EXPONENT
     return (
-        min(max(by_rate, -MAX_RATE_LLR), MAX_RATE_LLR)
+        _adult_rate_llr(features)
         + QRS_CENTROID_HZ.llr(features.centroid_hz)
         + P_TO_R_S.llr(features.p_to_r_s)
         + R_TO_T_S.llr(features.r_to_t_s and features.r_to_t_s * rate_correction)
@@ -125,16 +137,14 @@ class RoleEvidence:
     def residue(self) -> float:
         """The log odds that it is a part of the mother's signal, if another source is the mother."""
         locked = RESIDUE_PRIOR_LLR + self._locking + min(self.adult, -LOCKING_RANGE[0])
-        return max(locked, self._slow_wave + min(self.adult, MAX_SLOW_WAVE_ADULT_LLR))
+        return max(locked, self._slow_wave)
 
     def update(self, features: SourceFeatures) -> None:
         llr = adult_llr(features, self._magnetic)
         weight = (1 + llr**2) * min(features.beats / FULL_WEIGHT_BEATS, 1) ** 2
         self._weight = min(self._weight + weight, MEMORY_WEIGHT)
         self.adult += (llr - self.adult) * weight / self._weight
-        self._slow_wave += (
-            (SLOW_WAVE_CENTROID_HZ.llr(features.centroid_hz) - self._slow_wave) * weight / self._weight
-        )
+        self._slow_wave += (slow_wave_llr(features) - self._slow_wave) * weight / self._weight
         self.machine += RECENT_RATE * (machine_llr(features) - self.machine)
         self.size = features.size
         self._locking += RECENT_RATE * (_bounded_locking(features) - self._locking)

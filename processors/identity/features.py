@@ -11,7 +11,7 @@ from processors.dsp.arrays import TINY, Floats, Ints
 from processors.dsp.conditioning import HIGH_PASS_HZ
 from processors.dsp.spectrum import spectral_centroid_hz
 from processors.dsp.working_rate import WORKING_FS, to_samples
-from processors.tracking.rejection import locking_llr
+from processors.tracking.rejection import MAX_RESIDUE_RATE, locking_llr
 
 MIN_BEATS = 3
 MIN_CLOCK_BEATS = 5  # fewer always lie near some grid
@@ -85,7 +85,10 @@ def maternal_locking_llr(beats: Floats, maternal: Floats) -> float:
     by_chance = min(2 * HALF_QRS_SAMPLES / float(np.median(np.diff(maternal))), ON_QRS_SHARE)
     on_qrs = abs(beats[:, None] - maternal).min(axis=1) <= HALF_QRS_SAMPLES
     odds = np.where(on_qrs, ON_QRS_SHARE / by_chance, (1 - ON_QRS_SHARE) / (1 - by_chance))
-    return max(locking_llr(beats, maternal), float(np.log(odds).sum()))
+    llr = max(locking_llr(beats, maternal), float(np.log(odds).sum()))
+    # A fetus can keep step at 2:1 for long, but no wave of hers comes twice in a cycle.
+    faster = len(beats) > MAX_RESIDUE_RATE * (np.count_nonzero(maternal > beats[0]) + 1)
+    return min(llr, 0.0) if faster else llr
 
 
 def _clock_error_s(beats: Floats) -> float | None:

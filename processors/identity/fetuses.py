@@ -33,7 +33,8 @@ EXTRA_PROVEN_SAMPLES = to_samples(8.0)
 FAILING_SAMPLES = to_samples(1.7)
 FAILING_CYCLES = 2.5
 CONTINUES_LLR = 1.0  # of rate and phase, from which a heart that is found is taken to carry on a lost one
-SAME_BEAT_SAMPLES = to_samples(0.03)
+SHARED_BEATS = 6  # the last so many show whether two trackers follow one heart
+SAME_BEAT_SAMPLES = to_samples(0.03)  # within which two trackers place one beat
 
 
 def _shares_beats(found: Sequence[float], followed: Sequence[float]) -> bool:
@@ -43,7 +44,7 @@ def _shares_beats(found: Sequence[float], followed: Sequence[float]) -> bool:
 
 
 class Fetuses:
-    """All fetal tracking. It reads the mother's tracker and the labels, and writes to neither."""
+    """All fetal tracking. It reads the mother's tracker, and tells the labels' keeper what it finds."""
 
     def __init__(
         self, separator: Separator, mother: MaternalTracker, labels: LabelAssigner, separation: Separation
@@ -149,12 +150,24 @@ class Fetuses:
         for label in self.trackers.present:
             if label != MACHINE:
                 self.trackers.learn_ectopic_shapes(label, self._end, mother.beats)
+        self._check_for_takeover()
         self.trackers.mark_duplicates(self._duplicates.update(self._tracks(detections)))
         return {label: detections[label] for label in self.trackers.present}
 
     def swap(self, swap: Swap) -> None:
         self.trackers.relabel({swap.first: swap.second, swap.second: swap.first})
         self._duplicates.forget(swap.first, swap.second)
+
+    def _check_for_takeover(self) -> None:
+        wanted = self._wanted()
+        if wanted in ([], [EXTRA]):
+            return
+        for twin, tracker in self.trackers.present.items():
+            if twin in self._labels.labels and twin not in wanted:
+                for failing, llr in self._continuity(np.array(tracker.beats)).items():
+                    same = _shares_beats(tracker.beats[-SHARED_BEATS:], self.trackers.by_label[failing].beats)
+                    if same or llr > CONTINUES_LLR:
+                        self._labels.note_takeover(failing, twin)
 
     def _missing(self) -> list[str]:
         present = self.trackers.present

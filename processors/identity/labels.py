@@ -22,6 +22,7 @@ LONG_ABSENT_S = 10.0  # a fetus lost this much earlier than another is the less 
 JUST_LOST_S = 15.0  # a heart found so soon after one was lost is that one, turned, whatever it looks like
 SHAPE_LLR_SLOPE = 25.0  # of the LLR that two templates are one heart's, over their correlation, from
 TURNED_CORRELATION = 0.7  # here up. Under it a fetus has turned, and its shape says little
+UNCHANGED_CORRELATION = 0.93  # of a template with its own earlier self, if the fetus has lain still
 SURE_LLR = 2.0  # by which a label must suit a heart better than another
 MAX_NAME_LENGTH = 200
 
@@ -84,6 +85,12 @@ class LabelAssigner:
             other for other in rivals if other != label and scores[other] > scores[label] - SURE_LLR
         }:
             self._uncertain |= {label, *doubtful}
+
+    def note_takeover(self, failing: str, twin: str) -> None:
+        """A twin's beats carry on a failing fetus's. If its template has changed, it may have slid."""
+        now, before = self._templates[-1].get(twin), self._templates[0].get(twin)
+        if now and before and now.correlation(before) < UNCHANGED_CORRELATION:
+            self._uncertain |= {failing, twin}
 
     def _correlations(self, found: QrsTemplate, labels: Sequence[str]) -> dict[str, float]:
         seen = self._templates[-1]

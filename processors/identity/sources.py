@@ -188,7 +188,10 @@ class Sources:
                 self._evidence[self.mother].update(features)
         for tracker in self.fetuses.trackers.present.values():
             if features := self._measure_in_residual(tracker.usual_beats, tracker.beats):
-                self._evidence[tracker].update(features)
+                if tracker in self._shown_as or self._roles.get(tracker) != "unsure":
+                    self._evidence[tracker].update(features)
+                else:  # it may have gained a shape since, and with that another rate and QRS
+                    self._evidence[tracker] = RoleEvidence(features, self._magnetic)
         self._assign_roles()
 
     def _assign_roles(self) -> None:

@@ -44,7 +44,9 @@ def test_long_records_give_their_beats_and_just_their_alarms(data, case, alarms)
     assert figures["f1"] >= 99
     assert figures["wrong"] <= 0.5
     assert {kind for heart, kind in raised(events) if heart != "mother"} == alarms
-    assert not only(events, Advisory)
+    assert {e.kind for e in only(events, Advisory)} == (
+        {"fetus_not_found"} if "signal_loss" in alarms else set()
+    )
 
 
 def test_muscle_spikes_in_labour_are_not_a_second_fetus(data):

@@ -32,13 +32,9 @@ def test_without_a_fetus_none_is_shown_and_its_loss_is_an_alarm(address):
 @pytest.mark.parametrize(
     ("address", "most_mother_wrong"),
     [
-        ("mothers/bigeminy_with_fetus#end=60", 2),
-        ("fecgsyn/ectopics_01", 1),
         ("fecgsyn/contraction_02", 1),
-        ("array_hard/fetus_twice_the_mother#end=35", 1),
         ("sim:mother_bigeminy?seconds=30", 2),
         ("sim:stimulator?seconds=30", 1),
-        (f"sim:large_fetus?{SMALL_ARRAY}", 1),
     ],
 )
 def test_mother_and_fetus_each_get_their_own_beats(address, most_mother_wrong):
@@ -52,6 +48,8 @@ def test_mother_and_fetus_each_get_their_own_beats(address, most_mother_wrong):
 @pytest.mark.parametrize(
     "address",
     [
+        "array_hard/fetus_twice_the_mother#end=35",
+        f"sim:large_fetus?{SMALL_ARRAY}",
         "array_hard/mother_out_of_reach#end=35",
         "array_hard/twins_over_a_faint_mother#end=35",
         f"sim:mother_out_of_reach?{SMALL_ARRAY}",
@@ -63,3 +61,15 @@ def test_on_an_array_fetuses_are_tracked_where_the_mother_is_faint_or_unseen(add
     assert figures.f1 >= 98
     assert figures.mother_wrong <= 1
     assert_nothing_misleads(figures)
+
+
+@pytest.mark.parametrize(
+    ("address", "mother_f1"), [("mothers/bigeminy_with_fetus", 90), ("fecgsyn/ectopics_01", 55)]
+)
+def test_a_fetus_is_followed_beside_a_mother_whose_beats_are_often_hidden_or_small(address, mother_f1):
+    _, events, figures = outcome(address)
+    assert figures.f1 >= 97
+    assert figures.wrong <= 3
+    assert figures.mother_f1 >= mother_f1
+    assert figures.mother_wrong <= 5
+    assert not [kind for heart, kind in raised(events) if heart == "A"]

@@ -7,7 +7,18 @@ import pytest
 
 from drivers import Block
 from drivers.simulator import from_address
-from processors import Acknowledge, AlarmChange, Beat, Fault, Monitor, Name, Settings, Swap, Traces
+from processors import (
+    Acknowledge,
+    AlarmChange,
+    Beat,
+    Components,
+    Fault,
+    Monitor,
+    Name,
+    Settings,
+    Swap,
+    Traces,
+)
 from streamer.bed import Note
 from streamer.cli.main import main
 from streamer.offline.playback import Request, open_playback
@@ -57,7 +68,7 @@ class LiveRun:
 
 
 def comparable(events):
-    return [encode(event) for event in events if not isinstance(event, Traces | Note)]
+    return [encode(event) for event in events if not isinstance(event, Traces | Components | Note)]
 
 
 @pytest.fixture(scope="module")
