@@ -33,7 +33,7 @@ EXTRA_PROVEN_SAMPLES = to_samples(8.0)
 FAILING_SAMPLES = to_samples(1.7)
 FAILING_CYCLES = 2.5
 CONTINUES_LLR = 1.0  # of rate and phase, from which a heart that is found is taken to carry on a lost one
-SHARED_BEATS = 6  # the last so many show whether two trackers follow one heart
+TAKEOVER_BEATS = 5  # a twin's last so many show whether it has taken up a failing fetus's rhythm
 SAME_BEAT_SAMPLES = to_samples(0.03)  # within which two trackers place one beat
 
 
@@ -164,9 +164,8 @@ class Fetuses:
             return
         for twin, tracker in self.trackers.present.items():
             if twin in self._labels.labels and twin not in wanted:
-                for failing, llr in self._continuity(np.array(tracker.beats)).items():
-                    same = _shares_beats(tracker.beats[-SHARED_BEATS:], self.trackers.by_label[failing].beats)
-                    if same or llr > CONTINUES_LLR:
+                for failing, llr in self._continuity(np.array(tracker.beats[-TAKEOVER_BEATS:])).items():
+                    if llr > CONTINUES_LLR:
                         self._labels.note_takeover(failing, twin)
 
     def _missing(self) -> list[str]:

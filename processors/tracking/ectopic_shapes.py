@@ -21,7 +21,7 @@ from processors.separation.whitening import Weighted
 from processors.tracking.adaptive_template import qrs_at
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES, QRS_TAPER, MatchedFilter
 from processors.tracking.rejection import locking_llr
-from processors.tracking.rhythm_model import MIN_RR_SAMPLES
+from processors.tracking.rhythm_model import MIN_RR_SAMPLES, SLOW_RR_SAMPLES
 from processors.tracking.template import QrsTemplate
 from processors.tracking.whitened_residual import WhitenedResidual
 
@@ -29,7 +29,6 @@ SPAN_SAMPLES = to_samples(6.0)  # of the signal that is examined: several cycles
 SINUS_INTERVALS = 15  # the last so many give the sinus cycle
 PREMATURE_RATIO = 0.83  # of that cycle: an earlier beat may be of another shape that happens to match
 GAP_RATIO = 1.4  # of that cycle: so long an interval has lost a sinus beat
-SLOW_RR_SAMPLES = to_samples(0.6)  # under 100 bpm every interval may hide a beat, as in bigeminy
 MIN_INTERVAL_SAMPLES = to_samples(0.75)  # between examinations. It doubles with each that finds nothing,
 MAX_INTERVAL_SAMPLES = to_samples(3.0)  # up to this
 REMEMBERED_COMPLEXES = 4  # from earlier gaps, since isolated ectopic beats are far apart

@@ -18,7 +18,7 @@ from processors.tracking.adaptive_template import ALIKE_CORRELATION, AdaptiveTem
 from processors.tracking.candidate import Candidate
 from processors.tracking.confirmation import SURE_LLR, Confirmation, beat_evidence, evidence_ahead
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES
-from processors.tracking.rhythm_model import MAX_RR_SAMPLES, MIN_RR_SAMPLES
+from processors.tracking.rhythm_model import MAX_RR_SAMPLES, MIN_RR_SAMPLES, SLOW_RR_SAMPLES
 from processors.tracking.shapes import FetalShapes
 from processors.tracking.viterbi import BeatViterbi, PathNode
 from processors.tracking.whitened_residual import WhitenedResidual
@@ -39,10 +39,11 @@ DUE_SAMPLES = to_samples(0.023)  # for so long on each side of its due time
 
 # When a complex of unknown shape may be a beat. Its power is given as a share of the usual QRS's.
 DUE_COMPLEX_SHARE = 0.05  # where a beat was due: over that of a blocked P wave
-GAP_COMPLEX_SHARE = 0.3  # anywhere in an interval
-SLOW_RR_SAMPLES = to_samples(0.6)  # longer than this,
+GAP_COMPLEX_SHARE = 0.3  # anywhere in a slow interval,
 T_WAVE_SAMPLES = to_samples(0.25)  # but this far from the beats at its ends,
 CLEARANCE_SAMPLES = to_samples(0.12)  # and this far from other hearts' beats
+HIDING_INTERVALS = 3  # one missed beat cannot set a new rate, but if among the last so many intervals
+MIN_HIDING_INTERVALS = 2  # so many hold such a complex, the rate may be halved
 
 # Which intervals keep the rhythm, as log RR.
 TOLERANCE = 0.08  # beyond the jitter
@@ -84,7 +85,7 @@ class FetalTracker:
             self._usual_rr,
         )  # its last beat beyond doubt, and the interval then
         self._last_reported = -math.inf
-        self._hid_beat = False  # the last interval held a complex that may have been a beat
+        self._hid_beats: deque[bool] = deque(maxlen=HIDING_INTERVALS)
         self._paused = False  # a beat was plainly absent since the last one reported
 
     @property
@@ -247,9 +248,8 @@ class FetalTracker:
             even = abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN_TOLERANCE
             at = (before + later[0].at) / 2 if even else at
         follows = (follows or (self._paused and seen)) and at - before <= MAX_RR_SAMPLES
-        # One missed beat cannot set a new rate. Two in a row could halve it.
-        hid_one, self._hid_beat = self._hid_beat, follows and self._may_hide_beat(before, at, others)
-        follows = follows and not (hid_one and self._hid_beat)
+        self._hid_beats.append(follows and self._may_hide_beat(before, at, others))
+        follows = follows and sum(self._hid_beats) < MIN_HIDING_INTERVALS
         self._last_reported = at
         self._paused = False
         tolerance, evidence = TOLERANCE + node.rhythm.jitter, beat_evidence(node)

@@ -10,6 +10,7 @@ from processors.dsp.working_rate import to_samples
 
 MIN_RR_SAMPLES = to_samples(0.18)  # just over 320 bpm, the fastest conducted fetal SVT
 MAX_RR_SAMPLES = to_samples(2.1)  # just under 30 bpm, an escape rhythm in complete block
+SLOW_RR_SAMPLES = to_samples(0.6)  # under 100 bpm any interval may hide a beat, as in bigeminy
 MAX_PERIOD = 4  # intervals in a repeating pattern: bigeminy to quadrigeminy, and Wenckebach block to 5:4
 MIN_JITTER = 0.01  # of log RR from beat to beat
 FIRST_JITTER = 0.025

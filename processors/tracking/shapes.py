@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from processors.tracking.adaptive_template import AdaptiveTemplate
+from processors.tracking.rhythm_model import SLOW_RR_SAMPLES
 from processors.tracking.template import QrsTemplate
 
 MAX_ECTOPIC_SHAPES = 2  # a fetus rarely has more than one ectopic focus
@@ -33,7 +34,7 @@ class FetalShapes:
 
     def weigh(self, matched: Collection[int], interval: float, sinus_rr: float) -> None:
         """These shapes `matched` within an interval between two usual beats. Drop one that is not its own."""
-        llr = DISPLACED_LLR if interval > DISPLACED_RATIO * sinus_rr else UNRELATED_LLR
+        llr = DISPLACED_LLR if interval > min(DISPLACED_RATIO * sinus_rr, SLOW_RR_SAMPLES) else UNRELATED_LLR
         for number, shape in enumerate(list(self._ectopic), 1):
             if number in matched:
                 self._ectopic[shape] = min(self._ectopic[shape] + llr, MAX_LLR)
