@@ -14,6 +14,7 @@ from processors import AlarmChange, Command, Event, Rates
 SourceKind = Literal["device", "replay", "simulation"]
 AdmissionState = Literal["monitoring", "standby"]
 Prompt = Literal["heart_seen", "same_patient"]
+Undelivered = tuple[tuple[str, str], ...]  # the topic and the JSON of each message, the oldest first
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -118,6 +119,9 @@ class Bed(Protocol):
     def acknowledge(self, alarm_id: str) -> bool:
         """Acknowledge the standing alarm that this change belongs to; False if there is none."""
 
+    def inherit_alarm(self, heart: str, kind: str, old: Mapping[str, Any]) -> bool:
+        """Raise again an alarm that an earlier process left standing; False if it is known to be over."""
+
     def command(self, payload: Mapping[str, Any]) -> None:
         """Carry out a command as MQTT or HTTP brought it. Raises ValueError."""
 
@@ -134,6 +138,16 @@ class Bed(Protocol):
 class Output(Protocol):
     def publish(self, batch: Batch) -> None:
         """Called on the event loop. It must not wait."""
+
+
+class AlarmStore(Protocol):
+    """Keeps the alarm messages that wait for the broker, so that they outlive the process."""
+
+    @property
+    def undelivered(self) -> Undelivered: ...
+
+    def keep_undelivered(self, messages: Undelivered) -> None:
+        """Replace what is kept. It must not wait."""
 
 
 class RawOutput(Protocol):

@@ -43,6 +43,12 @@ class Outbox:
     def is_empty(self) -> bool:
         return not (self._has_states.is_set() or self._has_streamed.is_set())
 
+    def waiting_under(self, prefix: str) -> tuple[tuple[str, str], ...]:
+        """The topic and the body of each waiting state whose topic starts so, the oldest first."""
+        return tuple(
+            (message.topic, message.body) for message in self._states if message.topic.startswith(prefix)
+        )
+
     def put_state(self, topic: str, body: str) -> None:
         if len(self._states) >= MAX_STATES:
             self._drop_superseded_state()

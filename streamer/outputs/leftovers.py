@@ -1,4 +1,4 @@
-"""Withdraws a retained alarm, advisory or test result of an earlier run, which this one has not resumed."""
+"""Withdraws a retained alarm, advisory or test result of an earlier run, which this one does not keep."""
 
 import time
 from collections.abc import Sequence

@@ -24,7 +24,7 @@ from processors import (
     UterineActivity,
 )
 from streamer import payloads as _payloads
-from streamer.bed import Admission, Batch, Bed, Note
+from streamer.bed import Admission, AlarmStore, Batch, Bed, Note
 from streamer.mqtt.client import STATUS_INTERVAL_S, Broker, topic, until_lost
 from streamer.mqtt.name_check import LISTEN_S, NAME_TAKEN, NameCheck
 from streamer.mqtt.outbox import Outbox
@@ -38,6 +38,7 @@ OUTAGE_DELAY_S = 3.0  # before `broker_lost`: a broker that is only restarted is
 RESTART_S = 1.0  # after a failure of the client itself
 FLUSH_S = 4.0  # at the end, for sending what is still queued
 FLUSH_POLL_S = 0.01
+MAX_KEPT = 1000  # of the alarm changes that wait for the broker, the latest so many are kept on disk
 WARN_EVERY_S = 10.0  # so that a flood of bad messages does not fill the log
 
 _STREAMS: dict[type, str] = {
@@ -74,18 +75,22 @@ def route(event: Event) -> tuple[str, bool]:
 
 
 class MqttOutput:
-    """`has_name` says that no live bed has this one's name. Otherwise it publishes only once none has."""
+    """`has_name` says that no live bed has this one's name. Otherwise it publishes only once none has.
 
-    def __init__(self, bed: Bed, broker: Broker, *, has_name: bool) -> None:
+    What an earlier process left in the `store` is sent first.
+    """
+
+    def __init__(self, bed: Bed, broker: Broker, store: AlarmStore | None, *, has_name: bool) -> None:
         self.page_url: str | None = None
         self.outbox = Outbox()
         self.connected = False
         self.problem: str | None = None  # why there is no connection
         self.connections = 0
         self.refused = 0  # inbound messages
-        self._bed, self._broker = bed, broker
+        self._bed, self._broker, self._store = bed, broker, store
         self._process, self._process_started = secrets.token_hex(4), round(time.time(), 3)
         self._has_name = has_name
+        self._had_rival = False  # another bed has published under this name, so leftovers may be its
         self._antenatal_results: dict[str, AntenatalResult] = {}
         self._subscribers_are_back = True
         self._down_since_s = 0.0
@@ -93,6 +98,9 @@ class MqttOutput:
         self._overwritten = asyncio.Event()
         self._status_due = asyncio.Event()
         self._warned_s = -WARN_EVERY_S
+        self._left_undelivered = store.undelivered if store else ()
+        for name, body in self._left_undelivered:
+            self.outbox.put_state(name, body)
 
     def publish(self, batch: Batch) -> None:
         if batch.new_run:
@@ -103,6 +111,7 @@ class MqttOutput:
                 self._queue(event)
             except Exception as error:  # an alarm later in the batch must still go out
                 self._bed.report_failure("MQTT", error)
+        self._keep_undelivered()
 
     def outage(self) -> str | None:
         """The message of `broker_lost`, while that alarm is due. Any thread may call it."""
@@ -113,6 +122,10 @@ class MqttOutput:
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Connect in the background. On leaving, send what is queued, and then `offline`."""
+        resumed = {topic(self._bed.name, "alarms", *key) for key in self._bed.alarms}
+        for name, body in dict(self._left_undelivered).items():
+            if name not in resumed:
+                self._settle_leftover(name, _payloads.loads(body))
         task = asyncio.create_task(self._run())
         try:
             yield
@@ -122,8 +135,15 @@ class MqttOutput:
             task.cancel()
             with contextlib.suppress(asyncio.CancelledError):
                 await task
+            self._keep_undelivered()
             if self.outbox.waiting_states:
                 log.warning("MQTT: %d changes of state never reached the broker", self.outbox.waiting_states)
+
+    def _keep_undelivered(self) -> None:
+        """From the start of an outage until all is sent. At other times a message waits too briefly."""
+        if self._store and (self.problem or self._store.undelivered):
+            waiting = self.outbox.waiting_under(topic(self._bed.name, "alarms/"))
+            self._store.keep_undelivered(waiting[-MAX_KEPT:])
 
     def _queue(self, event: Event) -> None:
         if isinstance(event, _payloads.WAVEFORMS):  # they go to LSL
@@ -212,9 +232,8 @@ class MqttOutput:
             self._overwritten.clear()
             await asyncio.sleep(LISTEN_S)
             self.outbox.repeat_states()
-            await self._subscribe(
-                client
-            )  # the broker repeats its retained messages, and the other's are cleared
+            # The broker repeats its retained messages, and the other's are cleared.
+            await self._subscribe(client)
 
     async def _send_status(self, client: aiomqtt.Client) -> None:
         """Waiting for its acknowledgement is also how a frozen broker is noticed."""
@@ -274,9 +293,17 @@ class MqttOutput:
                 self._bed.command(payload)
             case ["status"] if not retained:
                 self._check_status(payload)
-            case levels if retained and name not in self.outbox.topics:
-                if replacement := withdrawal(self._bed, levels, payload):
-                    self.outbox.put_state(name, _payloads.dumps(replacement))
+            case _ if retained and name not in self.outbox.topics:
+                self._settle_leftover(name, payload)
+
+    def _settle_leftover(self, name: str, old: _payloads.Payload) -> None:
+        """The last word of an earlier process on a topic: the bed takes it over, or else it is withdrawn."""
+        match levels := name.split("/")[2:]:
+            case ["alarms", heart, kind] if old.get("state") != "cleared" and not self._had_rival:
+                if self._bed.inherit_alarm(heart, kind, old):
+                    return
+        if replacement := withdrawal(self._bed, levels, old):
+            self.outbox.put_state(name, _payloads.dumps(replacement))
 
     def _check_status(self, status: _payloads.Payload) -> None:
         if status.get("state") == "offline":  # the will of an older connection, sent late
@@ -289,6 +316,7 @@ class MqttOutput:
                 self._has_name = False
                 self._leave.set()
             else:
+                self._had_rival = True
                 self._overwritten.set()
 
     def _warn(self, text: str) -> None:

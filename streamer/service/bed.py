@@ -21,6 +21,7 @@ from streamer.service import commands
 from streamer.service.acquisition import Acquisition
 from streamer.service.admission import AdmissionRecord, admitted
 from streamer.service.counters import Counters
+from streamer.service.inheritance import is_inherited
 from streamer.service.intake import Intake
 from streamer.service.resumption import DamagedSnapshotError, plan
 from streamer.service.run import Run, source_kind
@@ -112,9 +113,20 @@ class RunningBed:
         return self.monotonic_time(time_s) + unix_offset_s()
 
     def acknowledge(self, alarm_id: str) -> bool:
-        if alarm := self._shown.alarm_of(alarm_id):
-            self.run.processing.request(Acknowledge(*alarm))
-        return alarm is not None
+        if (key := self._shown.alarm_of(alarm_id)) is None:
+            return False
+        if alarm := self._shown.inherited.get(key):
+            self.publish(Batch(self._shown.release(alarm), None))
+        else:
+            self.run.processing.request(Acknowledge(*key))
+        return True
+
+    def inherit_alarm(self, heart: str, kind: str, old: Mapping[str, Any]) -> bool:
+        admission, state_file = self.run.admission.record, self.state_file
+        if not (state_file and is_inherited(heart, kind, old, admission, state_file.serials)):
+            return False
+        self.publish(Batch([self._shown.inherit(heart, kind, old.get("priority"))], None))
+        return True
 
     def command(self, payload: Mapping[str, Any]) -> None:
         match payload.get("type"):
@@ -174,9 +186,14 @@ class RunningBed:
         run = self._waiting[0]
         opening = await asyncio.to_thread(run.open)
         if run is not self.run:
-            self.publish(Batch(self._shown.ending(self._reason_for(run), opening.events), None))
+            same_patient = run.admission.record.id == self.admission.id
+            inherited = list(self._shown.inherited.values()) if same_patient else []
+            ending = self._shown.ending(self._reason_for(run), [*inherited, *opening.events])
+            self.publish(Batch(ending, None))
             self._close_in_background(self.run)
             self._show(run)
+            again = [self._shown.inherit(alarm.heart, alarm.kind, alarm.priority) for alarm in inherited]
+            opening = replace(opening, events=[*opening.events, *again])
         self._waiting.popleft()
         self.publish(opening)
         return True

@@ -30,6 +30,7 @@ from streamer.timing import unix_offset_s
 log = logging.getLogger(__name__)
 
 SAVE_EVERY_S = 5.0  # of signal: what a kill costs the alarms' timers and the templates
+REMEMBERED_RUNS = 64  # in the state file; an older one's alarm on the broker would be inherited
 SAVED_AT_ONCE = (Admission, AlarmChange, AntenatalResult, Identity, Limits)  # on disk before anybody is told
 
 
@@ -65,6 +66,7 @@ class Run:
         self._limits = self.monitor.limits  # as they will be once the queued commands are carried out
         self._saved_at_s = -math.inf
         self._save_failed = False
+        self._serial = 0  # of the last alarm change
         not_before = follows.intake.origin + follows.monitor.position if follows else 0
         with source.new_intake(self.monitor.position, not_before) as self.intake:
             self.axis = (resumption and resumption.axis) or TimeAxis(
@@ -132,6 +134,7 @@ class Run:
 
     def _prepare(self, batch: Batch) -> Batch:
         events = self.admission.update(self.now_s, batch.events)
+        self._serial = max([self._serial, *(e.serial for e in events if isinstance(e, AlarmChange))])
         urgent = any(isinstance(event, SAVED_AT_ONCE) for event in events)
         due = self.admission.record.state == "monitoring" and self.now_s - self._saved_at_s >= SAVE_EVERY_S
         if self._state_file and (urgent or due):
@@ -148,12 +151,14 @@ class Run:
             self._save_failed = True
             self.processing.report("The monitor's state could not be saved")
             return
+        serials = state_file.serials | ({self.id: self._serial} if self._serial else {})
         state = SavedState(
             saved=time.time(),
             admission=record,
             axis=self.axis,
             position=self.monitor.position,
             monitor=snapshot,
+            serials=dict(list(serials.items())[-REMEMBERED_RUNS:]),
         )
         state_file.save(state, wait=wait)
 

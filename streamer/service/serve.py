@@ -81,7 +81,7 @@ class _Service:
             with self._naming_the_source():
                 bed = RunningBed(config, acquire(self._driver, info, config), self._state_file, marks)
             stack.push_async_callback(bed.close)
-            mqtt = MqttOutput(bed, broker, has_name=has_name)
+            mqtt = MqttOutput(bed, broker, self._state_file, has_name=has_name)
             bed.conditions["broker_lost"] = mqtt.outage
             metrics = Metrics(bed, mqtt)
             page = metrics.page = await stack.enter_async_context(

@@ -3,19 +3,23 @@
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import get_args
 
 from processors import Advisory, AlarmChange, Event, Identity, Rates
+from processors.alarms.rules import KINDS
+from processors.events import Priority
 from streamer.bed import Admission
 from streamer.monitors import blank_rates
 from streamer.payloads import alarm_id
 
 KEPT_IDS = 1000  # of one standing alarm, which gets a new one each time that its silence ends
+INHERITED = "It stood before a restart, and its end cannot be seen: check, then acknowledge to clear"
 
 AlarmKey = tuple[str, str]  # heart and kind
 
 
 class Shown:
-    """For one run. It also speaks for the monitor where that is stuck or has ended."""
+    """For one run. It also speaks for the monitor where that is stuck, has ended, or lacks an alarm."""
 
     def __init__(self, run_id: str, hearts: tuple[str, ...], admission: Admission) -> None:
         self.admission = admission
@@ -47,6 +51,36 @@ class Shown:
 
     def alarm_of(self, change_id: str) -> AlarmKey | None:
         return next((alarm for alarm, ids in self._ids.items() if change_id in ids), None)
+
+    @property
+    def inherited(self) -> dict[AlarmKey, AlarmChange]:
+        """The alarms that stand without the monitor. One that it raises itself is its own from then on."""
+        return {key: alarm for key, alarm in self.alarms.items() if alarm.message == INHERITED}
+
+    def inherit(self, heart: str, kind: str, priority: object) -> AlarmChange:
+        """Raised even if it had been silenced, as it takes another acknowledgement to end it."""
+        now_s, (first_priority, category) = self.rates.time_s, KINDS[kind]
+        return AlarmChange(
+            time_s=now_s,
+            heart=heart,
+            kind=kind,
+            state="raised",
+            priority=next((known for known in get_args(Priority) if known == priority), first_priority),
+            category=category,
+            serial=self._next_serial(),
+            since_s=now_s,
+            latched=False,
+            message=INHERITED,
+            bpm=self.rates.mean_bpm,
+        )
+
+    def release(self, alarm: AlarmChange) -> list[Event]:
+        """What the acknowledgement of an inherited alarm does."""
+        alarm = replace(alarm, time_s=self.rates.time_s, bpm=self.rates.mean_bpm)
+        return [
+            replace(alarm, state="acknowledged", serial=self._next_serial()),
+            replace(alarm, state="cleared", serial=self._next_serial(), message="Checked after a restart"),
+        ]
 
     def hang(self, message: str) -> list[Event]:
         """Blank rates, and the `processing_fault` that a stuck monitor cannot raise itself."""

@@ -7,7 +7,7 @@ import logging
 import os
 import re
 import threading
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,10 @@ import filelock
 import platformdirs
 
 from processors import Settings
+from streamer import payloads as _payloads
+from streamer.bed import Undelivered
 from streamer.errors import InputError
+from streamer.mqtt.client import topic
 from streamer.service.admission import AdmissionRecord
 from streamer.structure import build
 
@@ -47,6 +50,9 @@ class SavedState:
     axis: TimeAxis
     position: int  # samples
     monitor: dict[str, Any] | None  # `Monitor.snapshot`; None in standby
+    # For each of the latest runs, the serial of the last alarm change that this state takes account of.
+    serials: dict[str, int] = field(default_factory=dict)
+    undelivered: Undelivered = ()
 
 
 def state_folder() -> Path:
@@ -66,10 +72,11 @@ class StateFile:
         readable = re.sub(r"[^\w-]+", "_", bed, flags=re.ASCII)[:MAX_NAME_LENGTH]
         self.path = state_folder() / f"{readable}-{hashlib.sha256(bed.encode()).hexdigest()[:8]}.json"
         self.latest: SavedState | None = None
+        self.undelivered: Undelivered = ()
         self.failing = False
         self._lock_path = self.path.with_suffix(".lock")
         self._lock = filelock.FileLock(self._lock_path, timeout=0, mode=0o600)
-        self._written: SavedState | None = None
+        self._revision = self._written = 0  # of the content, and of the file
         self._changed = threading.Condition()
         self._closed = False
 
@@ -83,7 +90,8 @@ class StateFile:
         """Take the file, and read it into `latest`. Raises InputError if another bed has it."""
         self._acquire()
         try:
-            self.latest = self._written = self._read()
+            self.latest = self._read()
+            self.undelivered = self.latest.undelivered
         except (FileNotFoundError, NotADirectoryError):
             pass
         except (OSError, ValueError, RecursionError) as error:
@@ -92,7 +100,7 @@ class StateFile:
 
     def close(self) -> None:
         with self._changed:
-            self._changed.wait_for(lambda: self._written is self.latest, WAIT_S)
+            self._changed.wait_for(lambda: self._written == self._revision, WAIT_S)
             self._closed = True
             self._changed.notify_all()
         self._lock.release()
@@ -100,11 +108,21 @@ class StateFile:
     def save(self, state: SavedState, *, wait: bool) -> None:
         with self._changed:
             self.latest = state
-            self._changed.notify_all()
+            revision = self._revise()
             if wait and not self._changed.wait_for(
-                lambda: self._written is state, 0 if self.failing else WAIT_S
+                lambda: self._written >= revision, 0 if self.failing else WAIT_S
             ):
                 self.failing = True
+
+    def keep_undelivered(self, messages: Undelivered) -> None:
+        with self._changed:
+            if messages != self.undelivered:
+                self.undelivered = messages
+                self._revise()
+
+    @property
+    def serials(self) -> dict[str, int]:
+        return self.latest.serials if self.latest else {}
 
     def set_aside(self, error: Exception) -> None:
         """Keep a file that cannot be resumed from under another name, and say so."""
@@ -115,8 +133,14 @@ class StateFile:
         log.warning(
             "Nothing is resumed from the state file %s: %s. Monitoring starts afresh", self.path, cause
         )
+        self.latest = None
         with contextlib.suppress(OSError):
             self.path.replace(self.path.with_suffix(".unreadable"))
+
+    def _revise(self) -> int:
+        self._revision += 1
+        self._changed.notify_all()
+        return self._revision
 
     def _acquire(self) -> None:
         try:
@@ -136,14 +160,22 @@ class StateFile:
             raise ValueError("it states no version")
         if content["version"] > VERSION:
             raise _NewerVersionError
-        return build(SavedState, content, strict=False)
+        state = build(SavedState, content, strict=False)
+        for name, body in state.undelivered:
+            _payloads.loads(body)
+            if not re.fullmatch(re.escape(topic(self._bed, "alarms")) + r"/[\w-]+/\w+", name):
+                raise ValueError("a message is none of this bed's alarms")
+        return state
 
     def _run(self) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._closed or self._written is not self.latest)
-                if self._closed or not (state := self.latest):
+                self._changed.wait_for(
+                    lambda: self._closed or (self.latest and self._written < self._revision)
+                )
+                if self._closed or not self.latest:
                     return
+                revision, state = self._revision, replace(self.latest, undelivered=self.undelivered)
             try:
                 self._write(state)
                 self.failing = False
@@ -153,7 +185,7 @@ class StateFile:
                     log.warning("Cannot write %s: %s. Alarms will not outlive a restart", self.path, cause)
                 self.failing = True
             with self._changed:
-                self._written = state
+                self._written = revision
                 self._changed.notify_all()
 
     def _write(self, state: SavedState) -> None:

@@ -15,8 +15,8 @@ from streamer.cli.main import main
 from streamer.evaluation.reference import Reference
 from streamer.recording import catalogue
 from streamer.service.state_file import StateFile
-from tests.support import Service, free_port, wait_for
-from tests.support.probes import all_shown, check_against_schemas, cleared, raised
+from tests.support import Service, Subscriber, free_port, wait_for
+from tests.support.probes import all_shown, check_against_schemas, cleared, metric, post, raised
 from tests.support.recordings import table
 
 RIGGED = [Path(__file__).with_name("rigged.py")]
@@ -161,6 +161,7 @@ DAMAGE = {
     "cut": lambda text: text[: len(text) // 2],
     "later": lambda text: json.dumps(json.loads(text) | {"version": 2}),
     "patient": lambda text: text.replace('"patient": ""', '"patient": ["Müller"]'),
+    "undelivered": lambda text: json.dumps(json.loads(text) | {"undelivered": [["#", "{}"]]}),
     "snapshot": lambda text: json.dumps(json.loads(text) | {"monitor": {"format": 1}}),
 }
 
@@ -189,6 +190,93 @@ def test_a_damaged_state_file_gets_a_message_and_monitoring_starts(damage, capfd
     assert output.count(f"Nothing is resumed from the state file {state}") == 1
     assert "Müller" not in output
     assert json.loads(state.read_text())["version"] == 1
+
+
+def raise_tachycardia(bed, subscriber, heart="A"):
+    """By a limit under the fetus's normal rate, which a bed without its state file does not know."""
+    command(bed, subscriber, type="limits", heart=heart, tachycardia_bpm=120, tachycardia_delay_s=5)
+    return subscriber.wait(bed.topic(f"alarms/{heart}/tachycardia"), raised)
+
+
+@pytest.mark.parametrize("loss", ["cut", "snapshot", "behind"])
+def test_without_its_state_a_bed_takes_over_its_alarm_until_a_person_answers(loss, broker, subscriber):
+    with device("sim:singleton?fs=250") as fetus:
+        run = ("run", fetus.source, "--no-lsl")
+        with Service(*run, broker=broker) as first:
+            subscriber.wait(first.topic("limits"))
+            state, topic = StateFile(first.bed).path, first.topic("alarms/A/tachycardia")
+            before_the_alarm = state.read_text()
+            old = raise_tachycardia(first, subscriber)
+        state.write_text(before_the_alarm if loss == "behind" else DAMAGE[loss](state.read_text()))
+        since = len(subscriber.messages)
+        with Service(*run, broker=broker, bed=first.bed) as bed:
+            new = subscriber.wait(topic, since=since)
+            assert (new["state"], new["priority"]) == ("raised", old["priority"])
+            subscriber.wait(bed.topic("status"), lambda status: new["id"] in status["alarms"], since)
+            subscriber.publish(bed.topic("ack"), {"id": new["id"]})
+            subscriber.wait(topic, cleared, since)
+    alarms = subscriber.payloads(topic, since)
+    assert [alarm["state"] for alarm in alarms] == ["raised", "acknowledged", "cleared"]
+    check_against_schemas(alarms)
+
+
+def test_an_inherited_alarm_outlives_a_kill_and_another_device_and_ends_with_a_discharge(broker, subscriber):
+    """The bed has no state file, and so no longer knows that there is a fetus B."""
+    address, name = f"fieldtrip://127.0.0.1:{free_port()}", "inheriting"
+    run, topic = ("run", address, "--no-lsl"), f"fetalstream/{name}/alarms/B/bradycardia"
+    subscriber.publish(topic, {"state": "acknowledged", "priority": "high"}, retain=True)
+    fault = f"fetalstream/{name}/alarms/system/recording_fault"
+    subscriber.publish(fault, {"state": "raised"}, retain=True)
+    with device("sim:singleton?fs=250", address) as first:
+        with Service(*run, broker=broker, bed=name):
+            subscriber.wait(topic, raised)
+            subscriber.wait(fault, cleared)
+        since = len(subscriber.messages)
+        with Service(*run, broker=broker, bed=name) as bed:
+            old = subscriber.wait(topic, since=since)
+            first.unplug()
+            with device("sim:singleton?fs=250&channels=3", address):
+                subscriber.wait(topic, lambda alarm: alarm["id"][:8] != old["id"][:8], since)
+                command(bed, subscriber, type="discharge")
+                assert subscriber.wait(topic, cleared)["message"] == "The patient was discharged"
+    told = [(alarm["state"], alarm["priority"]) for alarm in subscriber.payloads(topic)[1:]]
+    assert told == [("raised", "high")] * 3 + [("cleared", "high")]
+
+
+def test_an_inherited_alarm_that_the_monitor_raises_itself_ends_on_evidence(broker, subscriber):
+    topic = "fetalstream/relearning/alarms/A/tachycardia"
+    subscriber.publish(topic, {"state": "raised", "serial": 0}, retain=True)
+    with (
+        device("sim:singleton?fs=250") as fetus,
+        Service("run", fetus.source, "--no-lsl", broker=broker, bed="relearning") as bed,
+    ):
+        subscriber.wait(topic, lambda alarm: alarm["serial"] < 0)
+        raise_tachycardia(bed, subscriber)
+        subscriber.wait(topic, lambda alarm: alarm["serial"] > 0)
+        command(bed, subscriber, type="limits", heart="A", tachycardia_bpm=190)
+        assert subscriber.wait(topic, cleared)["serial"] > 0
+
+
+def test_an_alarm_that_came_and_went_in_an_outage_reaches_the_broker_after_a_kill(broker, subscriber):
+    def undelivered():
+        messages = json.loads(StateFile(first.bed).path.read_text())["undelivered"]
+        return [json.loads(body)["state"] for name, body in messages if name == topic]
+
+    with device("sim:singleton?fs=250") as fetus:
+        run = ("run", fetus.source, "--no-lsl")
+        with Service(*run, broker=broker) as first:
+            subscriber.wait(first.topic("limits"))
+            topic = first.topic("alarms/A/tachycardia")
+            broker.kill()
+            post(first, "/api/limits", {"heart": "A", "tachycardia_bpm": 120, "tachycardia_delay_s": 5})
+            wait_for(lambda: metric(first, "alarm_active", kind="tachycardia"))
+            post(first, "/api/limits", {"heart": "A", "tachycardia_bpm": 190})
+            wait_for(lambda: undelivered() == ["raised", "cleared"])
+        broker.start()
+        with Subscriber(broker.port) as ward, Service(*run, broker=broker, bed=first.bed):
+            ward.wait(topic, cleared)
+            wait_for(lambda: not undelivered())  # or the next restart would tell it again
+    assert [alarm["state"] for alarm in ward.payloads(topic)] == ["raised", "cleared"]
 
 
 def test_a_state_folder_that_cannot_be_used_stops_nothing(monkeypatch, capfd):
