@@ -18,6 +18,7 @@ from processors import (
     Swap,
     Synchrony,
 )
+from processors.identity.advisories import SourceAdvisories
 from tests.streamer.web.looking import DASH, MARKUP, RECORD_TONES, level_lines, rate, run_for, visit
 from tests.streamer.web.scripted import ScriptedBed, alarm
 from tests.support import wait_for
@@ -126,6 +127,28 @@ def test_uncertain_labels_are_shown_and_can_be_swapped_and_named(page, bed):
     page.keyboard.press("Enter")
     expect(page.locator("#labels-dialog")).to_be_hidden()
     assert bed.commands == [Swap("A", "B"), Name("A", "Left"), Name("B", "")]
+
+
+def test_advisories_about_the_sources_show_together_and_go_when_they_end(page, bed):
+    advisories = SourceAdvisories()
+    advice = "Fetus B is not found. There is much noise on lead 3: clean the skin and refit the electrode"
+    visit(page, bed)
+    bed.publish(*advisories.update(10.0, corrected=True, machine=True, advice=advice))
+    for _ in "as they come", "after a reload":
+        for kind, text in (
+            ("fetus_not_found", advice),
+            ("role_corrected", "wrong role"),
+            ("interference", "pulse"),
+        ):
+            expect(page.locator(f'[data-advisory="{kind}"]')).to_contain_text(text)
+            expect(page.locator(f'[data-advisory="{kind}"]')).to_be_in_viewport(ratio=1)
+        expect(rate(page, "A")).to_be_in_viewport(ratio=1)
+        page.reload()
+    bed.publish(*advisories.update(20.0, corrected=False, machine=False, advice="Fetus B is not found. Move"))
+    expect(page.locator('[data-advisory="fetus_not_found"]')).to_have_text("Fetus B is not found. Move")
+    expect(page.locator('[data-advisory="interference"]')).to_be_hidden()
+    bed.publish(*advisories.update(200.0, corrected=False, machine=False, advice=None))
+    expect(page.locator("#advisories")).to_be_hidden()
 
 
 @pytest.mark.parametrize(("paper", "bpm_per_cm", "cm_per_min"), [("international", 20, 1), ("us", 30, 3)])

@@ -3,6 +3,8 @@
 import numpy as np
 from playwright.sync_api import expect
 
+from drivers import open_source
+from drivers.emulators import serve
 from drivers.simulator import from_address
 from tests.support import Mosquitto, Service, Subscriber, wait_for
 
@@ -68,6 +70,25 @@ def test_rates_match_the_truth_an_alarm_is_acknowledged_and_a_killed_service_bla
         expect(page.locator("#no-data")).to_be_visible()
         for each in page, central:
             expect(each.locator("[data-rate]")).to_have_text([DASH] * 3)
+
+
+def test_a_device_with_no_fetus_gets_advice_and_an_inherited_alarm_is_answered(page, broker, subscriber):
+    topic = "fetalstream/advised/alarms/B/bradycardia"
+    subscriber.publish(topic, {"state": "raised", "priority": "high"}, retain=True)
+    with (
+        serve(open_source("sim:stimulator?fetuses=0"), "fieldtrip://127.0.0.1:0", speed=6) as device,
+        Service("run", device.source, "--no-lsl", broker=broker, bed="advised") as bed,
+    ):
+        page.goto(bed.url)
+        expect(inherited := page.locator('[data-alarm="bradycardia"]')).to_contain_text("before a restart")
+        expect(page.locator('[data-advisory="interference"]')).to_be_visible()
+        expect(page.locator('[data-advisory="fetus_not_found"]')).to_have_text(
+            subscriber.wait(bed.topic("advisories/fetus_not_found"))["message"]
+        )
+        expect(page.locator('[data-rate="A"]')).to_have_text(DASH)
+        page.get_by_role("button", name="Acknowledge").click()
+        expect(inherited).to_be_hidden()
+        subscriber.wait(topic, lambda alarm: alarm["state"] == "cleared")
 
 
 def test_an_admission_is_reviewed_and_printed_after_its_discharge(page, tmp_path):
