@@ -1,14 +1,16 @@
-"""Describes the flags and the schemas of whichever release is on the path.
+"""Describes the flags, the schemas and the result tables of whichever release is on the path.
 
 Run with release X on the path, it prints the file X.json that later releases are held to.
 """
 
 import argparse
 import importlib
+import io
 import json
 from importlib.resources import files
 
 from streamer.cli.main import COMMANDS
+from streamer.offline.tables import TABLE_NAMES, Tables
 
 
 def flags():
@@ -39,9 +41,16 @@ def schemas():
     return found
 
 
+def columns():
+    """For each CSV file of `analyze`, its header for twins."""
+    tables = {name: io.StringIO() for name in TABLE_NAMES}
+    Tables(tables, ("mother", "A", "B"), ())
+    return {f"{name}.csv": text.getvalue().strip().split(",") for name, text in tables.items()}
+
+
 def _listed(value):
     return [] if value is None else value if isinstance(value, list) else [value]
 
 
 if __name__ == "__main__":
-    print(json.dumps({"flags": flags(), "schemas": schemas()}))
+    print(json.dumps({"flags": flags(), "schemas": schemas(), "columns": columns()}))

@@ -1,6 +1,7 @@
 """Recordings made to order, and the tables that `analyze` writes."""
 
 import csv
+import lzma
 
 from drivers import Block, StreamInfo
 from processors import Event, Settings
@@ -32,6 +33,15 @@ def record(folder, items, info=None, settings=None, **options):
             recorder.samples(item if isinstance(item, Block) else Block(item, 0))
     recorder.close()
     return first
+
+
+def unpacked(fixtures, folder):
+    """Copies the files of `fixtures` into `folder`, and unpacks those that end in .xz."""
+    folder.mkdir(exist_ok=True)
+    for path in fixtures.iterdir():
+        content = lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
+        (folder / path.name.removesuffix(".xz")).write_bytes(content)
+    return folder
 
 
 def opened(path):

@@ -4,7 +4,6 @@ It is 65 s of simulated twins in two parts, with every kind of command and a gap
 """
 
 import hashlib
-import lzma
 from collections import Counter
 from pathlib import Path
 
@@ -16,15 +15,12 @@ from pypdf import PdfReader
 from processors import Acknowledge, Fault, Name, Swap
 from streamer.cli.main import main
 from streamer.recording.layout import Break, Mark
-from tests.support.recordings import opened, table
+from tests.support.recordings import opened, table, unpacked
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("version_1")
-    for packed in Path(__file__).with_name("version_1").iterdir():
-        (folder / packed.stem).write_bytes(lzma.decompress(packed.read_bytes()))
-    return folder
+    return unpacked(Path(__file__).with_name("version_1"), tmp_path_factory.mktemp("version_1"))
 
 
 def test_everything_in_it_is_read(folder):
