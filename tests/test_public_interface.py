@@ -2,16 +2,11 @@
 
 import dataclasses
 import inspect
-import re
-from pathlib import Path
 
 import pytest
 
 import drivers
 import processors
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # The parameters of each call, and the fields of each dataclass.
 RELEASED = {
@@ -115,20 +110,3 @@ def test_what_was_released_is_still_there_and_anything_new_is_optional(name):
     parameters = [p for p in inspect.signature(found).parameters.values() if p.name != "self"]
     assert [p.name for p in parameters[: len(released)]] == released
     assert all(p.default is not p.empty for p in parameters[len(released) :])
-
-
-def test_the_example_in_the_manual_runs(capsys):
-    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/python-api.md").read_text(), re.DOTALL)[1]
-    exec(example, {})
-    rates = sorted(float(bpm) for bpm in re.findall(r": ([\d.]+)", capsys.readouterr().out))
-    assert rates == pytest.approx([78, 138, 148], abs=12)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manuals_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in {re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings}

@@ -1,4 +1,4 @@
-"""What a bed on a device keeps on disk, so that it can resume after a kill. docs/running.md describes it."""
+"""What a bed on a device keeps on disk, to resume after a kill. docs/monitoring.md describes it."""
 
 import contextlib
 import hashlib
