@@ -1,8 +1,10 @@
 """Reads the TOML file, and lays the flags over it."""
 
 import dataclasses
+import re
 import tomllib
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,11 @@ from streamer.structure import build, field_types
 from streamer.text import decode
 
 MAX_FILE_BYTES = 1 << 20
+
+_BACKSLASH_ADVICE = r"write a Windows path in single quotes, as in 'C:\data'"
+_ESCAPED = re.compile(r"[\b\t\n\f\r]")  # what TOML makes of the backslashes in "C:\temp\new"
+# What a word processor or a web page puts in place of a space, a quote or a minus.
+_TYPOGRAPHIC = re.compile(r"[\u00a0\u2009\u200b\u202f\u2013\u2018-\u201e\u2212]")
 
 # The monitor's settings stand at the top of the file, beside the service's own, as their flags do.
 _MONITOR = field_types(Settings)
@@ -85,11 +92,16 @@ def _read(path: Path) -> dict[str, Any]:
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"{path} is over {MAX_FILE_BYTES >> 20} MB, too long for a configuration")
     try:
-        table = tomllib.loads(decode(content))
+        text = decode(content)
     except UnicodeError as error:
         raise InputError(f"{path} is not UTF-8 text") from error
+    try:
+        table = tomllib.loads(text)
+        escaped = next(_keys_with_escapes(table), None)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
+        raise InputError(f"{path} is not valid TOML: {error}{_advice(text, str(error))}") from error
+    if escaped is not None:
+        raise InputError(f"{path}: {escaped[:80]!r} has a control character: {_BACKSLASH_ADVICE}")
     # Checked first, as a newer format would otherwise show as an unknown key.
     version = table.get("version", VERSION)
     if type(version) is not int or version < 1:
@@ -97,6 +109,25 @@ def _read(path: Path) -> dict[str, Any]:
     if version > VERSION:
         raise InputError(f"{path} has format version {version}; this fetalstream reads {VERSION}: update it")
     return table
+
+
+def _keys_with_escapes(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _keys_with_escapes(value, f"{prefix}{key}.")
+        elif isinstance(value, str) and _ESCAPED.search(value):
+            yield prefix + key
+
+
+def _advice(text: str, message: str) -> str:
+    """The likely cause in the line that the parser's `message` names, where that is hard to see."""
+    number = re.search(r"\(at line (\d+)", message)
+    line = text.split("\n")[int(number[1]) - 1 if number else -1].partition("#")[0]
+    if re.search(r'"[^"]*\\', line):
+        return f"; {_BACKSLASH_ADVICE}"
+    if found := _TYPOGRAPHIC.search(line):
+        return f"; that line has a {unicodedata.name(found[0]).lower()}: type it again in a text editor"
+    return ""
 
 
 def _nested(dotted: Mapping[str, Any]) -> dict[str, Any]:

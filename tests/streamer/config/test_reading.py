@@ -92,6 +92,11 @@ def test_an_unknown_key_names_the_nearest_valid_one(write, text, nearest):
         ("[mqtt]\nurl = 'mqtt://a:99999'", "mqtt://HOST:PORT"),
         ("[mqtt]\nurl = 'mqtt://a'\nca_file = 'ca'", "must start with mqtts://"),
         ('record = "a\\u0000b"', "record must be a path"),
+        (r'record = "C:\temp\recordings"', "'record' has a control character: .* single quotes"),
+        ('[mqtt]\nca_file = "certs\\root.pem"', "'mqtt.ca_file' has a control character"),
+        (r'record = "C:\Users\me"', "not valid TOML.*single quotes"),
+        ("fetuses = 2\nbed = \u201croom\u201d\n", "line 2.*left double quotation mark"),
+        ("fetuses\u00a0= 2", "line 1.*no-break space"),
         pytest.param("a = " + "[" * 5000, "not valid TOML", id="deep"),
         pytest.param("#" * 2_000_000, "too long", id="long"),
     ],
@@ -99,6 +104,10 @@ def test_an_unknown_key_names_the_nearest_valid_one(write, text, nearest):
 def test_a_wrong_file_gets_its_name_and_the_cause(write, text, cause):
     with pytest.raises(InputError, match=f"bed.toml.*({cause})"):
         load(write(text))
+
+
+def test_a_windows_path_in_single_quotes_is_taken_as_typed(write):
+    assert load(write(r"source = 'C:\temp\r01.edf'")).source == r"C:\temp\r01.edf"
 
 
 def test_a_wrong_flag_is_not_blamed_on_the_file(write):
