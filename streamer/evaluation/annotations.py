@@ -67,7 +67,7 @@ def read(paths: Sequence[Path], reading: Reading, fs: float, seconds: float) -> 
         unused: list[str] = []
         try:
             marks = _without_beat_types(_marks(path, reading.unit, fs, seconds, unused))
-            labels = list(reading.labels) or _fetal_labels(marks)
+            labels = [_as_spelt(label, marks) for label in reading.labels] or _fetal_labels(marks)
             fetuses += [_checked(marks, label, seconds) for label in labels]
         except (ValueError, SourceError) as error:
             raise InputError(f"{path}: {error}") from error
@@ -75,7 +75,9 @@ def read(paths: Sequence[Path], reading: Reading, fs: float, seconds: float) -> 
         maternal = (label for label in others if _MATERNAL.search(label) and has_plausible_rr(others[label]))
         if (maternal_label := next(maternal, None)) is not None:
             mother = others.pop(maternal_label)
-        if others and not reading.labels and not edf_marks.is_edf(path):  # EDF+ annotates more than beats
+        if reading.labels:  # another heart is then left out on purpose, but a stray label may be a slip
+            others = {label: times for label, times in others.items() if not has_plausible_rr(times)}
+        if others and not edf_marks.is_edf(path):  # EDF+ annotates more than beats
             counts = [f"{len(times)} labelled {label!r}" for label, times in others.items()]
             unused.append(f"left out the marks that are no heart's: {listed(counts)}")
         notes += [f"{path.name}: {note}" for note in unused]
@@ -104,6 +106,12 @@ def _without_beat_types(marks: Marks) -> Marks:
     types = [label for label in marks if len(label) == 1 and label.isalpha()]
     joined = in_order(time_s for label in types for time_s in marks[label])
     return {label: times for label, times in marks.items() if label not in types} | {"N": joined}
+
+
+def _as_spelt(label: str, marks: Marks) -> str:
+    """The file's own spelling of a label that the user gave in another case."""
+    alike = [name for name in marks if name.casefold() == label.casefold()]
+    return alike[0] if len(alike) == 1 else label
 
 
 def _fetal_labels(marks: Marks) -> list[str]:

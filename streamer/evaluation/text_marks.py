@@ -31,6 +31,10 @@ class _Column:
         return _has_word(f"{self.name} {self.unit}", words)
 
     @property
+    def stated_unit(self) -> str | None:
+        return next((name for name, words in _UNITS.items() if self.is_headed(words)), None)
+
+    @property
     def numeric(self) -> bool:
         return 2 * sum(map(text_cells.is_value, self.cells.values())) > len(self.cells)
 
@@ -39,7 +43,7 @@ class _Column:
         decimal, values = text_cells.decimal_mark(self.cells.values()) or ".", {}
         for line, cell in self.cells.items():
             try:
-                value = text_cells.clock_s(cell) if ":" in cell else text_cells.number(cell, decimal)
+                value = text_cells.clock_s(cell) if _has_own_unit(cell) else text_cells.number(cell, decimal)
             except ValueError:
                 value = math.nan
             if math.isfinite(value):
@@ -47,6 +51,11 @@ class _Column:
             elif line != next(reversed(self.cells)) or not cell[0].isalpha():
                 raise ValueError(f"line {line} has {cell[:40]!r} in place of a time")
         return values
+
+
+def _has_own_unit(cell: str) -> bool:
+    """As `1:02.5` and `432 ms` have."""
+    return ":" in cell or text_cells.is_clock(cell)
 
 
 def encoding_of(data: bytes) -> str | None:
@@ -72,9 +81,10 @@ def read(text: str, unit: str | None, fs: float, seconds: float, notes: list[str
             used_lines.add(line)
     if skipped := _skipped_lines(lines, used_lines, timed):
         notes.append(f"no time was read from {listed(skipped)}")
-    stated = (name for name, words in _UNITS.items() if timed[0].is_headed(words))
     marks = {name: in_order(times) for name, times in values.items()}
-    return in_seconds(marks, unit or next(stated, None), fs, seconds)
+    if unit or len(timed) == 1 or not all(column.stated_unit for column in timed):
+        return in_seconds(marks, unit or timed[0].stated_unit, fs, seconds)
+    return {c.name: in_seconds(marks, c.stated_unit, fs, seconds)[c.name] for c in timed}
 
 
 def _one_time_per_line(lines: list[str]) -> list[str]:
@@ -101,15 +111,16 @@ def _columns(lines: list[str]) -> list[_Column]:
 
 
 def _without_empty_first_rows(lines: list[str]) -> list[str]:
-    """Blanks the rows just under the header that have a label and no time: they look like headers too."""
+    """Blanks the rows just under the header whose time is missing or garbled: they look like headers."""
     lines, header_seen = list(lines), False
     for index, line in enumerate(lines):
         cells = [text_cells.tidy(cell) for cell in re.split(r"[,;|\t]", line)]
-        if _has_word(line, _TIME):
+        garbled = len(cells) > 1 and re.search(r"\d\.\d", line)
+        if _has_word(line, _TIME) and not any(map(text_cells.is_clock, cells)):
             header_seen = True
         elif header_seen and any(map(text_cells.is_value, cells)):
             break
-        elif header_seen and any(map(text_cells.is_missing, cells)):
+        elif header_seen and (garbled or any(map(text_cells.is_missing, cells))):
             lines[index] = ""
     return lines
 

@@ -12,8 +12,9 @@ from drivers.units import SECONDS
 
 _MISSING = {"", "-", "--", ".", "?", "na", "n/a", "nan", "null", "none", "missing"}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/?[AV]")
+_NAMED_MONTH = r"(?:\d\d?\.?[ -][A-Za-z]{3,9}[ -]|[A-Za-z]{3,9} \d\d?,? )(?:\d\d){1,2},? "  # 14 Mar 2026
 _CLOCK = re.compile(
-    r"\[?(?:[\d./-]{6,10},?[ T]|\d\d?-[A-Za-z]{3}-\d{4} |\d{1,4} days?,? )?"
+    rf"\[?(?:[\d./-]{{6,10}},?[ T]|{_NAMED_MONTH}|\d{{1,4}} days?,? )?"
     r"(?:(\d{1,9}):)?(\d{1,9}):(\d\d(?:[.,]\d+)?)(?: ?([AaPp])[Mm])?(?: [\d./-]{8,10})?\]?"
 )
 _DURATION = re.compile(r"(-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?) (sec|min|hr|s|ms)")  # as MATLAB writes one

@@ -47,6 +47,8 @@ TEXTS = {
     "semicolons": "Beat;Time (s);RR (ms)\n" + rows("{i};{s:.3f};430").replace(".", ","),
     "a title, gaps and a footer": "Record 12, fetal beats\n\ntime [ms]\n" + rows("{ms}\n") + "End\n",
     "a row of units": "time,amplitude\nms,uV\n" + rows("{ms},17"),
+    "seconds in each cell": "time\n" + rows("{s} s"),
+    "milliseconds in each cell": "Time (ms),heart\n" + rows("{ms} ms,A"),
     "two units": "sample,time_s\n" + rows("{n},{s}"),
     "clock times and types": "Time Type\n" + rows("0:{s:06.3f} N"),
     "unsorted, with repeats": rows("{s}", A[::-1]) + rows("{s}", A[:3]),
@@ -65,13 +67,14 @@ def test_text_gives_the_same_beats_however_it_was_saved(tmp_path, content):
     ("content", "note"),
     [
         ("time_s,heart\n,A\n" + rows("{s},A"), "line 2 (',A')"),
+        ("time_s,heart\nabout 0.1,A\n" + rows("{s},A"), "line 2 ('about 0.1,A')"),
         ("O.1\n" + rows("{s}"), "line 1 ('O.1')"),
         (rows("{s}", A[:5]) + "#VALUE!\n" + rows("{s}", A[5:]), "line 6 ('#VALUE!')"),
         (rows("{s}") + "oops\n", "line 69 ('oops')"),
         ("time_s,heart\n" + rows("{s},A") + "29.9,Q\n", "1 labelled 'Q'"),
         ("time_s,heart\n" + rows("{s},A") + "29.9,\n", "1 labelled ''"),
     ],
-    ids=["no time", "first", "spreadsheet error", "last", "unknown label", "no label"],
+    ids=["no time", "garbled", "first", "spreadsheet error", "last", "unknown label", "no label"],
 )
 def test_a_row_that_gives_no_mark_is_named(tmp_path, content, note):
     reference = read(tmp_path / "beats.csv", content)
@@ -87,6 +90,18 @@ def test_labels_that_differ_in_case_are_one_heart(tmp_path):
     maternal = rows("{s},mother", MOTHER[::2]) + rows("{s},Mother", MOTHER[1::2])
     reference = read(tmp_path / "beats.csv", "time_s,heart\n" + rows("{s},A") + maternal)
     np.testing.assert_allclose(reference.mother, MOTHER)
+
+
+def test_a_chosen_label_ignores_case_and_a_stray_one_is_named(tmp_path):
+    content = "time_s,heart\n" + rows("{s},Left") + rows("{s},right", B) + "29.9,left.\n"
+    reference = read(tmp_path / "beats.csv", content, labels=["left"])
+    assert_fetuses(reference, A)
+    assert [note.endswith("heart's: 1 labelled 'left.'") for note in reference.notes] == [True]
+
+
+def test_a_garbled_first_row_does_not_hide_the_header(tmp_path):
+    content = "time_s,heart\nabout 0.1,A\n" + rows("{s},A") + rows("{s},B", B)
+    assert_fetuses(read(tmp_path / "beats.csv", content), A, B)
 
 
 def test_vectors_of_matlab_and_numpy_are_marks(tmp_path):
@@ -121,6 +136,11 @@ def test_a_column_of_labels_gives_each_heart(tmp_path):
 def test_each_heart_may_have_a_column_of_its_own_length(tmp_path):
     lines = [f"{a},{B[row] if row < len(B) else ''}" for row, a in enumerate(A)]
     assert_fetuses(read(tmp_path / "beats.csv", "\n".join(["twin 1,twin 2", *lines])), A, B)
+
+
+def test_each_heart_may_have_a_unit_of_its_own(tmp_path):
+    lines = [f"{a},{round(b * 1000)}" for a, b in zip(A, B, strict=False)]
+    assert_fetuses(read(tmp_path / "beats.csv", "\n".join(["A (s),B (ms)", *lines])), A[: len(B)], B)
 
 
 @pytest.mark.parametrize(("stated_fs", "record_fs"), [(None, FS), (FS, 250)])

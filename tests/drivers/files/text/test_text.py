@@ -105,6 +105,8 @@ SAVED = {
     + rows(lambda i: f"'0:{i / 500:06.3f}'"),
     "durations from matlab": HEAD.replace(" (s)", "") + rows(lambda i: f"{i / 500:g} sec"),
     "dates from matlab": HEAD.replace(" (s)", "") + rows(lambda i: f"{moment(i):%d-%b-%Y %H:%M:%S.%f}"),
+    "named months": HEAD.replace(" (s)", "") + rows(lambda i: f"{moment(i):%d %b %Y %H:%M:%S.%f}"),
+    "month first": HEAD.replace(" (s)", "") + rows(lambda i: f'"{moment(i):%B %d, %Y %H:%M:%S.%f}"'),
     "twelve-hour clock": HEAD.replace(" (s)", "") + rows(lambda i: f"{moment(i):%m/%d/%Y %I:%M:%S.%f %p}"),
     "unix time in ms": HEAD.replace("time (s)", "Timestamp") + rows(lambda i: str(1700000000000 + 2 * i)),
     "row names from r": HEAD + rows(lambda i: f'"{i + 1}",{i / 500}'),
