@@ -44,7 +44,7 @@ def advisories() -> Rows:
 
 
 def limits() -> Rows:
-    hearts = {"fetus": FetalLimits(), MOTHER: MaternalLimits()}
+    hearts: dict[str, FetalLimits | MaternalLimits] = {"fetus": FetalLimits(), MOTHER: MaternalLimits()}
     for key in dict.fromkeys(field.name for defaults in hearts.values() for field in fields(defaults)):
         yield [_code(key), *(_limit(heart, defaults, key) for heart, defaults in hearts.items())]
 
