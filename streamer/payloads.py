@@ -20,6 +20,7 @@ WAVEFORMS = (Traces, Components)  # too large for messages and recordings, and m
 
 MAX_BYTES = 256 * 1024  # many times the largest message that a bed sends
 MAX_DEPTH = 8
+MAX_TEXT = 200  # characters of a name or a message that a subscriber keeps
 DECIMALS = 4  # in messages: a tenth of a millisecond
 
 
@@ -83,6 +84,11 @@ def loads(text: bytes | bytearray | str) -> Payload:
         raise ValueError("it is not a JSON object")
     _check(payload, MAX_DEPTH)
     return payload
+
+
+def bounded_text(value: object) -> str:
+    """A field that came from outside, or nothing if it is no text."""
+    return value[:MAX_TEXT] if isinstance(value, str) else ""
 
 
 def _check(value: Any, depth: int) -> None:

@@ -12,11 +12,10 @@ from dataclasses import dataclass, field
 from processors.events import FETUSES, MOTHER, Priority
 from streamer.mqtt.client import STALE_S
 from streamer.notify.notices import RANK, Notice, Rates, State, compose, list_rates, name_alarm
-from streamer.payloads import Payload
+from streamer.payloads import MAX_TEXT, Payload, bounded_text
 
 RATES_STALE_S = 3.0
 MAX_ALARM_TOPICS = 64
-MAX_TEXT = 200
 MAX_UNIX_TIME = 2**32
 REMEMBERED_IDS = 32  # on each topic: a broker that was killed comes back with an older retained message
 
@@ -50,12 +49,14 @@ class _Change:
 
     @classmethod
     def read(cls, payload: Payload) -> "_Change":
-        if payload.get("state") not in ("raised", "acknowledged", "cleared") or not _text(payload.get("id")):
+        if payload.get("state") not in ("raised", "acknowledged", "cleared") or not bounded_text(
+            payload.get("id")
+        ):
             raise ValueError("an alarm has an id, and is raised, acknowledged or cleared")
         # An alarm that cannot be ranked is still an alarm.
         priority: Priority = next((known for known in RANK if known == payload.get("priority")), "high")
-        since_s, message = _number(payload.get("since_s")), _text(payload.get("message"))
-        return cls(_text(payload["id"]), payload["state"], priority, since_s, message)
+        since_s, message = _number(payload.get("since_s")), bounded_text(payload.get("message"))
+        return cls(bounded_text(payload["id"]), payload["state"], priority, since_s, message)
 
     def resumes(self, earlier: "_Change") -> bool:
         """Whether a restarted bed is only announcing `earlier` again, under the id of its new run."""
@@ -205,7 +206,3 @@ def _rates(payload: Payload) -> Rates:
 
 def _number(value: object) -> float | None:
     return value if isinstance(value, int | float) and not isinstance(value, bool) else None
-
-
-def _text(value: object) -> str:
-    return value[:MAX_TEXT] if isinstance(value, str) else ""

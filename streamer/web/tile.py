@@ -10,13 +10,12 @@ from typing import Any, Literal, get_args
 from processors.events import FETUSES, MOTHER, Priority
 from streamer.config.http import is_page_url
 from streamer.mqtt.client import STALE_S
-from streamer.payloads import Payload
+from streamer.payloads import MAX_TEXT, Payload, bounded_text
 
 HEARTS = (*FETUSES, MOTHER)
 RATES_STALE_S = 2.4  # with the station's tick, numbers are gone within 3 s
 PLAUSIBLE_BPM = (10, 400)
 MAX_TOPICS = 64  # of alarms, and of advisories
-MAX_TEXT = 200
 
 State = Literal["online", "offline", "silent", "removed"]
 
@@ -115,16 +114,16 @@ class Tile:
             self._mark_online()
             self._compare_alarms(payload.get("alarms"))
         if payload["state"] == "online":  # a last will says nothing more
-            page = _text(payload.get("page"))
+            page = bounded_text(payload.get("page"))
             self._page = page if is_page_url(page) else ""
-            self._source_kind = _text(payload.get("source_kind"))
+            self._source_kind = bounded_text(payload.get("source_kind"))
             self._standby = payload.get("admission", "standby" if self._standby else "") == "standby"
 
     def receive_admission(self, payload: Payload, now_s: float) -> None:
         if payload.get("state") not in ("monitoring", "standby"):
             raise ValueError("an admission is monitoring or standby")
         self._standby = payload["state"] == "standby"
-        admission_id = _text(payload.get("id"))
+        admission_id = bounded_text(payload.get("id"))
         if self._admission_id not in ("", admission_id):
             self.admitted_s = now_s
             self._rates_s = -RATES_STALE_S
@@ -139,14 +138,14 @@ class Tile:
         _check_topic_limit(self._alarms, (heart, kind))
         # An alarm that cannot be ranked is still an alarm.
         priority = payload["priority"] if payload.get("priority") in get_args(Priority) else "high"
-        alarm_id, message = _text(payload.get("id")), _text(payload.get("message"))
+        alarm_id, message = bounded_text(payload.get("id")), bounded_text(payload.get("message"))
         alarm = Alarm(heart[:MAX_TEXT], kind[:MAX_TEXT], payload["state"], priority, alarm_id, message)
         self._alarms[heart, kind] = alarm
         self._unconfirmed.discard(alarm)
 
     def receive_identity(self, payload: Payload) -> None:
         names, uncertain = _field(payload, "names", dict), _field(payload, "uncertain", list)
-        self._names = {heart: _text(names.get(heart)) for heart in FETUSES}
+        self._names = {heart: bounded_text(names.get(heart)) for heart in FETUSES}
         self._uncertain = [heart for heart in FETUSES if heart in uncertain]
 
     def receive_advisory(self, kind: str, payload: Payload | None) -> None:
@@ -154,7 +153,7 @@ class Tile:
             self._advisories.pop(kind, None)
         else:
             _check_topic_limit(self._advisories, kind)
-            self._advisories[kind] = _text(payload.get("message")) or kind[:MAX_TEXT]
+            self._advisories[kind] = bounded_text(payload.get("message")) or kind[:MAX_TEXT]
 
     def _mark_online(self) -> None:
         self.state, self.offline_acknowledged = "online", False
@@ -162,7 +161,7 @@ class Tile:
     def _compare_alarms(self, listed_ids: object) -> None:
         """Drop an alarm only when neither the bed nor the broker knows it: a status can overtake one."""
         if isinstance(listed_ids, list):
-            listed = set(map(_text, listed_ids))
+            listed = set(map(bounded_text, listed_ids))
             gone = {alarm for alarm in self._unconfirmed if alarm.id not in listed}
             self._alarms = {key: alarm for key, alarm in self._alarms.items() if alarm not in gone}
             self._unconfirmed.clear()
@@ -173,10 +172,6 @@ def _field(payload: Payload, name: str, kind: type) -> Any:
     if not isinstance(payload.get(name), kind):
         raise ValueError(f"the field '{name}' is missing or of the wrong type")
     return payload[name]
-
-
-def _text(value: object) -> str:
-    return value[:MAX_TEXT] if isinstance(value, str) else ""
 
 
 def _plausible(bpm: object) -> int | None:

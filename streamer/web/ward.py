@@ -1,9 +1,9 @@
 """Every bed on a broker, as the station's page shows them."""
 
 from streamer.mqtt.client import parse_topic
-from streamer.payloads import Payload, loads
+from streamer.payloads import MAX_TEXT, Payload, loads
 from streamer.web.feed import Feed
-from streamer.web.tile import HEARTS, MAX_TEXT, Tile
+from streamer.web.tile import HEARTS, Tile
 
 MAX_BEDS = 2000
 MAX_LAG_S = 3.0  # rates that have waited longer than this on their way are not current
