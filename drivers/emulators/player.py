@@ -1,6 +1,7 @@
 """Plays a source into an emulated device at the pace, and with the faults, of a real one."""
 
 import math
+import re
 import threading
 import time
 from collections.abc import Iterator
@@ -162,7 +163,8 @@ def serve(
 
 
 def _peer(target: str, info: StreamInfo, clock_ratio: float, held: ExitStack) -> Peer:
-    scheme, _, address = target.partition(":")
+    scheme = re.split("[:?]", target)[0]  # options may follow it at once
+    address = target.removeprefix(scheme).removeprefix(":")
     match scheme.lower():
         case "fieldtrip":
             return BufferServer(address, info)

@@ -56,6 +56,12 @@ def test_the_amplifier_samples_the_record_at_the_rate_that_it_is_set_to(fs, opti
     np.testing.assert_allclose(counter, np.arange(len(counter)) * fs / rate, atol=rigs.STEP_UV)
 
 
+@pytest.mark.parametrize("target", ["ads129x?chip=ads1298", "ads129x:?chip=ads1298"])
+def test_options_need_no_address_before_them(target):
+    with serve(Counting(), target) as emulator, closing(open_source(emulator.source)) as driver:
+        assert "ADS1298" in " ".join(driver.open().notes)
+
+
 def test_waiting_ends_with_the_record_or_with_its_error():
     for record in Counting(10), Failing():
         with (
