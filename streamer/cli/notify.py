@@ -34,13 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="holds a URL on each line, where other users cannot see it as they can a command line",
     )
-    parser.add_argument(
-        "--bed",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="only this bed, and alarm if it never appears; may be repeated (default: every bed)",
-    )
+    options.add_beds(parser)
     parser.add_argument(
         "--priority",
         choices=("low", "medium", "high"),
@@ -61,25 +55,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from streamer import loop
-    from streamer.config.model import check_bed_name
     from streamer.mqtt.client import Broker
     from streamer.notify.destination import destinations
     from streamer.notify.notifier import Notifier, NotifySettings
 
     if args.stray:
         raise InputError("each URL needs a --to of its own (see 'fetalstream notify --help')")
-    try:
-        for bed in args.bed:
-            check_bed_name(bed)
-    except ValueError as error:
-        raise InputError(str(error)) from error
+    beds = options.beds(args)
     if not args.repeat >= 0:
         raise InputError(f"repeat must be a number of seconds, or 0 for never, not {args.repeat:g}")
     targets = destinations(args.to, args.to_file)
     if args.test:
         _send_test(targets)
     else:
-        settings = NotifySettings(args.bed, args.priority, args.repeat or math.inf)
+        settings = NotifySettings(beds, args.priority, args.repeat or math.inf)
         loop.run(Notifier(Broker(options.configuration(args).mqtt), targets, settings).run())
     return 0
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from streamer.errors import InputError
+
 if TYPE_CHECKING:
     from drivers import Driver
     from streamer.config import Config, UserSettings
@@ -71,6 +73,29 @@ def add_monitor(parser: argparse.ArgumentParser) -> None:
         group, "--gestational-weeks", "gestational_weeks", type=float, metavar="W", help="the gestational age"
     )
     add_setting(group, "--guideline", "guideline", metavar="NAME", help="figo (the default) or nichd")
+
+
+def add_beds(parser: argparse.ArgumentParser) -> None:
+    """For a command that listens to a ward."""
+    parser.add_argument(
+        "--bed",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="only this bed, and alarm if it never appears; may be repeated (default: every bed)",
+    )
+
+
+def beds(args: argparse.Namespace) -> list[str]:
+    """Those that `add_beds` took. Raises InputError."""
+    from streamer.config.model import check_bed_name
+
+    try:
+        for bed in args.bed:
+            check_bed_name(bed)
+    except ValueError as error:
+        raise InputError(str(error)) from error
+    return list(args.bed)
 
 
 def add_mqtt(parser: argparse.ArgumentParser) -> None:

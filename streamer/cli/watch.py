@@ -8,13 +8,7 @@ from streamer.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_config(parser)
-    parser.add_argument(
-        "--bed",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="watch only this bed, and alarm if it never appears; may be repeated (default: every bed)",
-    )
+    _options.add_beds(parser)
     parser.add_argument("--alarms-only", action="store_true", help="leave out the rates")
     parser.add_argument("--duration", type=float, metavar="S", help="stop after S seconds")
     _options.add_mqtt(parser)
@@ -22,17 +16,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from streamer import loop as _loop
-    from streamer.config.model import check_bed_name
     from streamer.mqtt.client import Broker
     from streamer.watch import Watcher
 
-    try:
-        for bed in args.bed:
-            check_bed_name(bed)
-    except ValueError as error:
-        raise InputError(str(error)) from error
+    beds = _options.beds(args)
     if args.duration is not None and not args.duration > 0:
         raise InputError(f"duration must be a number above 0, not {args.duration:g}")
     broker = Broker(_options.configuration(args).mqtt)
-    _loop.run(Watcher(broker, args.bed, show_rates=not args.alarms_only).run(args.duration))
+    _loop.run(Watcher(broker, beds, show_rates=not args.alarms_only).run(args.duration))
     return 0
