@@ -57,8 +57,8 @@ class Monitor(BaseMonitor):
     def _step(self, first: int, end_s: float, columns: Floats) -> list[Event]:
         samples = columns[:, : self._channels] * self._scale
         hop, events = self._quality.update(first, end_s, samples)
-        events += self._leads.run(end_s, lambda stage: stage.update(end_s, samples, events))
         events += self._hearts.update(hop)
+        events += self._leads.run(end_s, lambda stage: stage.update(end_s, samples, events))
         filters = self._hearts.spatial_filters
         events += self._morphology.run(end_s, lambda stage: stage.update(hop, events, filters))
         return self._conclude(end_s, events, columns[:, -1] if self._toco else None)

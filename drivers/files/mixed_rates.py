@@ -37,16 +37,18 @@ def at_one_rate(stretches: Iterable[Stretch], signals: Sequence[Signal]) -> Iter
     before = None
     for now, after in pairwise(chain(stretches, [None])):
         assert now is not None
-        samples = np.empty((now.length, len(now.signals)))
-        for column, signal in enumerate(now.signals):
-            if len(signal) == len(samples) or held[column]:
-                samples[:, column] = signal[np.arange(len(samples)) * len(signal) // len(samples)]
-                continue
-            # Nothing is interpolated across a gap.
-            left = before.signals[column][-_CONTEXT_SAMPLES:] if before and before.meets(now) else signal[:1]
-            right = after.signals[column][:_CONTEXT_SAMPLES] if after and now.meets(after) else signal[-1:]
-            samples[:, column] = _cubic(left, signal, right, len(samples))
-        yield Block(samples, now.first)
+        length = now.length
+        rows = np.empty((len(now.signals), length))
+        for row, signal in enumerate(now.signals):
+            if len(signal) == length:
+                rows[row] = signal
+            elif held[row]:
+                rows[row] = signal[np.arange(length) * len(signal) // length]
+            else:  # nothing is interpolated across a gap
+                left = before.signals[row][-_CONTEXT_SAMPLES:] if before and before.meets(now) else signal[:1]
+                right = after.signals[row][:_CONTEXT_SAMPLES] if after and now.meets(after) else signal[-1:]
+                rows[row] = _cubic(left, signal, right, length)
+        yield Block(np.ascontiguousarray(rows.T), now.first)
         before = now
 
 

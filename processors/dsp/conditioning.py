@@ -2,11 +2,8 @@
 
 from functools import lru_cache
 
-import numpy as np
-from scipy.signal import butter, iirnotch
-
 from processors.dsp.arrays import Floats
-from processors.dsp.filters import IDENTITY_SECTION, SosFilter
+from processors.dsp.filters import IDENTITY_SECTION, Section, SosFilter, high_pass, notch
 from processors.dsp.hop import Hop, Layout
 from processors.dsp.mains import NOMINAL_HZ, MainsLines, MainsTracker
 from processors.dsp.resampling import Resampler
@@ -20,7 +17,7 @@ DELAY_S = 8 / WORKING_FS  # half the resampling kernel: sample n shows the input
 NOTCH_TRANSIENT_SAMPLES = to_samples(0.75)  # until a notch that was just switched on has removed its line
 MAINS_DETECTION_SAMPLES = to_samples(1.0)  # a line found this soon after a start was there all along
 
-_HIGH_PASS = butter(2, HIGH_PASS_HZ, "highpass", fs=WORKING_FS, output="sos")
+_HIGH_PASS = (high_pass(HIGH_PASS_HZ),)
 
 
 class Conditioner:
@@ -44,23 +41,21 @@ class Conditioner:
         has_signal = hop.usable.any()
         if not has_signal:
             self.valid_from = self._end + HOP_SAMPLES
-        for mains, notch, width_hz in self._notches:
+        for mains, notches, width_hz in self._notches:
             line_found = has_signal and mains.update(signal)
             if line_found and self._end <= self.valid_from + MAINS_DETECTION_SAMPLES:
                 self.valid_from = self._end + NOTCH_TRANSIENT_SAMPLES
             if not any(mains.lines_hz):
                 break
-            signal = notch.run(_notch_sections(mains.lines_hz, width_hz), signal)
-        return np.ascontiguousarray(signal)
+            signal = notches.run(_notch_sections(mains.lines_hz, width_hz), signal)
+        return signal
 
 
 @lru_cache(maxsize=64)
-def _notch_sections(lines_hz: MainsLines, width_hz: float) -> Floats:
-    """(sections, 6): a notch on each harmonic of each line. An absent line's sections pass everything."""
-    return np.array(
-        [
-            np.concatenate(iirnotch(harmonic * hz, hz / width_hz, WORKING_FS)) if hz else IDENTITY_SECTION
-            for hz in lines_hz
-            for harmonic in NOTCH_HARMONICS
-        ]
+def _notch_sections(lines_hz: MainsLines, width_hz: float) -> tuple[Section, ...]:
+    """A notch on each harmonic of each line, all of one quality. An absent line's sections pass everything."""
+    return tuple(
+        notch(harmonic * hz, harmonic * width_hz) if hz else IDENTITY_SECTION
+        for hz in lines_hz
+        for harmonic in NOTCH_HARMONICS
     )

@@ -26,5 +26,5 @@ def advance(signal: Floats, fraction: float) -> Floats:
     The result lacks the first TAPS_BEFORE and the last TAPS_AFTER samples.
     """
     length = len(signal) - TAPS_BEFORE - TAPS_AFTER
-    result: Floats = _KERNELS[round(fraction * FRACTIONS)] @ sliding_windows(signal, length)
+    result: Floats = _KERNELS[round(fraction * FRACTIONS)].dot(sliding_windows(signal, length))
     return result.reshape(length, *signal.shape[1:])

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from processors.dsp.arrays import TINY, Floats
 from processors.dsp.hop import HOP_S
+from processors.dsp.windows import open_hann
 from processors.dsp.working_rate import HOP_SAMPLES, WORKING_FS, to_hops
 
 NOMINAL_HZ = np.array([50.0, 60.0])  # both, so that nobody has to set it
@@ -17,11 +18,12 @@ ABSENT_COHERENCE = 0.3  # and is given up
 CHANCE_MARGIN = 1.9  # times the coherence that noise has by chance, while few hops have been seen
 MAX_COHERENCE = 1.01  # just over 1, which bounds the weight of a channel with a perfectly steady line
 MEMORY_HOPS = to_hops(8.0)  # the grid's frequency is steady for about this long
-REVIEW_HOPS = to_hops(1.0)  # between estimates
+REVIEW_HOPS = to_hops(1.0)  # between estimates,
+SETTLED_REVIEW_HOPS = to_hops(2.0)  # and once the memory is full
 TUNING_STEP_HZ = 0.02  # small beside the notch's width, and coarse enough for its design to be cached
 
 _TIMES_S = np.arange(HOP_SAMPLES) / WORKING_FS
-_DEMODULATORS = np.hanning(HOP_SAMPLES + 2)[1:-1] * np.exp(-2j * np.pi * NOMINAL_HZ[:, None] * _TIMES_S)
+_DEMODULATORS = open_hann(HOP_SAMPLES) * np.exp(-2j * np.pi * NOMINAL_HZ[:, None] * _TIMES_S)
 _NOMINAL_ADVANCE = np.exp(2j * np.pi * NOMINAL_HZ[:, None] * HOP_S)
 
 MainsLines = tuple[float | None, ...]  # in Hz, for each nominal frequency; None where there is no line
@@ -32,21 +34,23 @@ class MainsTracker:
 
     def __init__(self, channels: int) -> None:
         self.lines_hz: MainsLines = (None,) * len(NOMINAL_HZ)
-        self._phasors = [np.zeros((len(NOMINAL_HZ), channels), dtype=complex)]
-        self._mean_advance = np.zeros_like(self._phasors[0])  # beyond that of the nominal frequency
+        self._recent = [np.zeros((HOP_SAMPLES, channels))]  # hops, from the last of the review before
+        self._mean_advance = np.zeros(
+            (len(NOMINAL_HZ), channels), dtype=complex
+        )  # beyond that of the nominal frequency
         self._hops = 0
 
     def update(self, signal: Floats) -> bool:
         """Learn from (HOP_SAMPLES, channels), and tell whether a line has just been found."""
-        self._phasors.append(_DEMODULATORS @ signal)
-        if len(self._phasors) <= REVIEW_HOPS:
+        self._recent.append(signal)
+        if len(self._recent) <= (REVIEW_HOPS if self._hops < MEMORY_HOPS else SETTLED_REVIEW_HOPS):
             return False
-        phasors = np.array(self._phasors)
-        self._phasors = self._phasors[-1:]
+        hops, self._recent = np.array(self._recent), self._recent[-1:]
+        phasors = _DEMODULATORS.real @ hops + 1j * (_DEMODULATORS.imag @ hops)
         phasors /= abs(phasors) + TINY  # only the phase counts, so that a QRS has no extra weight
         advances = (phasors[1:] * phasors[:-1].conj()).sum(axis=0) / _NOMINAL_ADVANCE
-        count = REVIEW_HOPS if self._hops else REVIEW_HOPS - 1  # the first hop has no predecessor
-        self._hops += REVIEW_HOPS
+        count = len(hops) - (1 if self._hops else 2)  # the first hop has no predecessor
+        self._hops += len(hops) - 1
         self._mean_advance += (advances - count * self._mean_advance) / min(self._hops - 1, MEMORY_HOPS)
         absent_before = self.lines_hz.count(None)
         self.lines_hz = tuple(map(self._line_hz, NOMINAL_HZ, self._mean_advance, self.lines_hz))

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.signal import butter, find_peaks, lfilter
-from scipy.signal.windows import tukey
 
 from processors.dsp.arrays import TINY, Floats, Ints
 from processors.dsp.conditioning import HIGH_PASS_HZ
+from processors.dsp.filters import filtered, high_pass
+from processors.dsp.linear_phase import convolution_matrix
+from processors.dsp.peaks import most_prominent_peak
 from processors.dsp.spectrum import spectral_centroid_hz
+from processors.dsp.windows import tukey
 from processors.dsp.working_rate import WORKING_FS, to_samples
 from processors.tracking.rejection import MAX_RESIDUE_RATE, locking_llr
 
@@ -28,8 +29,11 @@ MIN_WAVE_SNR = 4.0  # the prominence of a P or T wave, in standard errors of the
 
 _QRS_OFFSETS = np.arange(-HALF_QRS_SAMPLES, HALF_QRS_SAMPLES + 1)
 _QRS_WINDOW = tukey(len(_QRS_OFFSETS), 0.5)[:, None]
-_HIGH_PASS = butter(2, HIGH_PASS_HZ, "highpass", fs=WORKING_FS)
-_SLOW_HIGH_PASS = butter(2, SLOW_WAVES_HZ, "highpass", fs=WORKING_FS)
+_SMOOTHING_REACH = 4 * SLOW_WAVES_SD_SAMPLES
+_GAUSSIAN = np.exp(-0.5 * (np.arange(-_SMOOTHING_REACH, _SMOOTHING_REACH + 1) / SLOW_WAVES_SD_SAMPLES) ** 2)
+_GAUSSIAN /= _GAUSSIAN.sum()
+# Both high-passes have the same zeros, so the ratio of their poles turns one into the other.
+_RESTORE_SLOW_WAVES = high_pass(HIGH_PASS_HZ)[1], high_pass(SLOW_WAVES_HZ)[1]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -124,10 +128,10 @@ def _slow_waves(signal: Floats, places: Ints, rr: float) -> tuple[float | None, 
     places = places[(places >= before) & (places < len(signal) - after)]
     if len(places) <= MIN_BEATS:
         return None, None
-    # Both high-passes have the same zeros, so the ratio of their poles turns one into the other.
-    restored = lfilter(_HIGH_PASS[1], _SLOW_HIGH_PASS[1], signal, axis=0)
+    restored = filtered(_RESTORE_SLOW_WAVES, signal)
     offsets = np.arange(-before, after + 1)
-    cycles = gaussian_filter1d(restored[places[:, None] + offsets], SLOW_WAVES_SD_SAMPLES, axis=1)
+    widened = places[:, None] + np.arange(-before - _SMOOTHING_REACH, after + _SMOOTHING_REACH + 1)
+    cycles = convolution_matrix(_GAUSSIAN, len(offsets)) @ restored.take(widened, axis=0, mode="clip")
     outside = (offsets < -to_samples(P_RANGE_S[0])) | (offsets > to_samples(T_RANGE_S[0]))
     line = np.vander(offsets, 2)
     cycles -= line @ (np.linalg.pinv(line[outside]) @ cycles[:, outside])
@@ -149,5 +153,4 @@ def _peak(wave: Floats) -> int | None:
         return None
     wave = wave - np.linspace(wave[0], wave[-1], len(wave))
     trace = abs(wave @ np.linalg.svd(wave, full_matrices=False)[2][0])
-    peaks, properties = find_peaks(trace, prominence=MIN_WAVE_SNR + np.sqrt(wave.shape[1]))
-    return int(peaks[properties["prominences"].argmax()]) if len(peaks) else None
+    return most_prominent_peak(trace, MIN_WAVE_SNR + np.sqrt(wave.shape[1]))

@@ -87,6 +87,8 @@ class Fetuses:
         """Go on with the search for a heart that is missing or fading, and give one that has been found."""
         self._review_extra()
         trackers, wanted = self.trackers.by_label, self._wanted()
+        if wanted == [EXTRA] and self._scheduler.is_resting(self._end):
+            return None
         last_seen = [int(trackers[label].last_sure[0]) if label in trackers else 0 for label in wanted]
         request = SearchRequest(
             missing_since=[max(at, valid_from) for at in last_seen],

@@ -37,7 +37,7 @@ HIDDEN_SAMPLES = to_samples(60.0)  # for which a contraction may hide her
 DISPLACING_LLR = 4.0  # two measurements of one heart differ by less than this in their evidence for an adult
 REVIEW_INTERVAL_SAMPLES = to_samples(2.5)  # between measurements of a source that is new or in doubt
 SETTLED_MEASUREMENTS = 3  # after so many, with every role sure,
-SLOW_REVIEW_INTERVAL_SAMPLES = to_samples(15.0)  # they are measured this often
+SLOW_REVIEW_INTERVAL_SAMPLES = to_samples(30.0)  # they are measured this often
 
 
 class Sources:

@@ -32,6 +32,12 @@ class MaternalBeats:
         self._plausible: deque[bool] = deque(maxlen=CONFIRMING_BEATS)
         self._snrs: deque[float] = deque(maxlen=CONFIRMING_BEATS)
         self._last_clear = False
+        self._clear_run = 0
+
+    @property
+    def all_clear(self) -> bool:
+        """Whether each of her recent beats needed no support from the rhythm."""
+        return self.confirmed and self._clear_run >= CONFIRMING_BEATS
 
     def since_last(self, at: float) -> float:
         return at - self.times[-1] if self.times else math.inf
@@ -69,6 +75,7 @@ class MaternalBeats:
         if usual_shape:
             self.usual_times.append(at)
         self._last_clear = clear
+        self._clear_run = self._clear_run + 1 if clear else 0
         if len(self.times) > 2:
             self.usual_rr = median(b - a for a, b in pairwise(list(self.times)[-RHYTHM_BEATS:]))
         return detection

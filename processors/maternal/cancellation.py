@@ -1,10 +1,10 @@
 """Takes the mother's beats out of the signal, by subtraction or by blanking."""
 
 import numpy as np
-from scipy.signal.windows import hann
 
 from processors.dsp.arrays import Bools, Floats
 from processors.dsp.ring_buffer import RingBuffer
+from processors.dsp.windows import open_hann
 from processors.dsp.working_rate import HISTORY_SAMPLES, to_samples
 from processors.maternal.residual import Residual
 from processors.maternal.shape import AFTER_SAMPLES, BEFORE_SAMPLES, HALF_QRS_SAMPLES, BeatShape
@@ -16,7 +16,7 @@ P_WAVE_RESIDUE = (
     0.45  # on that scale, over her P wave where blanking leaves it: it is as narrow as a fetal QRS
 )
 
-_RESIDUE_PROFILE = hann(2 * RESIDUE_SAMPLES + 3)[1:-1]
+_RESIDUE_PROFILE = open_hann(2 * RESIDUE_SAMPLES + 1)
 
 
 class Canceller:

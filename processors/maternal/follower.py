@@ -21,7 +21,7 @@ from processors.maternal.shape_bank import DISPLACED_LLR, REFRACTORY_LLR, Entry,
 from processors.separation.subspace import Subspace
 
 NOISE_SAMPLES = to_samples(3.0)  # over which the noise is measured: short enough to follow a contraction
-REDESIGN_SAMPLES = to_samples(1.0)  # between designs of the filters
+REDESIGN_SAMPLES = to_samples(1.0)  # between designs of the filters, unless every recent beat was clear
 BAD_MISFIT = 4.0  # from here on a beat is not of that shape, or lies in a burst of noise
 GOOD_MISFIT = 2.0  # under this it is of that shape, even if it comes early
 CLEAR_MISFIT = 1.5  # and under this it needs no support from the rhythm, if her SNR is over
@@ -78,7 +78,8 @@ class MaternalFollower:
             at, shape, wave = self._to_learn.popleft()
             others = fetal.around(at, BEFORE_SAMPLES, AFTER_SAMPLES)
             shape.learn(subtracted.around(at, BEFORE_SAMPLES, AFTER_SAMPLES) + wave - others, usable)
-        if end % REDESIGN_SAMPLES == 0 and usable.any():
+        interval = NOISE_SAMPLES if self.beats.all_clear else REDESIGN_SAMPLES
+        if end % interval == 0 and usable.any():
             final = end - RESIDUAL_LAG_SAMPLES
             recent = self._subspace.project(subtracted.signal(final - NOISE_SAMPLES, final))
             self.set_noise(band_covariance(split_bands(recent)))

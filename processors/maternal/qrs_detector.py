@@ -1,12 +1,13 @@
 """Detects wide QRS complexes: those of known shapes by matched filters, and others by their energy."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from processors.dsp.arrays import TINY, Bools, Floats
-from processors.dsp.correlation import correlate, sliding_windows
-from processors.dsp.filter_bank import BAND_SHARES, split_bands
+from processors.dsp.arrays import TINY, Bools, Floats, column_means
+from processors.dsp.correlation import correlate
+from processors.dsp.filter_bank import BAND_SHARES, REACH_SAMPLES, split_bands
 from processors.dsp.peaks import highest_peaks, parabolic_offset
 from processors.dsp.working_rate import to_samples
 from processors.maternal.shape import HALF_QRS_SAMPLES, QRS_TAPER
@@ -24,6 +25,7 @@ MIN_UNKNOWN_SHARE = 0.04  # of her usual QRS's energy in those bands, for a comp
 MIN_UNKNOWN_SNR = 2.5  # and so many times that of the noise
 
 _WINDOW = QRS_TAPER[:, 0] ** 2
+_INNER = slice(PEAK_REACH_SAMPLES, -PEAK_REACH_SAMPLES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +39,7 @@ class Complex:
 
 def loaded_noise(noise: Floats, qrs: Floats) -> Floats:
     """(bands, channels, channels) with the allowance for mismatch of a (samples, channels) QRS."""
-    diagonal = MISMATCH_SHARE * (qrs**2).mean(axis=0) + LOADING * noise.diagonal(axis1=1, axis2=2) + TINY
+    diagonal = MISMATCH_SHARE * column_means(qrs**2) + LOADING * noise.diagonal(axis1=1, axis2=2) + TINY
     loaded: Floats = noise + diagonal[:, :, None] * np.eye(qrs.shape[1])
     return loaded
 
@@ -52,7 +54,10 @@ class QrsDetector:
         self._shapes = shapes
         self._bands = np.array([split_bands(qrs) for qrs in shapes])
         self._noise = noise
-        self._usual_power = (shapes[0] ** 2).mean(axis=0) + BAND_SHARES @ noise.diagonal(axis1=1, axis2=2)
+        self._usual_low_size = float((self._bands[0, LOW_BANDS].sum(axis=0) ** 2).sum()) + TINY
+        self._usual_power = (
+            column_means(shapes[0] ** 2) + BAND_SHARES @ noise.diagonal(axis1=1, axis2=2) + TINY
+        )
         self._loaded = loaded_noise(noise, shapes[0])
         self._filters = _Filters(shapes, self._bands, noise, self._loaded)
 
@@ -61,15 +66,12 @@ class QrsDetector:
         if not usable.any():
             return []
         filters = self._filters_for(signal, usable)
-        bands = split_bands(signal)
-        weighted = bands @ filters.precision
-        found = self._matches(signal, weighted.sum(axis=0), filters)
-        found += self._unknown(bands[LOW_BANDS].sum(axis=0), weighted[LOW_BANDS].sum(axis=0), filters)
+        found = self._matches(signal, filters) + self._unknown(signal, filters)
         return sorted(found, key=lambda found: found.at)
 
     def _filters_for(self, signal: Floats, usable: Bools) -> "_Filters":
         """The filters, with less weight on a lead that is out, or that alone has a burst of noise."""
-        ratio = np.einsum("ij,ij->j", signal, signal) / (len(signal) * self._usual_power + TINY)
+        ratio = column_means(signal * signal) / self._usual_power
         if usable.all() and ratio.max() < BURST_RATIO:
             return self._filters
         others = np.sort(ratio[usable])[(np.count_nonzero(usable) - 1) // 2]
@@ -77,37 +79,37 @@ class QrsDetector:
         extra = np.diag(self._usual_power * np.where(usable, BURST_RATIO * ratio * burst, 1e6))
         return _Filters(self._shapes, self._bands, self._noise + extra * usable, self._loaded + extra)
 
-    def _matches(self, signal: Floats, weighted: Floats, filters: "_Filters") -> list[Complex]:
+    def _matches(self, signal: Floats, filters: "_Filters") -> list[Complex]:
         energies = filters.energies[:, None]
-        outputs = filters.kernels @ sliding_windows(signal, len(_WINDOW)).T
-        sizes = np.minimum(outputs / energies, MAX_AMPLITUDE)
-        explained = np.where(sizes > MIN_AMPLITUDE, sizes * (2 * outputs - sizes * energies), 0)
+        outputs = correlate(signal, filters.kernels)
+        sizes = outputs / energies
+        if sizes[:, _INNER].max() <= MIN_AMPLITUDE:
+            return []
+        limited = np.minimum(sizes, MAX_AMPLITUDE)
+        explained = np.where(sizes > MIN_AMPLITUDE, limited * (2 * outputs - limited * energies), 0)
         found = []
         for at in _inner_peaks(explained.max(axis=0), 0):
             shape = int(explained[:, at].argmax())
-            window = slice(at, at + len(_WINDOW))
-            energy = _WINDOW @ (signal[window] * weighted[window]).sum(axis=1)
-            allowed = filters.noise_energies.sum() + SHAPE_CHANGE_SHARE * filters.energies[shape]
-            place = at + HALF_QRS_SAMPLES + parabolic_offset(*outputs[shape, at - 1 : at + 2])
-            amplitude = outputs[shape, at] / filters.energies[shape]
-            misfit = (energy - explained[shape, at]) / allowed
-            found.append(Complex(place, shape, amplitude, misfit, float(np.sqrt(filters.energies[shape]))))
+            energy = float(filters.energies[shape])
+            allowed = filters.noise_energy + SHAPE_CHANGE_SHARE * energy
+            misfit = (filters.energy_at(signal, at) - float(explained[shape, at])) / allowed
+            place = at + HALF_QRS_SAMPLES + parabolic_offset(*outputs[shape, at - 1 : at + 2].tolist())
+            found.append(Complex(place, shape, float(sizes[shape, at]), misfit, math.sqrt(energy)))
         return found
 
-    def _unknown(self, low: Floats, weighted: Floats, filters: "_Filters") -> list[Complex]:
+    def _unknown(self, signal: Floats, filters: "_Filters") -> list[Complex]:
         """Complexes that are large beside her usual one, both as they are and after noise weighting."""
-        power = np.einsum("ij,ij->i", low, weighted)
-        energy = np.correlate(power, _WINDOW)
-        noise = filters.noise_energies[LOW_BANDS].sum()
+        bands = split_bands(signal, LOW_BANDS)
+        low = bands.sum(axis=0)
+        energy = np.correlate(np.vecdot(low, (bands @ filters.precision[LOW_BANDS]).sum(axis=0)), _WINDOW)
+        least = max(MIN_UNKNOWN_SHARE * filters.low_energy, MIN_UNKNOWN_SNR * filters.low_noise_energy)
         found = []
-        for at in _inner_peaks(energy, max(MIN_UNKNOWN_SHARE * filters.low_energy, MIN_UNKNOWN_SNR * noise)):
-            usual = self._bands[0, LOW_BANDS].sum(axis=0)
-            share = (low[at : at + len(_WINDOW)] ** 2).sum() / ((usual**2).sum() + TINY)
+        for at in _inner_peaks(energy, least):
+            wave = low[at : at + len(_WINDOW)]
+            share = float(np.vdot(wave, wave)) / self._usual_low_size
             if share > MIN_UNKNOWN_SHARE:
-                amplitude = np.sqrt(min(share, energy[at] / filters.low_energy))
-                found.append(
-                    Complex(at + HALF_QRS_SAMPLES, None, amplitude, np.inf, float(np.sqrt(energy[at])))
-                )
+                amplitude = math.sqrt(min(share, energy[at] / filters.low_energy))
+                found.append(Complex(at + HALF_QRS_SAMPLES, None, amplitude, math.inf, math.sqrt(energy[at])))
         return found
 
 
@@ -118,21 +120,29 @@ class _Filters:
         self.precision = np.linalg.inv(loaded)
         by_band = bands @ self.precision
         weighted = by_band.sum(axis=1)
-        self.kernels = (QRS_TAPER * weighted).reshape(len(shapes), -1)
+        self.kernels = QRS_TAPER * weighted
         self.energies = np.maximum((weighted * shapes).sum(axis=(1, 2)), 1e-9)
         low = by_band[0, LOW_BANDS].sum(axis=0) * bands[0, LOW_BANDS].sum(axis=0)
         self.low_energy = max(float(low.sum()), 1e-9)
-        self.noise_energies = BAND_SHARES * (self.precision * noise).sum(axis=(1, 2)) * _WINDOW.sum()
+        noise_energies = BAND_SHARES * (self.precision * noise).sum(axis=(1, 2)) * _WINDOW.sum()
+        self.noise_energy = float(noise_energies.sum())
+        self.low_noise_energy = float(noise_energies[LOW_BANDS].sum())
+
+    def energy_at(self, signal: Floats, start: int) -> float:
+        """Of the noise-weighted signal under a QRS's window from `start`."""
+        reach = signal[start - REACH_SAMPLES : start + len(_WINDOW) + REACH_SAMPLES]
+        weighted = (split_bands(reach)[:, REACH_SAMPLES:-REACH_SAMPLES] @ self.precision).sum(axis=0)
+        return float(np.vdot(_WINDOW[:, None] * signal[start : start + len(_WINDOW)], weighted))
 
 
 def amplitudes(signal: Floats, qrs: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """The amplitude of one tapered QRS at each sample but HALF_QRS_SAMPLES at each end, and its kernel."""
     kernel = QRS_TAPER * (split_bands(qrs) @ np.linalg.inv(loaded_noise(noise, qrs))).sum(axis=0)
-    return correlate(signal, kernel) / max(float((kernel * qrs).sum()), 1e-9), kernel
+    return correlate(signal, kernel[None])[0] / max(float((kernel * qrs).sum()), 1e-9), kernel
 
 
 def _inner_peaks(values: Floats, above: float) -> list[int]:
-    if values.max() <= above:
+    if values[_INNER].max() <= above:
         return []
     peaks = highest_peaks(values, PEAK_REACH_SAMPLES, above)
     return [at for at in peaks if PEAK_REACH_SAMPLES <= at < len(values) - PEAK_REACH_SAMPLES]

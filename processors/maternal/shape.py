@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from scipy.signal.windows import hann
 
-from processors.dsp.arrays import TINY, Bools, Floats
+from processors.dsp.arrays import TINY, Bools, Floats, column_means
+from processors.dsp.correlation import best_alignment
 from processors.dsp.ring_buffer import RingBuffer
+from processors.dsp.windows import flat_top, open_hann
 from processors.dsp.working_rate import to_samples
 
 HALF_QRS_SAMPLES = to_samples(0.07)  # on each side of her R peak
-QRS_TAPER = np.minimum(1, 2.5 * hann(2 * HALF_QRS_SAMPLES + 3)[1:-1])[:, None]  # flat over the middle half
+QRS_TAPER = flat_top(2 * HALF_QRS_SAMPLES + 1)[:, None]
 BEFORE_SAMPLES = to_samples(0.22)  # of her beat around R: from before the P wave
 AFTER_SAMPLES = to_samples(0.5)  # to after the T wave
 QRS = slice(BEFORE_SAMPLES - HALF_QRS_SAMPLES, BEFORE_SAMPLES + HALF_QRS_SAMPLES + 1)
@@ -21,7 +22,7 @@ MAX_FIRST_CYCLE_SAMPLES = to_samples(0.62)  # a first mean stops short of where 
 MEMORY_BEATS = 14  # a few breaths
 MIN_SUBTRACTED_BEATS = 3  # a mean of fewer would subtract their fetal beats and noise as well
 FIT_SHAPES = 2  # fitted to each QRS, with the slope of the first. More would take a fetal beat under it too
-REFIT_BEATS = 4  # between renewals of those shapes
+REFIT_BEATS = 7  # between renewals of those shapes: half the memory
 OUTLIER_DEVIATIONS = 2.0  # a sample further than this from the mean is clipped in learning,
 OUTLIER_SHARE = 0.1  # give or take this share of the mean itself
 SAME_SHAPE_CORRELATION = 0.85  # breathing and posture change a QRS less than this
@@ -31,7 +32,7 @@ MEDIAN_TO_SD = 1.5  # from the median absolute deviation to the standard one
 MEAN_TO_SD = 1.25  # and from the mean absolute deviation
 
 _OFFSETS = np.arange(-BEFORE_SAMPLES, AFTER_SAMPLES)[:, None]
-_EDGES = np.minimum(1, 4 * hann(len(_OFFSETS) + 2)[1:-1] ** 0.5)[:, None]
+_EDGES = np.minimum(1, 4 * open_hann(len(_OFFSETS)) ** 0.5)[:, None]
 
 
 def own_window(rr_before: float, rr_after: float) -> Floats:
@@ -77,8 +78,7 @@ class BeatShape:
     def resembles(self, other: "BeatShape") -> bool:
         """Whether the two are one shape, give or take its size."""
         ours, theirs = self.qrs, other.qrs
-        shifts = range(-MAX_SHIFT_SAMPLES, MAX_SHIFT_SAMPLES + 1)
-        best = max(float((ours * np.roll(theirs, shift, axis=0)).sum()) for shift in shifts)
+        best = best_alignment(ours, theirs, MAX_SHIFT_SAMPLES)
         return bool(best > SAME_SHAPE_CORRELATION * np.linalg.norm(ours) * np.linalg.norm(theirs))
 
     def duplicates(self, other: "BeatShape") -> bool:
@@ -107,9 +107,9 @@ class BeatShape:
         self.beats += 1
         rate = usable / min(self.beats, MEMORY_BEATS)
         error = beat - self.mean
-        limit = OUTLIER_DEVIATIONS * self._deviation + OUTLIER_SHARE * abs(self.mean)
-        self.mean = self.mean + rate * _EDGES * np.minimum(np.maximum(error, -limit), limit)
-        latest = np.minimum(MEAN_TO_SD * abs(error).mean(axis=0), OUTLIER_DEVIATIONS * limit.mean(axis=0))
+        size, limit = abs(error), OUTLIER_DEVIATIONS * self._deviation + OUTLIER_SHARE * abs(self.mean)
+        self.mean = self.mean + rate * _EDGES * np.copysign(np.minimum(size, limit), error)
+        latest = np.minimum(MEAN_TO_SD * column_means(size), OUTLIER_DEVIATIONS * column_means(limit))
         self._deviation += rate * (latest - self._deviation)
         if self.beats % REFIT_BEATS == 0:
             self._fit = self._qrs_fit()

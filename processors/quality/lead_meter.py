@@ -7,11 +7,12 @@ import numpy as np
 
 from processors.dsp.arrays import Bools, Floats
 from processors.dsp.hop import HOP_S, Layout
-from processors.events import Event, Sensors
+from processors.events import Event, Rates, Sensors
 from processors.quality.events import Contact, LeadQuality
 from processors.quality.repair import MAX_MAGNITUDE
 
-REPORT_EVERY_S = 2.0
+REPORT_EVERY_S = 2.0  # while electrodes may be being placed: a heart has no rate, or a channel is not ok
+SETTLED_REPORT_EVERY_S = 10.0
 WINDOW_S = 1.0  # resolves 1 Hz, and holds a whole cycle of either heart
 # The corners of the fetal QRS's band. Its edges slope, or each maternal QRS would ring and pass for noise.
 NOISE_BAND_HZ = 10.0, 30.0, 90.0, 110.0
@@ -33,15 +34,21 @@ class LeadMeter:
         self._fs = layout.fs
         self._hops: deque[Floats] = deque(maxlen=round(WINDOW_S / HOP_S))
         self._states: Sequence[str] = ("ok",) * layout.channels
+        self._settled = False  # since the last report
 
     def update(self, end_s: float, samples: Floats, events: Sequence[Event]) -> list[Event]:
-        """Take one hop's (samples, channels) in µV or pT, and the channels' states if they have changed."""
+        """Take one hop's (samples, channels) in µV or pT, and its events."""
         self._hops.append(samples)
         for event in events:
             if isinstance(event, Sensors):
                 self._states = event.states
-        if end_s % REPORT_EVERY_S or len(self._hops) < round(WINDOW_S / HOP_S):
+                self._settled = False
+            elif isinstance(event, Rates) and None in event.bpm.values():
+                self._settled = False
+        every_s = SETTLED_REPORT_EVERY_S if self._settled else REPORT_EVERY_S
+        if end_s % every_s or len(self._hops) < round(WINDOW_S / HOP_S):
             return []
+        self._settled = set(self._states) == {"ok"}
         window = np.concatenate(self._hops)
         present = abs(window) < MAX_MAGNITUDE
         live = np.array([state not in ("missing", "flat") for state in self._states])

@@ -32,14 +32,19 @@ class ChannelRepair:
         self._last_spike_hop = np.full(layout.channels, -np.inf)
         self._qrs_slope_samples = max(MIN_QRS_SLOPE_SAMPLES, round(QRS_SLOPE_S * layout.fs))
 
-    def differentiate(self, samples: Floats, present: Bools) -> tuple[Floats, Bools]:
-        """The repaired (samples, channels) differences, and which channels jumped to a new level."""
-        if not present.all():
+    def differentiate(self, samples: Floats, present: Bools | None) -> tuple[Floats, Bools]:
+        """The repaired (samples, channels) differences, and which channels jumped to a new level.
+
+        `present` marks the samples that are not missing, and is None if all are there.
+        """
+        if present is not None:
             samples = self._interpolate_missing(samples, present)
         differences = np.empty_like(samples)
         differences[0] = np.where(np.isnan(self._last_sample), 0.0, samples[0] - self._last_sample)
         np.subtract(samples[1:], samples[:-1], out=differences[1:])
-        self._last_sample = np.where(present[-1], samples[-1], np.nan)
+        self._last_sample = (
+            samples[-1].copy() if present is None else np.where(present[-1], samples[-1], np.nan)
+        )
 
         jumped = np.zeros(samples.shape[1], dtype=bool)
         unsettled, self._unsettled = self._unsettled, {}
@@ -51,8 +56,8 @@ class ChannelRepair:
                 span[:] = (offset + span.sum()) / len(span)
             else:
                 jumped[index] = True
-        steepest = abs(differences).max(axis=0)
-        for channel in np.flatnonzero(steepest > SUSPECT_SLOPE_RATIO * self._peak_slope):
+        steepest = np.abs(differences.T, order="C").max(axis=1)
+        for channel in (steepest > SUSPECT_SLOPE_RATIO * self._peak_slope).nonzero()[0]:
             jumped[channel] |= self._remove_jumps(differences[:, channel], int(channel))
             steepest[channel] = abs(differences[:, channel]).max()
         self._peak_slope = np.maximum(steepest, PEAK_SLOPE_DECAY * self._peak_slope)
@@ -63,7 +68,7 @@ class ChannelRepair:
         if not usable.all():
             differences[:, ~usable] = 0
         differences[0] += self._level
-        signal = np.cumsum(differences, axis=0)
+        signal = differences.cumsum(axis=0)
         self._level = signal[-1].copy()
         return signal
 

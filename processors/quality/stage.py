@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processors.dsp.arrays import Bools, Floats
+from processors.dsp.arrays import Bools, Floats, column_means
 from processors.dsp.hop import HOP_S, Hop, Layout
 from processors.events import Event, Sensors, SensorState
 from processors.quality.repair import MAX_MAGNITUDE, ChannelRepair
@@ -38,18 +38,18 @@ class ChannelQuality:
 
     def update(self, first: int, end_s: float, samples: Floats) -> tuple[Hop, list[Event]]:
         """Take one hop's (samples, channels) in µV or pT, with NaN for what is missing."""
-        present = abs(samples) < MAX_MAGNITUDE
+        present = None if abs(samples).max() < MAX_MAGNITUDE else abs(samples) < MAX_MAGNITUDE
         differences, jumped = self._repair.differentiate(samples, present)
-        missing = self._no_channel if present.all() else 2 * present.sum(axis=0) < len(samples)
+        missing = self._no_channel if present is None else 2 * present.sum(axis=0) < len(samples)
         flat = self._no_channel
-        if np.count_nonzero(differences == 0) > SATURATED_SHARE * len(differences):
+        if differences.size - np.count_nonzero(differences) > SATURATED_SHARE * len(differences):
             flat = _find_flat(samples, differences)
         live = ~(missing | flat)
-        noisy = self._find_noisy(np.full(len(differences), 1 / len(differences)) @ abs(differences), live)
+        noisy = self._find_noisy(column_means(abs(differences)), live)
         usable = live & ~noisy
         gap_s = self._gap_s(first, end_s, present, usable)
         hop = Hop(first, end_s, self._repair.integrate(differences, usable), usable, gap_s)
-        if not (self._states | ~usable | jumped).any():  # every channel was ok, and still is
+        if not np.count_nonzero(self._states | ~usable | jumped):  # every channel was ok, and still is
             return hop, []
         return hop, self._report(end_s, np.array([usable, jumped, noisy, flat & ~missing, missing]))
 
@@ -64,23 +64,25 @@ class ChannelQuality:
         return [Sensors(time_s=end_s, states=tuple(_STATES[state] for state in states))]
 
     def _find_noisy(self, mean_slopes: Floats, live: Bools) -> Bools:
-        if not live.any():
+        if not np.count_nonzero(live):
             return live
         floor = np.fmin(self._noise_floor * NOISE_FLOOR_RISE, mean_slopes)
         self._noise_floor = np.where(live, floor, self._noise_floor)
         rise = mean_slopes / self._noise_floor
         noisy: Bools = live & (rise > NOISY_RATIO)
-        if noisy.any():
+        if np.count_nonzero(noisy):
             noisy &= rise > NOISY_RATIO * np.median(rise[live])
         if self._layout.magnetic:  # a sensor that was noisy from the start has no floor to go by
             ranked = np.sort(mean_slopes[live])
             noisy |= live & (mean_slopes > NOISY_ARRAY_RATIO * ranked[3 * len(ranked) // 4])
         return noisy
 
-    def _gap_s(self, first: int, end_s: float, present: Bools, usable: Bools) -> tuple[float, float] | None:
-        if not usable.any():
+    def _gap_s(
+        self, first: int, end_s: float, present: Bools | None, usable: Bools
+    ) -> tuple[float, float] | None:
+        if not np.count_nonzero(usable):
             return end_s - HOP_S, end_s
-        if present.all() or not len(absent := np.flatnonzero(~present.any(axis=1))):
+        if present is None or not len(absent := np.flatnonzero(~present.any(axis=1))):
             return None
         runs = np.split(absent, np.flatnonzero(np.diff(absent) > 1) + 1)
         if max(map(len, runs)) <= BRIDGED_LOSS_S * self._layout.fs:

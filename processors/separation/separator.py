@@ -12,6 +12,7 @@ MAX_COMPONENTS = (
     16  # room for the mother's three to five, two for each of three fetuses, and the room's field
 )
 START_SAMPLES = to_samples(2.5)  # of valid signal, from which the subspace and the ICA are started
+ADAPT_SAMPLES = to_samples(0.5)  # from which the ICA learns at a time: a movement takes seconds
 START_PASSES = 3  # over that signal, so that the ICA has converged when the hearts are first looked for
 
 
@@ -43,8 +44,9 @@ class Separator:
         if not self.started and self._end >= valid_from + START_SAMPLES:
             self._start(self.history.view(self._end - START_SAMPLES, self._end))
         if self.started:
-            if self._end > valid_from:
-                self._ica.update(self.subspace.project(signal))
+            if self._end % ADAPT_SAMPLES == 0 and self._end > valid_from:
+                latest = self.history.view(self._end - ADAPT_SAMPLES, self._end)
+                self._ica.update(self.subspace.project(latest))
             self.unmixing = self.subspace.projection @ self.subspace_unmixing
 
     def _start(self, signal: Floats) -> None:

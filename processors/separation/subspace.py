@@ -6,7 +6,7 @@ from processors.dsp.arrays import Bools, Floats
 from processors.dsp.working_rate import to_hops
 
 MEMORY_HOPS = to_hops(10.0)  # of the covariance: some twenty fetal beats
-REFRESH_HOPS = to_hops(1.0)  # between power iterations
+REFRESH_HOPS = to_hops(2.0)  # between power iterations
 LOADING = 1e-4  # added to the correlation's diagonal, so that copies of one sensor leave it invertible
 
 
@@ -26,20 +26,13 @@ class Subspace:
         self._gains = np.ones(channels)  # the inverse of each sensor's own noise
         self._usable = np.ones(channels, dtype=bool)
         self._pending: list[Floats] = []
-
-    @property
-    def usable(self) -> Bools:
-        """(size,): which coordinates carry signal."""
-        return np.full(self.size, self._usable.any()) if self._reduces else self._usable
-
-    @property
-    def projection(self) -> Floats:
-        """(channels, size): the matrix that `project` applies."""
-        return self._basis * (self._gains * self._usable)[:, None]
+        self.usable: Bools  # (size,): which coordinates carry signal
+        self.projection: Floats  # (channels, size): the matrix that `project` applies
+        self._publish()
 
     def project(self, signal: Floats) -> Floats:
         """(..., size) from (..., channels). Channels that are not usable play no part."""
-        return signal @ self.projection if self._reduces else signal * self._usable
+        return signal @ self.projection
 
     def reset(self, signal: Floats) -> None:
         """Start from the directions of this (samples, channels) stretch alone."""
@@ -47,11 +40,14 @@ class Subspace:
             self._covariance = signal.T @ signal / len(signal)
             self._basis = np.linalg.eigh(self._whitened_covariance())[1][:, -self.size :]
             self._pending.clear()
+            self._publish()
 
     def update(self, signal: Floats, usable: Bools) -> None:
         """Learn from one hop of (samples, channels)."""
-        self._usable = usable
-        if not self._reduces or not usable.any():
+        if usable.tobytes() != self._usable.tobytes():
+            self._usable = usable
+            self._publish()
+        if not (self._reduces and self.usable[0]):
             return
         self._pending.append(signal)
         if len(self._pending) < REFRESH_HOPS:
@@ -63,6 +59,11 @@ class Subspace:
         spanned = np.linalg.qr(self._whitened_covariance() @ self._basis)[0]
         left, _, right = np.linalg.svd(spanned.T @ self._basis)
         self._basis = spanned @ (left @ right)
+        self._publish()
+
+    def _publish(self) -> None:
+        self.usable = np.full(self.size, self._usable.any()) if self._reduces else self._usable
+        self.projection = self._basis * (self._gains * self._usable)[:, None]
 
     def _whitened_covariance(self) -> Floats:
         """The covariance, with each sensor scaled by its own noise: what the others cannot predict."""

@@ -6,6 +6,7 @@ average noise is swamped by a burst. This one attenuates the burst's direction f
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -16,10 +17,14 @@ from processors.dsp.working_rate import to_samples
 FRAME_SAMPLES = to_samples(0.031)  # that share one covariance
 LOCAL_SD_FRAMES = to_samples(0.1875) / FRAME_SAMPLES  # of the Gaussian window: about a muscle burst
 LONG_TERM_FRAMES = to_samples(7.8125) / FRAME_SAMPLES  # the memory of the long-term covariance
+LEARNING_FRAMES = to_samples(1.0) // FRAME_SAMPLES  # that are added to it at a time
 RESIDUE_FRAMES = 40.0  # the memory of the covariance on the maternal QRS: two frames of each of 20 beats
 # The local estimate rests on few samples, so it is shrunk towards the long-term one, and the more so
 # the more channels there are. With this many, the two have equal weight.
 SHRINKAGE_CHANNELS = 30.0
+# With many channels it is also dear to invert. Away from her QRS it changes slowly, so neighbouring frames
+# then share one estimate: one more frame for every so many channels.
+CHANNELS_PER_SHARED_FRAME = 3
 RESIDUE_WEIGHT = 0.7  # of the residue's covariance, in the noise on a maternal R peak
 RESIDUE_EXCLUSION = 0.8  # how far the maternal QRS is kept out of the local noise beside it
 ABSORBED_SHARE = 0.6  # of a fetal beat on a maternal R peak, that the fit of her QRS takes with it
@@ -68,6 +73,7 @@ class NoiseModel:
         """If the channels are `independent` components, only their own noise is modelled."""
         self._independent = independent
         self._long_term: Floats | None = None  # (2, bands, channels, channels)
+        self._unlearned: list[tuple[Floats, Floats, Floats]] = []
 
     def weigh(self, segment: Segment, first: int, last: int) -> Weighted:
         """Learn from frames `first` up to `last`, and weigh each by the noise around it."""
@@ -75,31 +81,44 @@ class NoiseModel:
         bands = split_bands(segment.signal)
         frames = bands.reshape(len(bands), -1, FRAME_SAMPLES, channels).swapaxes(0, 1)
         covariance = band_covariance(frames)
-        present = 1 - segment.missing.reshape(-1, FRAME_SAMPLES) @ _FRAME_MEAN
-        maternal = segment.maternal_qrs.reshape(-1, FRAME_SAMPLES) @ _FRAME_MEAN
+        present = 1 - segment.missing.reshape(-1, FRAME_SAMPLES).dot(_FRAME_MEAN)
+        maternal = segment.maternal_qrs.reshape(-1, FRAME_SAMPLES).dot(_FRAME_MEAN)
         long_term = self._learn(covariance[first:last], present[first:last], maternal[first:last])
 
-        # Each frame's noise is a mix of the frames around it and of the two long-term covariances.
-        mix = np.zeros((last - first, len(covariance) + len(long_term)))
-        mix[:, :-2] = _local_window(len(covariance), first, last)
-        mix[:, :-2] *= present * (1 - RESIDUE_EXCLUSION * maternal)
-        mix[:, -2] = channels / SHRINKAGE_CHANNELS
+        counts = np.concatenate(
+            [present * (1 - RESIDUE_EXCLUSION * maternal), [channels / SHRINKAGE_CHANNELS, 0]]
+        )
+        window = _local_window(len(covariance), first, last)
         residue = RESIDUE_WEIGHT * maternal[first:last]
-        mix *= ((1 - residue / 2) / mix.sum(axis=1))[:, None]
-        mix[:, -1] = residue
         parts = np.concatenate([covariance, long_term])
-        noise = (mix @ parts.reshape(len(parts), -1)).reshape(last - first, -1, channels, channels)
-
-        if self._independent:
-            noise *= np.eye(channels)
-        precision = _inverse(noise, segment.usable)
+        if (stride := channels // CHANNELS_PER_SHARED_FRAME) > 1:
+            own, shared = _frames_with_own_noise(residue > 0, stride)
+            precision = self._precision(window[own], counts, residue[own], parts, segment.usable)[shared]
+        else:
+            precision = self._precision(window, counts, residue, parts, segment.usable)
         precision *= present[first:last, None, None, None]
         signal = (frames[first:last] @ precision).sum(axis=1).reshape(-1, channels)
         span = slice(first * FRAME_SAMPLES, last * FRAME_SAMPLES)
         fetal_gain = 1 - ABSORBED_SHARE * segment.maternal_qrs[span] ** 2
         return Weighted(segment.start + span.start, signal, precision, fetal_gain)
 
+    def _precision(
+        self, window: Floats, counts: Floats, residue: Floats, parts: Floats, usable: Bools
+    ) -> Floats:
+        """Each frame's noise is a mix of the `parts`: the frames around it, and the two long-term covariances."""
+        mix = window * counts * ((1 - residue / 2) / window.dot(counts))[:, None]
+        mix[:, -1] = residue
+        noise = mix.dot(parts.reshape(len(parts), -1)).reshape(len(mix), *parts.shape[1:])
+        if self._independent:
+            noise *= np.eye(len(usable))
+        return _inverse(noise, usable)
+
     def _learn(self, covariance: Floats, present: Floats, maternal: Floats) -> Floats:
+        self._unlearned.append((covariance, present, maternal))
+        if self._long_term is not None and len(self._unlearned) * len(present) < LEARNING_FRAMES:
+            return self._long_term
+        covariance, present, maternal = map(np.concatenate, zip(*self._unlearned, strict=True))
+        self._unlearned.clear()
         weights = present * np.array([1 - maternal, maternal])
         if self._long_term is None:
             power = np.median(covariance.diagonal(axis1=2, axis2=3), axis=0)
@@ -110,6 +129,19 @@ class NoiseModel:
         else:
             self._long_term = _robust_mean(self._long_term, covariance, weights, _MEMORIES, BURST_RATIO)
         return self._long_term
+
+
+def _frames_with_own_noise(on_maternal_qrs: Bools, stride: int) -> tuple[list[int], list[int]]:
+    """The frames whose noise is worked out, and for every frame the one of those that stands for it."""
+    own: list[int] = []
+    shared: list[int] = []
+    for on_qrs, run in groupby(range(len(on_maternal_qrs)), on_maternal_qrs.tolist().__getitem__):
+        frames = list(run)
+        step = 1 if on_qrs else stride
+        for group in (frames[index : index + step] for index in range(0, len(frames), step)):
+            shared += [len(own)] * len(group)
+            own.append(group[len(group) // 2])
+    return own, shared
 
 
 def _inverse(noise: Floats, usable: Bools) -> Floats:
@@ -139,7 +171,10 @@ def _robust_mean(means: Floats, covariance: Floats, weights: Floats, memory: Flo
 
 @lru_cache(maxsize=4)
 def _local_window(frames: int, first: int, last: int) -> Floats:
-    """(last - first, frames): a Gaussian around each frame. Its tails are floored to avoid denormals."""
+    """(last - first, frames + 2): a Gaussian around each frame, and then 1 for each long-term covariance.
+
+    The Gaussian's tails are floored to avoid denormals.
+    """
     distance = (np.arange(first, last)[:, None] - np.arange(frames)) / LOCAL_SD_FRAMES
     window: Floats = np.exp(-0.5 * np.minimum(distance**2, 100)) / (LOCAL_SD_FRAMES * np.sqrt(2 * np.pi))
-    return window
+    return np.hstack([window, np.ones((len(window), 2))])

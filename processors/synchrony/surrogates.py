@@ -4,11 +4,11 @@ Van Leeuwen et al. pair each fetus with another mother. A bed has only one, so h
 pair with one heart's beats shifted circularly in time.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import chdtrc
 
 from processors.dsp.arrays import Bools, Floats
 from processors.synchrony.epochs import RATIOS, Ratio, find_epochs
@@ -71,11 +71,24 @@ class SurrogateStatistics:
         counts = np.vstack([_fill_lowest_bins(self.histogram[0], self.interpolated), self.histogram[1:]])
         expected = np.maximum(counts.mean(axis=1), 1.0)
         chi_square = counts.var(axis=1) * HISTOGRAM_BINS / expected
-        return _rank_p_value(chi_square.round(9)), float(chdtrc(HISTOGRAM_BINS - 1, chi_square[0]))
+        return _rank_p_value(chi_square.round(9)), chi_square_tail(float(chi_square[0]), HISTOGRAM_BINS - 1)
 
     @property
     def _enough(self) -> bool:
         return bool(self.histogram[0].sum() >= MIN_BEATS)
+
+
+def chi_square_tail(value: float, freedom: int) -> float:
+    """The chance of more than `value`, for odd degrees of freedom (Abramowitz and Stegun 26.4.4).
+
+    It equals `scipy.special.chdtrc`, whose import would add half to the time to start.
+    """
+    tail = math.erfc(math.sqrt(value / 2))
+    term = math.sqrt(2 * value / math.pi) * math.exp(-value / 2)
+    for odd in range(3, freedom + 1, 2):
+        tail += term
+        term *= value / odd
+    return min(tail, 1.0)
 
 
 def _rank_p_value(values: Floats) -> float:

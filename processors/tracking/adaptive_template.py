@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from processors.dsp.arrays import TINY, Bools, Floats
+from processors.dsp.arrays import TINY, Bools, Floats, column_means
 from processors.dsp.ring_buffer import RingBuffer
 from processors.maternal.residual import Residual
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES, QRS_TAPER
@@ -74,18 +74,18 @@ class AdaptiveTemplate:
     def learn(self, residual: Residual, at: float, usable: Bools) -> None:
         """Move the template towards the beat at `at`."""
         waveform, noise_power = self.template.waveform, self.template.noise_power
-        snr = waveform**2 / (noise_power + TINY)
+        snr = column_means(waveform**2).dot(1 / (noise_power + TINY)) / len(noise_power)
         beat = qrs_at(residual, at + RECENTRING_RATE * self.template.centre())
         if len(self._returned) < RETURN_BEATS:
             self._returned.append(beat)
 
         deviation = beat - waveform
-        power = (deviation**2).sum(axis=0) / len(beat) + TINY
+        power = column_means(deviation**2) + TINY
         limited = np.minimum(power, NOISE_RISE_RATIO * noise_power + NOISE_START_SHARE * power)
         noise_power = noise_power + NOISE_RATE * usable * (limited - noise_power)
         self._learned += 1
         rate = 1 / min(self._learned, MEMORY_BEATS)
         if self.twin_correlation <= ALIKE_CORRELATION:
-            rate = max(rate, min(RATE_PER_SNR * math.sqrt(snr.sum() / snr.size), MAX_RATE))
+            rate = max(rate, min(RATE_PER_SNR * math.sqrt(snr), MAX_RATE))
         weights = usable * np.minimum(1, OUTLIER_RATIO * noise_power / power)
         self.template = QrsTemplate(waveform + rate * weights * deviation, noise_power)

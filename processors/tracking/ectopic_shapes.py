@@ -26,6 +26,7 @@ from processors.tracking.template import QrsTemplate
 from processors.tracking.whitened_residual import WhitenedResidual
 
 SPAN_SAMPLES = to_samples(6.0)  # of the signal that is examined: several cycles of bigeminy
+RECENT_BEATS = 32  # that cover that span even in SVT
 SINUS_INTERVALS = 15  # the last so many give the sinus cycle
 PREMATURE_RATIO = 0.83  # of that cycle: an earlier beat may be of another shape that happens to match
 GAP_RATIO = 1.4  # of that cycle: so long an interval has lost a sinus beat
@@ -61,7 +62,22 @@ class EctopicShapeLearner:
         self._examined_until = 0.0  # the end of the last gap that was examined
         self._interval = MIN_INTERVAL_SAMPLES
 
-    def update(
+    def is_due(self, now: int, beats: Sequence[float]) -> bool:
+        """Whether a heart's seen `beats` up to sample `now` have a new gap, and it is time to examine it."""
+        if now < self._examined_at + MIN_INTERVAL_SAMPLES or len(beats) < MIN_SLOW_MEMBERS:
+            return False
+        sinus = sinus_rr(beats)
+        if sinus > GAP_RATIO * self._examined_sinus:  # the rate has fallen since: perhaps to a half
+            self._interval = MIN_INTERVAL_SAMPLES
+        if now < self._examined_at + self._interval:
+            return False
+        gaps = _gaps(_anchors(beats[-RECENT_BEATS:], sinus), now, sinus)
+        if not gaps or gaps[-1][1] <= max(self._examined_until, now - SPAN_SAMPLES / 2):
+            self._interval = MIN_INTERVAL_SAMPLES
+            return False
+        return True
+
+    def examine(
         self,
         now: int,
         beats: Sequence[float],
@@ -69,20 +85,10 @@ class EctopicShapeLearner:
         maternal: Sequence[float],
         twins: Sequence[Floats],
     ) -> QrsTemplate | None:
-        """A new shape, if the gaps between a heart's seen `beats` up to sample `now` hold one."""
-        if now < self._examined_at + MIN_INTERVAL_SAMPLES or len(beats) < MIN_SLOW_MEMBERS:
-            return None
+        """A new shape, if the gaps hold one. Call it only when it `is_due`."""
         sinus = sinus_rr(beats)
-        if sinus > GAP_RATIO * self._examined_sinus:  # the rate has fallen since: perhaps to a half
-            self._interval = MIN_INTERVAL_SAMPLES
-        if now < self._examined_at + self._interval:
-            return None
-        anchors = [at for before, at in pairwise(beats[-32:]) if at - before > PREMATURE_RATIO * sinus]
-        longest = min(GAP_RATIO * sinus, SLOW_RR_SAMPLES)
-        gaps = [(a, b) for a, b in pairwise([*anchors, now - MIN_RR_SAMPLES]) if b - a > longest]
-        if not gaps or gaps[-1][1] <= max(self._examined_until, now - SPAN_SAMPLES / 2):
-            self._interval = MIN_INTERVAL_SAMPLES
-            return None
+        anchors = _anchors(beats[-RECENT_BEATS:], sinus)
+        gaps = _gaps(anchors, now, sinus)
         self._examined_at = now
         self._examined_until = gaps[-1][1]
         self._examined_sinus = sinus
@@ -148,6 +154,16 @@ class EctopicShapeLearner:
                 members = [(at, qrs), *((other, qrs_at(self._whitened.residual, other)) for other in others)]
                 best = sorted(members, key=lambda member: member[0])
         return best
+
+
+def _anchors(beats: Sequence[float], sinus: float) -> list[float]:
+    """The beats that are not premature, and so surely of a known shape."""
+    return [at for before, at in pairwise(beats) if at - before > PREMATURE_RATIO * sinus]
+
+
+def _gaps(anchors: Sequence[float], now: int, sinus: float) -> list[tuple[float, float]]:
+    longest = min(GAP_RATIO * sinus, SLOW_RR_SAMPLES)
+    return [(a, b) for a, b in pairwise([*anchors, now - MIN_RR_SAMPLES]) if b - a > longest]
 
 
 def _near(times: Ints, beats: Sequence[float], reach: int) -> Bools:

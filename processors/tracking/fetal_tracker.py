@@ -18,7 +18,7 @@ from processors.tracking.adaptive_template import ALIKE_CORRELATION, AdaptiveTem
 from processors.tracking.candidate import Candidate
 from processors.tracking.confirmation import SURE_LLR, Confirmation, beat_evidence, evidence_ahead
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES
-from processors.tracking.rhythm_model import MAX_RR_SAMPLES, MIN_RR_SAMPLES, SLOW_RR_SAMPLES
+from processors.tracking.rhythm_model import MAX_RR_SAMPLES, MIN_RR_SAMPLES, SLOW_RR_SAMPLES, deviation_cost
 from processors.tracking.shapes import FetalShapes
 from processors.tracking.viterbi import BeatViterbi, PathNode
 from processors.tracking.whitened_residual import WhitenedResidual
@@ -147,19 +147,12 @@ class FetalTracker:
     def mark_duplicate(self, is_duplicate: bool) -> None:
         self.is_duplicate = is_duplicate
 
-    def timing_costs(self, times: Floats) -> Floats:
-        """What a beat at each of the coming `times` would cost its rhythm."""
+    def timing_cost(self, at: float) -> float:
+        """What a beat at this coming sample would cost its rhythm."""
         last = self._last_node
         if not (self.confirmed and last.rhythm.recent):
-            return np.full(len(times), MAX_TIMING_COST / 2)
-        rhythm, due, jitters = last.rhythm, last.at, np.full(len(times), np.inf)
-        while due < times[-1]:
-            rr = rhythm.expected_rr
-            due += rr
-            jitters = np.minimum(jitters, abs(times - due) / (rr * rhythm.jitter))
-            rhythm = rhythm.after_hidden_beat()
-        costs: Floats = np.minimum(2 * np.log1p(jitters**2 / 3), MAX_TIMING_COST)
-        return costs
+            return MAX_TIMING_COST / 2
+        return min(deviation_cost(last.rhythm.jitters_from_due(at - last.at)), MAX_TIMING_COST)
 
     def follow(self, llr: Floats, output: Floats, energy: Floats) -> None:
         """Take the (shapes, samples) match of the next samples."""

@@ -48,8 +48,9 @@ class FetalTrackers:
         return {label: tracker for label, tracker in self._trackers.items() if tracker.present}
 
     def start(self, label: str, found: Candidate, end: int) -> FetalTracker:
-        self._trackers[label] = FetalTracker(found, end, self._whitened)
-        return self._trackers[label]
+        tracker = self._trackers[label] = FetalTracker(found, end, self._whitened)
+        self._learners[tracker] = EctopicShapeLearner(self._whitened)
+        return tracker
 
     def drop(self, label: str) -> None:
         del self._trackers[label]
@@ -81,10 +82,9 @@ class FetalTrackers:
         amplitude = np.array([tracker.amplitude for tracker, _ in rows])
         match = bank.match(weighted)
         if len(rows) > 1:
-            times = weighted.start + np.arange(len(weighted.signal), dtype=float)
-            timing_costs = {tracker: tracker.timing_costs(times) for tracker in self._trackers.values()}
-            costs = np.array([timing_costs[tracker] for tracker, _ in rows])
-            match = bank.cancel_interference(match, weighted, amplitude, costs)
+            match = bank.cancel_interference(
+                match, weighted, amplitude, lambda row, at: rows[row][0].timing_cost(weighted.start + at)
+            )
         hop = slice(MARGIN_SAMPLES, -MARGIN_SAMPLES)
         match = Match(match.output[:, hop], match.energy[:, hop])
         latest = zip(rows, match.variance_inflation().tolist(), strict=True)
@@ -105,7 +105,7 @@ class FetalTrackers:
         """
         detections = {}
         for label, tracker in self._trackers.items():
-            twins = [other for other in self.present.values() if other is not tracker]
+            twins = self._twins_of(tracker)
             others = [maternal_beats, *(twin.latest for twin in twins)]
             if end % COMPARE_EVERY_SAMPLES == 0:
                 tracker.shape.compare([twin.shape.template for twin in twins])
@@ -135,11 +135,14 @@ class FetalTrackers:
 
     def learn_ectopic_shapes(self, label: str, end: int, maternal_beats: Sequence[float]) -> None:
         """Look for a further shape in the gaps of this heart's rhythm, if it is clear enough to tell them."""
-        tracker = self._trackers[label]
-        if tracker.seen_llr < MIN_ECTOPY_LLR:
+        tracker, now = self._trackers[label], end - MATCH_LAG_SAMPLES
+        learner = self._learners[tracker]
+        if tracker.seen_llr < MIN_ECTOPY_LLR or not learner.is_due(now, tracker.beats):
             return
-        twins = [np.array(other.beats) for other in self.present.values() if other is not tracker]
+        twins = [np.array(twin.beats) for twin in self._twins_of(tracker)]
         known = [shape.template for shape in tracker.shapes.all]
-        learner = self._learners.setdefault(tracker, EctopicShapeLearner(self._whitened))
-        if template := learner.update(end - MATCH_LAG_SAMPLES, tracker.beats, known, maternal_beats, twins):
+        if template := learner.examine(now, tracker.beats, known, maternal_beats, twins):
             tracker.shapes.add(template, is_usual=is_wider(known[0], template))
+
+    def _twins_of(self, tracker: FetalTracker) -> list[FetalTracker]:
+        return [other for other in self._trackers.values() if other is not tracker and other.present]

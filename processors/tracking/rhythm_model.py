@@ -3,6 +3,7 @@
 Intervals are in working samples, and are compared as logarithms. Costs are negative log likelihoods.
 """
 
+import itertools
 import math
 from typing import NamedTuple, Self
 
@@ -28,8 +29,12 @@ MIN_BREAK_SHARE = 0.02  # of beats that break even a regular rhythm. Where more 
 BREAK_SHARE_RATE = 0.1  # the weight of a clear beat in that share
 TIMING_SD_SAMPLES = 0.42  # how exactly a beat is placed, which sets the cost of choosing its place
 
-_LAST_INTERVAL_ODDS = math.exp(LAST_INTERVAL_COST / 2)
-_NEW_PATTERN_ODDS = math.exp(NEW_PATTERN_COST / 2)
+_LAG_COSTS = (LAST_INTERVAL_COST,) * 2 + (NEW_PATTERN_COST,) * (MAX_PERIOD - 1)
+# By the period in force, and then by the lag that an interval goes by.
+_LAG_ODDS = [
+    [1.0 if lag == period else math.exp(cost / 2) for lag, cost in enumerate(_LAG_COSTS)]
+    for period in range(MAX_PERIOD + 1)
+]
 
 
 def deviation_cost(jitters: float) -> float:
@@ -64,14 +69,25 @@ class Rhythm(NamedTuple):
         # The same as the least deviation_cost plus the cost of its lag, with one logarithm for all lags.
         scale = 1 / (3 * self.jitter * self.jitter)
         best, period = math.inf, -1
+        lag_odds = _LAG_ODDS[self.period]
         for lag, predicted in enumerate((self.running, *self.recent)):
-            odds = 1 + scale * (log_rr - predicted) ** 2
-            if lag != self.period:
-                odds *= _NEW_PATTERN_ODDS if lag > 1 else _LAST_INTERVAL_ODDS
+            error = log_rr - predicted
+            odds = (1 + scale * error * error) * lag_odds[lag]
             if odds < best:
                 best, period = odds, lag
         cost, break_cost = 2 * math.log(best), self.break_cost
         return (cost, period) if cost < break_cost else (break_cost, -1)
+
+    def jitters_from_due(self, elapsed: float) -> float:
+        """How far a beat so many samples after the last is from the nearest one due, if any were hidden."""
+        cycle = [math.exp(log_rr) for log_rr in self.recent[: self.period][::-1] or [self.running]]
+        due, nearest = 0.0, math.inf
+        for rr in itertools.cycle(cycle):
+            due += rr
+            nearest = min(nearest, abs(elapsed - due) / rr)
+            if due >= elapsed:
+                break
+        return nearest / self.jitter
 
     def placement_cost(self, log_rr: float) -> float:
         """The cost of choosing one sample among all those that the jitter allows."""

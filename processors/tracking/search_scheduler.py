@@ -28,7 +28,8 @@ INTERVALS_SAMPLES = (
 )
 # The search for a heart beyond those declared is rare and short, since it goes on for ever.
 EXTRA_FIRST_SAMPLES = to_samples(8.0)  # after the last declared heart was found
-EXTRA_INTERVAL_SAMPLES = to_samples(60.0)
+EXTRA_INTERVAL_SAMPLES = to_samples(60.0)  # to the second search. It doubles with each,
+MAX_EXTRA_INTERVAL_SAMPLES = to_samples(240.0)  # up to this
 EXTRA_SPAN_SAMPLES = to_samples(6.0)
 
 
@@ -51,8 +52,13 @@ class SearchScheduler:
         self._end = 0
         self._searched_at = 0
         self._extra_due_at = 0
+        self._extra_interval = EXTRA_INTERVAL_SAMPLES
         self._steps: Iterator[BeatSequence | None] | None = None
         self._previous_candidates: list[Floats] = []  # the last search's best, which more signal may confirm
+
+    def is_resting(self, end: int) -> bool:
+        """Whether it has nothing to do in this hop, so long as every declared heart is followed."""
+        return self._steps is None and end < self._extra_due_at
 
     def update(self, end: int, request: SearchRequest) -> BeatSequence | None:
         """Do one hop's work. Gives the beats of a heart that is not being followed, if it has found one."""
@@ -72,6 +78,7 @@ class SearchScheduler:
         self._previous_candidates = []
         self._sequential.clear()
         self._searched_at = 0
+        self._extra_interval = EXTRA_INTERVAL_SAMPLES
 
     def _start_if_due(self) -> Iterator[BeatSequence | None] | None:
         if self._request.declared:
@@ -83,7 +90,8 @@ class SearchScheduler:
         else:
             if self._end < self._extra_due_at:
                 return None
-            self._extra_due_at = self._end + EXTRA_INTERVAL_SAMPLES
+            self._extra_due_at = self._end + self._extra_interval
+            self._extra_interval = min(2 * self._extra_interval, MAX_EXTRA_INTERVAL_SAMPLES)
             steps = self._search(EXTRA_SPAN_SAMPLES, urgent=False)
         self._searched_at = self._end
         return steps

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from processors.dsp.arrays import TINY, Floats
+from processors.dsp.correlation import best_alignment
 from processors.dsp.working_rate import to_samples
 from processors.tracking.matched_filter import QRS_OFFSETS, QRS_SAMPLES
 
@@ -51,16 +52,15 @@ class QrsTemplate:
 
     def centre(self) -> float:
         """How many samples after its middle its energy lies, with each channel weighted by its noise."""
-        profile = (self.waveform**2 / (self.noise_power + TINY)).sum(axis=1) ** 2
-        return float(QRS_OFFSETS @ profile / (profile.sum() + TINY))
+        profile = (self.waveform**2).dot(1 / (self.noise_power + TINY)) ** 2
+        return float(profile.dot(QRS_OFFSETS) / (profile.sum() + TINY))
 
     def correlation(self, other: "QrsTemplate") -> float:
         """The correlation at the best alignment, over the channels that both have, each by its noise."""
         shared = self.waveform.any(axis=0) & other.waveform.any(axis=0)
         scale = shared / np.sqrt(self.noise_power + other.noise_power + TINY)
         ours, theirs = self.waveform * scale, other.waveform * scale
-        shifts = range(-MAX_SHIFT_SAMPLES, MAX_SHIFT_SAMPLES + 1)
-        best = max((ours * np.roll(theirs, shift, axis=0)).sum() for shift in shifts)
+        best = best_alignment(ours, theirs, MAX_SHIFT_SAMPLES)
         return float(best / np.sqrt(self._signal_energy(scale) * other._signal_energy(scale) + TINY))
 
     def _signal_energy(self, scale: Floats) -> float:

@@ -11,8 +11,6 @@ import math
 from bisect import bisect
 from dataclasses import dataclass
 
-import numpy as np
-
 from processors.dsp.arrays import Floats
 from processors.dsp.working_rate import to_samples
 from processors.tracking.rhythm_model import (
@@ -34,6 +32,9 @@ BEAM_LLR = 18.0  # a path this far behind the best is dropped: two breaks of rhy
 MAX_PATHS = 14  # in noise alone the beam would hold hundreds
 OCTAVE_LIMITS_SAMPLES = (to_samples(0.34), to_samples(0.66), to_samples(1.25))  # 175, 91 and 48 bpm
 PRUNE_EVERY_SAMPLES = to_samples(0.25)
+
+_UNKNOWN_RHYTHM = Rhythm.unknown()
+_FIRST_PLACEMENT_COST = _UNKNOWN_RHYTHM.placement_cost(math.log(OCTAVE_LIMITS_SAMPLES[0]))
 
 
 @dataclass(slots=True, eq=False)
@@ -62,21 +63,23 @@ class BeatViterbi:
         self.end = start
         self._ends: list[PathNode] = []  # the beats from which a path can go on, the best first
         self._expired: PathNode | None = None  # the best of those that are too old for that
-        self._llr_tail = np.full(2, np.inf)
+        self._llr_tail = [math.inf, math.inf]
         self._floor = -math.inf  # the least score that stays in the beam
         self._prune_at = start + PRUNE_EVERY_SAMPLES
 
     def extend(self, llr: Floats, energy: Floats) -> None:
         """Take the next (samples,) of LLR, and of the filter's energy for a beat of the usual size."""
         start, self.end = self.end, self.end + len(llr)
-        values = np.concatenate([self._llr_tail, llr])
+        values = self._llr_tail + llr.tolist()
         self._llr_tail = values[-2:]
-        middle = values[1:-1]
-        least = np.maximum(TYPICAL_PLACEMENT_COST - HIDDEN_COST_PER_ENERGY * energy, MIN_PEAK_LLR)
-        peaks = np.flatnonzero((middle > least) & (middle > values[:-2]) & (middle >= values[2:]))
-        for index, peak_llr in zip(peaks.tolist(), middle[peaks].tolist(), strict=True):
-            self._advance(start + index - 1, start, energy)
-            self._add_beat(start + index - 1, peak_llr)
+        for index in [index for index, value in enumerate(values[1:-1]) if value > MIN_PEAK_LLR]:
+            before, peak, after = values[index : index + 3]
+            if (
+                before < peak >= after
+                and peak > TYPICAL_PLACEMENT_COST - HIDDEN_COST_PER_ENERGY * energy.item(index)
+            ):
+                self._advance(start + index - 1, start, energy)
+                self._add_beat(start + index - 1, peak)
         self._advance(self.end - 1, start, energy)
 
     def best(self, since: float) -> list[PathNode]:
@@ -114,7 +117,7 @@ class BeatViterbi:
         for node in self._ends:  # which grows, so that one hidden beat can follow another
             if node.due <= now:
                 at, node.due = node.due, math.inf
-                cost = min(HIDDEN_COST_PER_ENERGY * energy[math.ceil(at) - start], MAX_HIDDEN_COST)
+                cost = min(HIDDEN_COST_PER_ENERGY * energy.item(math.ceil(at) - start), MAX_HIDDEN_COST)
                 rhythm = node.rhythm.after_hidden_beat()
                 due = at + rhythm.expected_rr
                 self._ends.append(PathNode(at, -math.inf, -cost, 0.0, node.score - cost, rhythm, node, due))
@@ -133,34 +136,33 @@ class BeatViterbi:
         )
 
     def _add_beat(self, at: int, llr: float) -> None:
-        best: dict[int, tuple[float, PathNode, float, float, int]] = {}
+        # By octave: the score, the beat before, the log interval, its two costs, and its period.
+        best: dict[int, tuple[float, PathNode, float, float, float, int]] = {}
+        least = [-math.inf] * (len(OCTAVE_LIMITS_SAMPLES) + 1)
         for node in self._ends:
             rr = at - node.at
             if not MIN_RR_SAMPLES <= rr <= MAX_RR_SAMPLES:
                 continue
             octave = bisect(OCTAVE_LIMITS_SAMPLES, rr)
-            if octave in best and node.score <= best[octave][0]:
-                continue
             log_rr = math.log(rr)
+            placement = node.rhythm.placement_cost(log_rr)
+            if node.score - placement <= least[octave]:
+                continue
             cost, period = node.rhythm.cost(log_rr)
-            score = node.score - cost - node.rhythm.placement_cost(log_rr)
-            if octave not in best or score > best[octave][0]:
-                best[octave] = score, node, log_rr, cost, period
-        linked_score = max((link[0] for link in best.values()), default=-math.inf)
-        for score, node, log_rr, cost, period in best.values():
+            if (score := node.score - cost - placement) > least[octave]:
+                least[octave] = score
+                best[octave] = score, node, log_rr, cost, placement, period
+        for score, node, log_rr, cost, placement, period in best.values():
             if score + llr < self._floor:
                 continue
             rhythm = node.rhythm.after(log_rr, period, clear=llr > CLEAR_LLR)
-            reward = llr - node.rhythm.placement_cost(log_rr)
-            self._ends.append(
-                PathNode(at, llr, reward, cost, score + llr, rhythm, node, at + rhythm.expected_rr)
-            )
-        self._start_path(at, llr, linked_score)
+            due = at + rhythm.expected_rr
+            self._ends.append(PathNode(at, llr, llr - placement, cost, score + llr, rhythm, node, due))
+        self._start_path(at, llr, linked_score=max(least))
 
     def _start_path(self, at: int, llr: float, linked_score: float) -> None:
         """Begin afresh at this beat, after a silence longer than any interval, if that beats linking it."""
-        unknown = Rhythm.unknown()
-        placement = unknown.placement_cost(math.log(OCTAVE_LIMITS_SAMPLES[0]))
+        unknown, placement = _UNKNOWN_RHYTHM, _FIRST_PLACEMENT_COST
         score = (self._expired.score if self._expired else 0.0) - BREAK_COST - placement
         if score > linked_score:
             self._ends.append(

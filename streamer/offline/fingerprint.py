@@ -4,6 +4,8 @@ import hashlib
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 
+import numpy as np
+
 from drivers import Block
 from streamer.offline.playback import Playback
 
@@ -20,7 +22,7 @@ class Fingerprint:
 
     def add(self, block: Block) -> None:
         self._digest.update(block.first.to_bytes(8, "little"))
-        self._digest.update(block.samples.tobytes())
+        self._digest.update(np.ascontiguousarray(block.samples).data)
         if block.toco is not None:
             self._digest.update(block.toco.tobytes())
 

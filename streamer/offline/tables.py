@@ -152,9 +152,11 @@ class Tables:
 def cell_text(cell: Cell) -> str:
     if cell is None or cell != cell:
         return ""
+    if isinstance(cell, float):
+        return repr(round(float(cell), DECIMALS))
     if isinstance(cell, str):
         # A spreadsheet would run such a cell as a formula.
         return "'" + cell if cell.lstrip().startswith(FORMULA_STARTS) else cell
     if isinstance(cell, bool):
         return str(cell).lower()
-    return str(round(cell, DECIMALS))
+    return str(cell)

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-import scipy.linalg  # noqa: F401 (it loads a second BLAS, and only loaded ones can be limited)
 from threadpoolctl import threadpool_limits
 
 
@@ -18,6 +17,8 @@ class _SharedLimit:
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
+        import scipy.linalg  # noqa: F401 (it loads a second BLAS, and only loaded ones can be limited)
+
         with self._lock:
             if not self._holders:
                 self._limit.enter_context(threadpool_limits(1))

@@ -48,7 +48,7 @@ def test_a_burst_on_one_lead_neither_hides_beats_nor_makes_any():
 def test_a_beat_is_taken_out_of_a_similar_twins_output():
     bank, signal, amplitude = MatchedFilter(TEMPLATES), weighted(3 * with_beats(BEATS)), np.full(2, 3.0)
     match = bank.match(signal)
-    cancelled = bank.cancel_interference(match, signal, amplitude, np.zeros((2, LENGTH)))
+    cancelled = bank.cancel_interference(match, signal, amplitude, lambda row, at: 0)
     assert np.median(match.llr(amplitude)[1, BEATS]) > 3
     assert np.median(cancelled.llr(amplitude)[1, BEATS]) < 0
     assert np.median(cancelled.llr(amplitude)[0, BEATS]) > 4
