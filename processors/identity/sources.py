@@ -34,6 +34,8 @@ QUICK_SURVEYS = 8  # after so many in a row she is unlikely to turn up soon,
 SLOW_SURVEY_INTERVAL_SAMPLES = to_samples(10.0)  # and is looked for this often
 UNSEEN_SURVEYS = 2  # that leave her unconfirmed, before fetuses are searched for all the same
 HIDDEN_SAMPLES = to_samples(60.0)  # for which a contraction may hide her
+MIN_GLIMPSES = 2  # of her usual shape in a survey's span, which show that she is still there
+CHANGED_WIDTH_RATIO = 1.4  # of her usual QRS, after which it may be another heart's and is weighed afresh
 DISPLACING_LLR = 4.0  # two measurements of one heart differ by less than this in their evidence for an adult
 REVIEW_INTERVAL_SAMPLES = to_samples(2.5)  # between measurements of a source that is new or in doubt
 SETTLED_MEASUREMENTS = 3  # after so many, with every role sure,
@@ -58,6 +60,7 @@ class Sources:
         self._survey_due = 0
         self._review_due = 0
         self._rewritten = False
+        self._mother_centroid_hz = 0.0  # of the shape that the evidence for her rests on
 
     @property
     def mother_shown(self) -> bool:
@@ -92,7 +95,7 @@ class Sources:
         if may_search and (found := self.fetuses.search(valid_from)):
             self._adopt(found)
         fetal = self.fetuses.decide()
-        if self._end >= self._review_due:
+        if self._end >= self._review_due or (self._end % REVIEW_INTERVAL_SAMPLES == 0 and self._mother_has_changed()):
             self._review()
         detections = {label: fetal[label] for label in self.fetuses_shown}
         return ({MOTHER: maternal} if self.mother_shown else {}) | detections
@@ -131,11 +134,18 @@ class Sources:
         if self._magnetic or role == "machine":
             return found[best] if role == "mother" else None
         # On leads the likeliest is cancelled even if it is unsure, which lays bare what lies beneath it.
-        # But it does not displace a far likelier mother who is only hidden for the moment.
-        lately = self.mother.assigned and self._end - self._mother_seen_at < HIDDEN_SAMPLES
-        if lately and sources[best].adult < self._evidence[self.mother].adult - DISPLACING_LLR:
-            return None
-        return found[best]
+        return None if self._is_only_hidden(*found[best]) else found[best]
+
+    def _is_only_hidden(self, beats: Floats, rival: RoleEvidence) -> bool:
+        """Whether the mother, who is not being shown, must not give way to the source with these beats."""
+        if not (self.mother.assigned and self._end - self._mother_seen_at < HIDDEN_SAMPLES):
+            return False
+        hers = self._evidence[self.mother]
+        glimpsed = np.array([at for at in self.mother.usual_beats if at > self._start])
+        if self._shown_as.get(self.mother) and len(glimpsed) >= MIN_GLIMPSES and not synchronous(glimpsed, beats):
+            rival_score, her_score = mother_scores([rival, hers], self._magnetic)
+            return rival_score < her_score
+        return rival.adult < hers.adult - DISPLACING_LLR
 
     def _give_mothers_role(self, beats: Floats | Sequence[float], evidence: RoleEvidence) -> None:
         before = self._evidence.get(self.mother)
@@ -146,6 +156,7 @@ class Sources:
             return
         self._rewritten = True
         self._evidence[self.mother] = evidence
+        self._mother_centroid_hz = self.mother.centroid_hz
         if another:
             self._roles.pop(self.mother, None)
         self._review_due = 0
@@ -184,7 +195,11 @@ class Sources:
             usual, every = (
                 np.array(beats) - self._start for beats in (self.mother.usual_beats, self.mother.beats)
             )
-            if features := measure(signal, self.separator.subspace.projection, usual, every):
+            features = measure(signal, self.separator.subspace.projection, usual, every)
+            if features and self._mother_has_changed():
+                self._evidence[self.mother] = RoleEvidence(features, self._magnetic)
+                self._mother_centroid_hz = self.mother.centroid_hz
+            elif features:
                 self._evidence[self.mother].update(features)
         for tracker in self.fetuses.trackers.present.values():
             if features := self._measure_in_residual(tracker.usual_beats, tracker.beats):
@@ -193,6 +208,11 @@ class Sources:
                 else:  # it may have gained a shape since, and with that another rate and QRS
                     self._evidence[tracker] = RoleEvidence(features, self._magnetic)
         self._assign_roles()
+
+    def _mother_has_changed(self) -> bool:
+        if not self.mother.confirmed:
+            return False
+        return not 1 / CHANGED_WIDTH_RATIO < self.mother.centroid_hz / self._mother_centroid_hz < CHANGED_WIDTH_RATIO
 
     def _assign_roles(self) -> None:
         labels = {tracker: label for label, tracker in self.fetuses.trackers.by_label.items()}

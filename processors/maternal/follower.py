@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import median
 
 import numpy as np
 
@@ -12,12 +11,13 @@ from processors.dsp.arrays import Bools, Floats
 from processors.dsp.filter_bank import band_covariance, split_bands
 from processors.dsp.ring_buffer import RingBuffer
 from processors.dsp.working_rate import HOP_SAMPLES, to_samples
-from processors.maternal.beat_sequence import MAX_RR_SAMPLES, REFRACTORY_SAMPLES, MaternalBeats
+from processors.maternal.beat_sequence import REFRACTORY_SAMPLES, MaternalBeats
 from processors.maternal.cancellation import Canceller
+from processors.maternal.interlock import DISPLACED_LLR
 from processors.maternal.qrs_detector import MARGIN_SAMPLES, Complex, QrsDetector
 from processors.maternal.residual import RESIDUAL_LAG_SAMPLES
 from processors.maternal.shape import AFTER_SAMPLES, BEFORE_SAMPLES, BeatShape, own_window
-from processors.maternal.shape_bank import DISPLACED_LLR, REFRACTORY_LLR, Entry, ShapeBank, interlock_llr
+from processors.maternal.shape_bank import REFRACTORY_LLR, Entry, ShapeBank
 from processors.separation.subspace import Subspace
 
 NOISE_SAMPLES = to_samples(3.0)  # over which the noise is measured: short enough to follow a contraction
@@ -31,9 +31,6 @@ MIN_EARLY_AMPLITUDE = 0.6  # of an early beat, plus a margin that grows with the
 EARLY_MARGIN_SNR2 = 8.0  # this over her squared SNR
 LARGE_AMPLITUDE = 0.5  # a smaller complex of unknown shape counts only where a sinus beat is missing
 MAX_WAIT_SAMPLES = to_samples(1.5)  # for the beat after a complex, since every beat is due within 2 s
-SINUS_INTERVALS = 12  # the last so many that held no other complex give her sinus cycle
-MIN_SINUS_INTERVALS = 3
-MAX_RUN_BEATS = 2  # of unknown shape in one interval, while that cycle is not known: a couplet
 OWN_WAVES_SAMPLES = to_samples(0.14)  # a match this near a beat is a part of that beat
 LEARNING_DELAY_SAMPLES = AFTER_SAMPLES + to_samples(2.1)  # by then the fetal beats around hers are known
 
@@ -59,8 +56,8 @@ class MaternalFollower:
         self._noise: Floats
         self._detector: QrsDetector
         self._designed_for: list[Entry] = []
+        self._resized = False  # since the filters were designed
         self._candidates: list[_Candidate] = []
-        self._sinus_intervals: deque[float] = deque(maxlen=SINUS_INTERVALS)
         self._last_entry: Entry | None = None
         self._to_learn: deque[tuple[float, BeatShape, Floats]] = deque()
 
@@ -68,6 +65,7 @@ class MaternalFollower:
         """Design the filters for this (bands, subspace, subspace) covariance."""
         self._noise = noise
         self._designed_for = list(self.bank.entries)
+        self._resized = False
         shapes = np.array([entry.shape.qrs for entry in self._designed_for])
         self._detector = QrsDetector(self._subspace.project(shapes), noise)
 
@@ -86,7 +84,7 @@ class MaternalFollower:
 
     def scan(self, end: int, usable: Bools, learn: bool) -> list[Detection]:
         """Detect and cancel in the hop that ends at `end`. Gives the beats that are now accepted."""
-        if self._designed_for != self.bank.entries:
+        if self._resized or self._designed_for != self.bank.entries:
             self.set_noise(self._noise)
         start = end - HOP_SAMPLES - 2 * MARGIN_SAMPLES
         signal = self._subspace.project(self._canceller.subtracted.signal(start, end))
@@ -95,7 +93,7 @@ class MaternalFollower:
         for found in self._detector.detect(signal, live):
             detections += self._take(start + found.at, found, usable, learn)
         if self._candidates and end - self._candidates[0].at > MAX_WAIT_SAMPLES:
-            detections += self._judge_candidates(end - MARGIN_SAMPLES)
+            detections += self._judge_candidates(end - MARGIN_SAMPLES, None)
         self.beats.check_for_loss(end)
         return detections
 
@@ -124,7 +122,9 @@ class MaternalFollower:
         if not entry.established:
             self._candidates.append(_Candidate(at, entry, found.amplitude, snr))
             return []
-        detections = self._judge_candidates(at)
+        detections = self._judge_candidates(at, entry)
+        if learn and fits and entry is self.bank.usual:
+            self._resized |= self.bank.follow_size(found.amplitude)
         if not entry.shape.subtractable:
             entry.shape.average_in(self._windowed(at, at))
         clear = (
@@ -137,14 +137,18 @@ class MaternalFollower:
             self._accept(at, entry, snr, fits=fits, sure=convincing and snr > SURE_SNR, clear=clear),
         ]
 
-    def _judge_candidates(self, until: float) -> list[Detection]:
-        """Decide on the complexes since her last beat, given that her next comes at `until` or later."""
+    def _judge_candidates(self, until: float, following: Entry | None) -> list[Detection]:
+        """Decide on the complexes since her last beat. Her next is `following`, at `until`, or comes later."""
         interval = self.beats.since_last(until)
         candidates = self._apart(until)
         if interval == np.inf:
             return []
         large = [c for c in candidates if c.entry or c.amplitude > LARGE_AMPLITUDE]
-        llr, vacancies = self._interlock(until, is_empty=not large)
+        times, after_usual = self.beats.times, self._last_entry is self.bank.usual
+        if not large and after_usual and following is self.bank.usual:
+            self.bank.interlock.note_sinus_interval(interval)
+        early_rr = None if after_usual or len(times) < 2 else times[-1] - times[-2]
+        llr, vacancies = self.bank.interlock.judge(interval, [c.at - times[-1] for c in large], early_rr)
         if large and llr < DISPLACED_LLR:
             self.beats.doubt_next_interval()
         matched = sum(candidate.entry is not None for candidate in candidates)
@@ -167,19 +171,6 @@ class MaternalFollower:
                     self._accept(candidate.at, entry, candidate.snr, fits=known, sure=sure, clear=sure)
                 )
         return detections
-
-    def _interlock(self, until: float, is_empty: bool) -> tuple[float, int]:
-        """The evidence for a complex between her last beat and `until`, and how many could lie there."""
-        interval = self.beats.since_last(until)
-        after_usual = self._last_entry is self.bank.usual
-        if is_empty and after_usual and interval < MAX_RR_SAMPLES:
-            self._sinus_intervals.append(interval)
-        if len(self._sinus_intervals) < MIN_SINUS_INTERVALS:
-            return interlock_llr(interval, None), 0 if is_empty else MAX_RUN_BEATS
-        sinus_rr = median(self._sinus_intervals)
-        if not after_usual and len(self.beats.times) > 1:  # the pause after an early beat makes up for it
-            interval -= max(sinus_rr - (self.beats.times[-1] - self.beats.times[-2]), 0)
-        return interlock_llr(interval, sinus_rr), max(round(interval / sinus_rr) - 1, 1)
 
     def _apart(self, until: float) -> list[_Candidate]:
         """Take the candidates, and give those that keep a refractory period to all beats, the best first."""

@@ -8,6 +8,7 @@ import numpy as np
 from processors.dsp.arrays import TINY, Bools, Floats, column_means
 from processors.dsp.correlation import best_alignment
 from processors.dsp.ring_buffer import RingBuffer
+from processors.dsp.spectrum import spectral_centroid_hz
 from processors.dsp.windows import flat_top, open_hann
 from processors.dsp.working_rate import to_samples
 
@@ -72,6 +73,10 @@ class BeatShape:
         return qrs
 
     @property
+    def centroid_hz(self) -> float:
+        return spectral_centroid_hz(self.qrs)
+
+    @property
     def subtractable(self) -> bool:
         return self.beats >= MIN_SUBTRACTED_BEATS
 
@@ -95,6 +100,9 @@ class BeatShape:
         wave = self.mean.copy()
         wave[QRS] += self._fit @ (qrs - self.mean[QRS])
         return wave
+
+    def rescale(self, factor: float) -> None:
+        self.mean = factor * self.mean
 
     def average_in(self, beat: Floats) -> None:
         """Add a windowed beat to a shape that has too few to tell an outlier."""

@@ -67,6 +67,11 @@ class MaternalTracker:
         )
 
     @property
+    def centroid_hz(self) -> float:
+        """Of her usual QRS's spectrum."""
+        return self._follower.bank.usual.shape.centroid_hz if self._follower else 0.0
+
+    @property
     def latest(self) -> list[float]:
         return self.beats[-LATEST_BEATS:]
 

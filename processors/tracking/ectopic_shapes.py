@@ -36,6 +36,7 @@ REMEMBERED_COMPLEXES = 4  # from earlier gaps, since isolated ectopic beats are 
 MIN_MATCH_SD = 4.5  # of a single complex's filter, for a recurrence
 MIN_AMPLITUDE = 0.5  # and its size
 MIN_ENERGY_SHARE = 0.2  # of the usual QRS's: a smaller complex is a P or T wave
+MIN_QRS_TO_T_ENERGY = 0.5  # noise included
 MIN_MEMBERS = 2  # complexes that make a shape where sinus beats were lost,
 MIN_SLOW_MEMBERS = 4  # and where the rate is merely slow
 SAME_SHAPE_CORRELATION = 0.8  # with a known shape
@@ -176,4 +177,10 @@ def _most_prominent(signal: Floats, weighted: Weighted, allowed: Bools) -> int |
     power = np.einsum("ij,ij->i", signal, weighted.signal)
     energy = np.convolve(power, np.hanning(HALF_QRS_SAMPLES + 3), "same")
     peaks = [at for at in highest_peaks(energy, HALF_QRS_SAMPLES, 0) if allowed[at]]
-    return weighted.start + peaks[0] if peaks else None
+    if not peaks:
+        return None
+    # The T wave of a ventricular beat can be larger than its QRS, which is then the peak just before.
+    highest = peaks[0]
+    before = [at for at in peaks if highest - MIN_RR_SAMPLES < at < highest]
+    is_t_wave = before and energy[before[0]] > MIN_QRS_TO_T_ENERGY * energy[highest]
+    return weighted.start + (before[0] if is_t_wave else highest)
