@@ -53,7 +53,7 @@ class Conditioner:
 
 @lru_cache(maxsize=64)
 def _notch_sections(lines_hz: MainsLines, width_hz: float) -> tuple[Section, ...]:
-    """A notch on each harmonic of each line, all of one quality. An absent line's sections pass everything."""
+    """A notch on each harmonic of each line, all of one quality. An absent line's sections pass all."""
     return tuple(
         notch(harmonic * hz, harmonic * width_hz) if hz else IDENTITY_SECTION
         for hz in lines_hz

@@ -73,7 +73,7 @@ def _hop_matrix(sections: Sequence[Section]) -> Floats:
         output = np.linalg.solve(_convolution(a), driving)
         after.append(b[1] * signal[-1] - a[1] * output[-1] + b[2] * signal[-2] - a[2] * output[-2])
         after.append(b[2] * signal[-1] - a[2] * output[-1])
-        signal = output
+        signal = output.astype(np.float64, copy=False)
     return np.vstack([signal, *after])
 
 

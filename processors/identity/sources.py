@@ -95,7 +95,9 @@ class Sources:
         if may_search and (found := self.fetuses.search(valid_from)):
             self._adopt(found)
         fetal = self.fetuses.decide()
-        if self._end >= self._review_due or (self._end % REVIEW_INTERVAL_SAMPLES == 0 and self._mother_has_changed()):
+        if self._end >= self._review_due or (
+            self._end % REVIEW_INTERVAL_SAMPLES == 0 and self._mother_has_changed()
+        ):
             self._review()
         detections = {label: fetal[label] for label in self.fetuses_shown}
         return ({MOTHER: maternal} if self.mother_shown else {}) | detections
@@ -142,7 +144,11 @@ class Sources:
             return False
         hers = self._evidence[self.mother]
         glimpsed = np.array([at for at in self.mother.usual_beats if at > self._start])
-        if self._shown_as.get(self.mother) and len(glimpsed) >= MIN_GLIMPSES and not synchronous(glimpsed, beats):
+        if (
+            self._shown_as.get(self.mother)
+            and len(glimpsed) >= MIN_GLIMPSES
+            and not synchronous(glimpsed, beats)
+        ):
             rival_score, her_score = mother_scores([rival, hers], self._magnetic)
             return rival_score < her_score
         return rival.adult < hers.adult - DISPLACING_LLR
@@ -210,9 +216,11 @@ class Sources:
         self._assign_roles()
 
     def _mother_has_changed(self) -> bool:
+        """Whether her usual QRS is now of another width than the one that her role rests on."""
         if not self.mother.confirmed:
             return False
-        return not 1 / CHANGED_WIDTH_RATIO < self.mother.centroid_hz / self._mother_centroid_hz < CHANGED_WIDTH_RATIO
+        low, high = sorted([self.mother.centroid_hz, self._mother_centroid_hz])
+        return high > CHANGED_WIDTH_RATIO * low
 
     def _assign_roles(self) -> None:
         labels = {tracker: label for label, tracker in self.fetuses.trackers.by_label.items()}

@@ -138,7 +138,7 @@ class MaternalFollower:
         ]
 
     def _judge_candidates(self, until: float, following: Entry | None) -> list[Detection]:
-        """Decide on the complexes since her last beat. Her next is `following`, at `until`, or comes later."""
+        """Decide on the complexes since her last beat. Her next is `following` at `until`, or later."""
         interval = self.beats.since_last(until)
         candidates = self._apart(until)
         if interval == np.inf:

@@ -48,7 +48,7 @@ class ShapeBank:
         """Start with her usual shape. If an `earlier` bank knew that too, keep what else it knew."""
         if earlier and not any(entry.owned and entry.shape.resembles(first) for entry in earlier.entries):
             earlier = None
-        self.entries = [Entry(first, MAX_LLR, share=1.0)]
+        self.entries: list[Entry] = [Entry(first, MAX_LLR, share=1.0)]
         self.interlock: Interlock = earlier.interlock if earlier else Interlock()
         self._size = 1.0  # of her latest beats, in templates
         self._run = 0  # beats since the last of her usual shape

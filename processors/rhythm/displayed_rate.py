@@ -37,6 +37,7 @@ IRREGULAR_OVER_S = 4.0  # where there is no pattern, the rate is the mean over t
 class _Interval(NamedTuple):
     rr_s: float
     evidence: float
+    mixed: bool  # between beats of two shapes, whose R peaks need not mark the same moment of a beat
 
 
 class DisplayedRate:
@@ -47,6 +48,7 @@ class DisplayedRate:
         self._last: float | None = None  # log RR, as is the next
         self._usual = 0.0
         self._new_rate_llr = 0.0
+        self._usual_shape = True  # of the last beat
 
     def clear(self) -> None:
         """The heart is lost: show nothing, and take its next rate from its tracker."""
@@ -56,17 +58,19 @@ class DisplayedRate:
 
     def update(self, time_s: float, rr_s: float | None, detection: Detection) -> None:
         """Take a beat, and the interval that it ends if that is known."""
+        mixed, self._usual_shape = detection.usual_shape != self._usual_shape, detection.usual_shape
         if rr_s is None:
             self._run.clear()
             return
         if self._last is None:
             self._last = self._usual = math.log(detection.usual_rr / WORKING_FS)
         self._seen.append(detection.seen)
-        self._run.append(_Interval(rr_s, detection.evidence))
-        believed = self._is_believed(math.log(rr_s), self._last, detection)
+        self._run.append(_Interval(rr_s, detection.evidence, mixed))
+        latest_s = _between_like_beats(self._run)
+        believed = latest_s is not None and self._is_believed(math.log(latest_s), self._last, detection)
         shown_s = _over_whole_cycles(self._run) if _is_uneven(self._run, detection.tolerance) else None
-        if shown_s is None and believed and not _in_pattern(self._run, detection.tolerance):
-            shown_s = rr_s
+        if shown_s is None and believed and (mixed or not _in_pattern(self._run, detection.tolerance)):
+            shown_s = latest_s
         if shown_s is not None and sum(self._seen) >= MIN_SEEN_BEATS and 60 / shown_s >= MIN_BPM:
             self._shown.append((time_s, shown_s))
             while self._shown[0][0] <= time_s - MEAN_OVER_S:
@@ -91,6 +95,13 @@ class DisplayedRate:
         if now_s - ended_s > max(MAX_AGE_S, rr_s + REPORTING_DELAY_S):
             return None, None
         return 60 / rr_s, 60 * len(self._shown) / sum(rr_s for _, rr_s in self._shown)
+
+
+def _between_like_beats(run: Sequence[_Interval]) -> float | None:
+    """The last interval; or around a beat of another shape, the mean of the last two."""
+    if not run[-1].mixed:
+        return run[-1].rr_s
+    return (run[-1].rr_s + run[-2].rr_s) / 2 if len(run) > 1 and run[-2].mixed else None
 
 
 def _jumps(run: Sequence[_Interval], tolerance: float) -> list[bool]:

@@ -6,7 +6,7 @@ from processors.dsp.arrays import Bools, Floats
 from processors.dsp.working_rate import to_hops
 
 MEMORY_HOPS = to_hops(10.0)  # of the covariance: some twenty fetal beats
-REFRESH_HOPS = to_hops(2.0)  # between power iterations
+REFRESH_HOPS = to_hops(1.0)  # between power iterations
 LOADING = 1e-4  # added to the correlation's diagonal, so that copies of one sensor leave it invertible
 
 

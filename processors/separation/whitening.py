@@ -105,7 +105,7 @@ class NoiseModel:
     def _precision(
         self, window: Floats, counts: Floats, residue: Floats, parts: Floats, usable: Bools
     ) -> Floats:
-        """Each frame's noise is a mix of the `parts`: the frames around it, and the two long-term covariances."""
+        """Each frame's noise is a mix of the `parts`: the frames around it, and two long-term ones."""
         mix = window * counts * ((1 - residue / 2) / window.dot(counts))[:, None]
         mix[:, -1] = residue
         noise = mix.dot(parts.reshape(len(parts), -1)).reshape(len(mix), *parts.shape[1:])

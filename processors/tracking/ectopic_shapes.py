@@ -37,6 +37,7 @@ MIN_MATCH_SD = 4.5  # of a single complex's filter, for a recurrence
 MIN_AMPLITUDE = 0.5  # and its size
 MIN_ENERGY_SHARE = 0.2  # of the usual QRS's: a smaller complex is a P or T wave
 MIN_QRS_TO_T_ENERGY = 0.5  # noise included
+CENTRING_STEPS = 3  # of mean shift, towards the middle of a complex
 MIN_MEMBERS = 2  # complexes that make a shape where sinus beats were lost,
 MIN_SLOW_MEMBERS = 4  # and where the rate is merely slow
 SAME_SHAPE_CORRELATION = 0.8  # with a known shape
@@ -134,7 +135,7 @@ class EctopicShapeLearner:
             clear &= ~_near(times, beats.tolist(), HALF_QRS_SAMPLES)
         in_gaps = [(times > a + MIN_RR_SAMPLES) & (times < b - MIN_RR_SAMPLES) for a, b in gaps]
         if seed := _most_prominent(signal, weighted, in_gaps[-1] & clear):
-            self._complexes.append((seed, qrs_at(self._whitened.residual, seed)))
+            self._complexes.append(self._centred(seed, usual))
         waveforms = np.array([usual.waveform, *(qrs for _, qrs in self._complexes)])
         match = MatchedFilter(self._whitened.project(waveforms)).match(weighted)
         energies = np.median(match.energy, axis=1)
@@ -155,6 +156,17 @@ class EctopicShapeLearner:
                 members = [(at, qrs), *((other, qrs_at(self._whitened.residual, other)) for other in others)]
                 best = sorted(members, key=lambda member: member[0])
         return best
+
+    def _centred(self, at: float, usual: QrsTemplate) -> tuple[float, Floats]:
+        """The time and waveform of the complex near `at`, centred by the rule that centres the usual QRS.
+
+        A wide complex stands out from the noise most at its sharp onset, which is no R peak.
+        """
+        qrs = qrs_at(self._whitened.residual, at)
+        for _ in range(CENTRING_STEPS):
+            at += QrsTemplate(qrs, usual.noise_power).centre()
+            qrs = qrs_at(self._whitened.residual, at)
+        return at, qrs
 
 
 def _anchors(beats: Sequence[float], sinus: float) -> list[float]:

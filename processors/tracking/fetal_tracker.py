@@ -6,6 +6,8 @@ Evidence is a log likelihood ratio (LLR): a heart with these shapes and this rhy
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,8 +19,10 @@ from processors.dsp.working_rate import HISTORY_SAMPLES, HOP_SAMPLES, to_samples
 from processors.tracking.adaptive_template import ALIKE_CORRELATION, AdaptiveTemplate
 from processors.tracking.candidate import Candidate
 from processors.tracking.confirmation import SURE_LLR, Confirmation, beat_evidence, evidence_ahead
+from processors.tracking.ectopic_shapes import sinus_rr
+from processors.tracking.hidden_beats import HiddenBeats, OtherBeats
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES
-from processors.tracking.rhythm_model import MAX_RR_SAMPLES, MIN_RR_SAMPLES, SLOW_RR_SAMPLES, deviation_cost
+from processors.tracking.rhythm_model import MAX_RR_SAMPLES, MIN_RR_SAMPLES, deviation_cost
 from processors.tracking.shapes import FetalShapes
 from processors.tracking.viterbi import BeatViterbi, PathNode
 from processors.tracking.whitened_residual import WhitenedResidual
@@ -37,14 +41,6 @@ ABSENT_SD = 2.0  # and the filter's output is within so many SD of nothing,
 ABSENT_AMPLITUDE = 0.1  # or under this amplitude,
 DUE_SAMPLES = to_samples(0.023)  # for so long on each side of its due time
 
-# When a complex of unknown shape may be a beat. Its power is given as a share of the usual QRS's.
-DUE_COMPLEX_SHARE = 0.05  # where a beat was due: over that of a blocked P wave
-GAP_COMPLEX_SHARE = 0.3  # anywhere in a slow interval,
-T_WAVE_SAMPLES = to_samples(0.25)  # but this far from the beats at its ends,
-CLEARANCE_SAMPLES = to_samples(0.12)  # and this far from other hearts' beats
-HIDING_INTERVALS = 3  # one missed beat cannot set a new rate, but if among the last so many intervals
-MIN_HIDING_INTERVALS = 2  # so many hold such a complex, the rate may be halved
-
 # Which intervals keep the rhythm, as log RR.
 TOLERANCE = 0.08  # beyond the jitter
 BLURRED_TOLERANCE = 0.04  # for a beat that has merged with that of a twin who looks alike
@@ -58,13 +54,10 @@ AMPLITUDE_RANGE = (0.4, 1.2)
 MEAN_LLR_RATE = 0.1  # and in the running LLR
 QUALITY_LLR = 6.0  # the mean LLR of a beat at which quality reaches 63%
 
-OtherBeats = Sequence[Sequence[float]]  # of the mother, and of each other source
-
 
 class FetalTracker:
     def __init__(self, found: Candidate, end: int, whitened: WhitenedResidual) -> None:
         sequence = found.sequence
-        self._whitened = whitened
         self.shapes = FetalShapes(found.template)
         self.amplitude = sequence.amplitude  # of a beat, in templates
         self.mean_llr = float(np.mean([node.reward for node in sequence.path]))
@@ -85,7 +78,7 @@ class FetalTracker:
             self._usual_rr,
         )  # its last beat beyond doubt, and the interval then
         self._last_reported = -math.inf
-        self._hid_beats: deque[bool] = deque(maxlen=HIDING_INTERVALS)
+        self._hidden = HiddenBeats(whitened, self.shapes)
         self._paused = False  # a beat was plainly absent since the last one reported
 
     @property
@@ -189,7 +182,7 @@ class FetalTracker:
             if self.confirmed and self._confirmation.share == 1 and beat_evidence(node) > SEEN_LLR:
                 self.last_sure = at, node.rr
             if self.confirmed and (detection := self._detection(at, node, previous, later, others)):
-                detections.append(detection)
+                detections += self._with_skipped_beats(detection, end, others)
         self._confirmation.check_for_loss(end - DEADLINE_SAMPLES)
         if not self.present:
             self.shape.mark_lost()
@@ -232,7 +225,7 @@ class FetalTracker:
         if beat_evidence(node) < 0 and evidence_ahead(later) <= 0:
             return None
         seen = node.llr > SEEN_LLR
-        if not seen and self._is_pause(node.at, others):
+        if not seen and self._is_plainly_absent(node.at, others) and not self._hidden.may_lie_at(node.at):
             self._paused = True
             return None
         before = self._last_reported
@@ -241,8 +234,7 @@ class FetalTracker:
             even = abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN_TOLERANCE
             at = (before + later[0].at) / 2 if even else at
         follows = (follows or (self._paused and seen)) and at - before <= MAX_RR_SAMPLES
-        self._hid_beats.append(follows and self._may_hide_beat(before, at, others))
-        follows = follows and sum(self._hid_beats) < MIN_HIDING_INTERVALS
+        follows &= not self._hidden.halve_the_rate(before if follows else None, at, others)
         self._last_reported = at
         self._paused = False
         tolerance, evidence = TOLERANCE + node.rhythm.jitter, beat_evidence(node)
@@ -265,23 +257,19 @@ class FetalTracker:
             tolerance=tolerance,
         )
 
-    def _is_pause(self, at: float, others: OtherBeats) -> bool:
-        """Whether no beat came: not of a known shape, and no complex that could be one of another."""
-        if not self._is_plainly_absent(at, others):
-            return False
-        return not self._whitened.has_complex([round(at)], DUE_COMPLEX_SHARE * self._qrs_power())
-
-    def _may_hide_beat(self, before: float, at: float, others: OtherBeats) -> bool:
-        """Whether a long interval holds a complex that no heart explains, as in ventricular bigeminy."""
-        if at - before < SLOW_RR_SAMPLES:
-            return False
-        places = range(round(before) + T_WAVE_SAMPLES, round(at) - T_WAVE_SAMPLES, HALF_QRS_SAMPLES // 2)
-        beats = [other for heart in others for other in heart]
-        free = [place for place in places if all(abs(place - other) > CLEARANCE_SAMPLES for other in beats)]
-        return bool(free) and self._whitened.has_complex(free, GAP_COMPLEX_SHARE * self._qrs_power())
-
-    def _qrs_power(self) -> float:
-        return float((self.shape.template.waveform**2).sum(axis=1).mean())
+    def _with_skipped_beats(self, beat: Detection, end: int, others: OtherBeats) -> list[Detection]:
+        """This beat, after those of an unknown shape that the path has taken for a pause."""
+        if beat.previous is None:
+            return [beat]
+        skipped = self._hidden.skipped(beat.previous, beat.at, sinus_rr(self.beats), others)
+        if skipped is None or any(end - at >= DEADLINE_SAMPLES + HOP_SAMPLES for at in skipped):
+            return [replace(beat, previous=None)]
+        times = [beat.previous, *skipped]
+        unseen = [
+            replace(beat, at=at, previous=before, seen=False, usual_shape=True)
+            for before, at in pairwise(times)
+        ]
+        return [*unseen, replace(beat, previous=times[-1])]
 
     def _is_plainly_absent(self, at: float, others: OtherBeats) -> bool:
         """Whether a beat of a known shape would have shown here."""

@@ -11,7 +11,8 @@ from processors.dsp.ring_buffer import RingBuffer
 from processors.dsp.working_rate import HISTORY_SAMPLES, to_samples
 from processors.tracking.candidate import Candidate
 from processors.tracking.ectopic_shapes import PREMATURE_RATIO, EctopicShapeLearner, is_wider, sinus_rr
-from processors.tracking.fetal_tracker import FetalTracker, OtherBeats
+from processors.tracking.fetal_tracker import FetalTracker
+from processors.tracking.hidden_beats import OtherBeats
 from processors.tracking.matched_filter import HALF_QRS_SAMPLES, Match, MatchedFilter
 from processors.tracking.rhythm_model import MAX_RR_SAMPLES, MIN_RR_SAMPLES
 from processors.tracking.whitened_residual import (

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from processors.dsp.arrays import TINY, Bools, Floats
+from processors.dsp.arrays import Bools, Floats
 from processors.dsp.mean_cycle import without_mean_cycle
 from processors.dsp.ring_buffer import RingBuffer
 from processors.dsp.working_rate import HISTORY_SAMPLES, HOP_SAMPLES, to_samples
@@ -15,6 +15,7 @@ from processors.separation.separator import Separator
 from processors.separation.subspace import Subspace
 from processors.separation.whitening import FRAME_SAMPLES, NoiseModel, Segment, Weighted
 from processors.settings import Separation
+from processors.tracking.complexes import REACH_SAMPLES, power_ratios
 
 NOISE_AHEAD_SAMPLES = to_samples(0.125)  # after a sample, that count in its noise: every beat waits for them
 NOISE_BEHIND_SAMPLES = to_samples(0.25)  # and before it
@@ -22,9 +23,7 @@ MARGIN_SAMPLES = to_samples(0.094)  # on each side of those matched: half a temp
 MATCH_LAG_SAMPLES = RESIDUAL_LAG_SAMPLES + NOISE_AHEAD_SAMPLES + MARGIN_SAMPLES  # behind the newest sample
 RELEARN_SAMPLES = to_samples(8.0)  # of the history, when the mother has been cancelled from it anew
 SUBSPACE_DIMENSIONS = 12  # three for each of three fetuses, and some for the room and the mother's residue
-COMPLEX_REACH_SAMPLES = to_samples(0.07)  # on each side of a due beat, where one of another shape would lie
-BASELINE_SAMPLES = to_samples(2.5)  # before it, that give each component's quiet level
-MIN_COMPLEX_RATIO = 25.0  # of a complex's power to that level's median square: over three SD throughout
+BACKGROUND_SAMPLES = to_samples(2.5)  # before a place, against which a complex there stands out
 POWER_RATE = 0.05  # the weight of a hop in the running power of each component
 
 
@@ -71,20 +70,11 @@ class WhitenedResidual:
         """(samples, components): the independent components, without the mother."""
         return self.residual.signal(start, stop) @ self._separator.unmixing
 
-    def has_complex(self, places: Sequence[int], power: float) -> bool:
-        """Whether an independent component has a complex at any of these samples, with at least this power.
-
-        The power is that summed over the channels.
-        """
-        start = places[-1] - BASELINE_SAMPLES
-        signal = self.residual.signal(start, places[-1] + COMPLEX_REACH_SAMPLES)
-        components = signal @ self._separator.unmixing
-        squares = components**2
-        around = np.array(places)[:, None] - start + np.arange(-COMPLEX_REACH_SAMPLES, COMPLEX_REACH_SAMPLES)
-        local = squares[around].mean(axis=1)
-        patterns = components.T @ signal / (squares.sum(axis=0)[:, None] + TINY)
-        large = local * (patterns**2).sum(axis=1) > power
-        return bool((large & (local > MIN_COMPLEX_RATIO * np.median(squares, axis=0))).any())
+    def complexes(self, places: Sequence[int], min_power: float) -> Floats:
+        """The `power_ratios` at these rising samples."""
+        start = places[-1] - BACKGROUND_SAMPLES
+        signal = self.residual.signal(start, places[-1] + REACH_SAMPLES)
+        return power_ratios(signal, self.projection, np.array(places) - start, min_power)
 
     def update(self, usable: Bools, rewritten: bool) -> None:
         """Take in the hop that has become final. If the history was `rewritten`, learn from it afresh."""

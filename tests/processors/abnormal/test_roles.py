@@ -64,12 +64,12 @@ def test_on_an_array_fetuses_are_tracked_where_the_mother_is_faint_or_unseen(add
 
 
 @pytest.mark.parametrize(
-    ("address", "mother_f1"), [("mothers/bigeminy_with_fetus", 90), ("fecgsyn/ectopics_01", 55)]
+    ("address", "mother_f1"), [("mothers/bigeminy_with_fetus", 97), ("fecgsyn/ectopics_01", 55)]
 )
 def test_a_fetus_is_followed_beside_a_mother_whose_beats_are_often_hidden_or_small(address, mother_f1):
     _, events, figures = outcome(address)
     assert figures.f1 >= 97
-    assert figures.wrong <= 3
+    assert figures.wrong <= 0.5
     assert figures.mother_f1 >= mother_f1
-    assert figures.mother_wrong <= 5
+    assert figures.mother_wrong <= 1
     assert not [kind for heart, kind in raised(events) if heart == "A"]

@@ -6,10 +6,10 @@ from scipy import signal
 
 from processors.dsp.conditioning import DELAY_S, Conditioner
 from processors.dsp.filter_bank import band_covariance, split_bands
-from processors.dsp.filters import SosFilter
+from processors.dsp.filters import IDENTITY_SECTION, SosFilter, filtered, high_pass, notch
 from processors.dsp.hop import Framer, Hop, Layout
 from processors.dsp.resampling import Resampler
-from processors.dsp.working_rate import WORKING_FS
+from processors.dsp.working_rate import HOP_SAMPLES, WORKING_FS
 
 
 def through(update, samples, fs, block):
@@ -23,12 +23,29 @@ def tone(hz, fs, seconds, delay_s=0.0):
     return np.sin(2 * np.pi * hz * (np.arange(round(seconds * fs)) / fs - delay_s))
 
 
-@pytest.mark.parametrize("block", [1, 7, 64, 500])
-def test_a_recursive_filter_gives_in_blocks_what_it_gives_at_once(block):
-    samples, sos = np.random.default_rng(0).normal(size=(500, 3)), signal.butter(4, 0.2, output="sos")
-    stream = SosFilter(len(sos), 3)
-    parts = [stream.run(sos, part) for part in np.split(samples, range(block, 500, block))]
-    np.testing.assert_allclose(np.concatenate(parts), signal.sosfilt(sos, samples, axis=0))
+@pytest.mark.parametrize("hz", [0.7, 6, 40])
+def test_the_high_pass_is_butterworths(hz):
+    np.testing.assert_allclose(high_pass(hz), signal.butter(2, hz, "highpass", fs=WORKING_FS))
+
+
+@pytest.mark.parametrize(("hz", "width_hz"), [(50, 1.2), (60.2, 4), (120, 8)])
+def test_the_notch_is_scipys(hz, width_hz):
+    np.testing.assert_allclose(notch(hz, width_hz), signal.iirnotch(hz, hz / width_hz, fs=WORKING_FS))
+
+
+def test_a_cascade_that_is_retuned_between_hops_keeps_its_state_as_sosfilt_does():
+    stream, state = SosFilter(3, 2), np.zeros((3, 2, 2))
+    for step, hop in enumerate(np.random.default_rng(0).normal(size=(8, HOP_SAMPLES, 2))):
+        sections = high_pass(6), notch(50 + step / 10, 1.2), notch(100, 8) if step % 3 else IDENTITY_SECTION
+        expected, state = signal.sosfilt(np.reshape(sections, (3, 6)), hop, axis=0, zi=state)
+        np.testing.assert_allclose(stream.run(sections, hop), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("length", [1, 7, HOP_SAMPLES, 500])
+def test_a_recursive_filter_gives_in_hops_what_it_gives_at_once(length):
+    samples = np.random.default_rng(0).normal(size=(length, 3))
+    expected = signal.lfilter(*high_pass(6), samples, axis=0)
+    np.testing.assert_allclose(filtered(high_pass(6), samples), expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("fs", [250, 499.83, 1000, 2048])

@@ -10,14 +10,14 @@ from processors.rhythm.rate_meter import RateMeter
 SINUS = [0.43] * 12
 
 
-def metered(intervals, evidence=6.0):
+def metered(intervals, evidence=6.0, ventricular=()):
     """The beat that ends each interval, and the rate shown a second after it."""
     meter, beats, rates, previous = RateMeter(), [], [], None
-    for at in np.cumsum([1, *intervals]) * WORKING_FS:
+    for index, at in enumerate(np.cumsum([1, *intervals]) * WORKING_FS):
         detection = Detection(
             at=at,
             seen=True,
-            usual_shape=True,
+            usual_shape=index not in ventricular,
             previous=previous,
             evidence=evidence,
             usual_rr=intervals[0] * WORKING_FS,
@@ -50,3 +50,13 @@ def test_a_new_rate_is_shown_only_on_evidence(evidence, bpm):
 @pytest.mark.parametrize(("rr_s", "bpm"), [(2.0, 30), (2.08, None)])
 def test_there_is_no_number_under_thirty(rr_s, bpm):
     assert metered([rr_s] * 6)[1][-1] == (bpm and pytest.approx(bpm))
+
+
+def test_where_a_wide_beat_has_its_r_peak_does_not_move_the_rate():
+    _, rates = metered([*SINUS, 0.40, 0.46, *SINUS], ventricular=[len(SINUS) + 1])
+    assert rates == pytest.approx([60 / 0.43] * len(rates))
+
+
+def test_ventricular_bigeminy_has_its_rate_from_its_first_cycle():
+    _, rates = metered(SINUS + [0.3, 0.52] * 6, ventricular=range(len(SINUS) + 1, 30, 2))
+    assert rates[len(SINUS) + 1 :] == pytest.approx([60 / 0.41] * 11)

@@ -2,6 +2,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from drivers.simulator import from_address
 from processors import AlarmChange, Phases, Settings, Swap, Synchrony, SynchronyEpoch
@@ -9,6 +10,7 @@ from processors.analysis import Analysis
 from processors.synchrony.epochs import RATIOS
 from processors.synchrony.pair import PairSynchrony
 from processors.synchrony.phase import BeatTrain
+from processors.synchrony.surrogates import chi_square_tail
 from tests.processors.scripted import analyse, beat_times, beats_of, hops, only
 
 
@@ -163,3 +165,9 @@ def test_an_epoch_follows_a_swap():
             analysis.swap(40, Swap())
     (epoch,) = only(found + analysis.finish(80), SynchronyEpoch)
     assert (epoch.pair, epoch.end_s - epoch.start_s) == ("mother-B", pytest.approx(76, abs=3))
+
+
+@pytest.mark.parametrize("freedom", [1, 3, 9, 15])
+@pytest.mark.parametrize("value", [0, 0.5, 12, 80])
+def test_the_chi_square_tail_is_scipys(value, freedom):
+    assert chi_square_tail(value, freedom) == pytest.approx(stats.chi2.sf(value, freedom), rel=1e-9)

@@ -1,0 +1,41 @@
+"""Detects a complex whose shape and spatial pattern are both unknown.
+
+The test is Roy's largest root (1953): the most that any spatial filter can raise the power in a window
+above the background's. It needs no template, and so shows a beat of a shape that has not been learned.
+"""
+
+import numpy as np
+
+from processors.dsp.arrays import TINY, Floats, Ints
+from processors.dsp.working_rate import to_samples
+
+REACH_SAMPLES = to_samples(0.07)  # on each side of a place, where a wide QRS would lie
+POSSIBLE_RATIO = 14.0  # of its power to the background's: a blocked P wave in noise seldom reaches it
+PLAIN_RATIO = 30.0  # and real noise seldom does, even somewhere in a whole interval
+QUIET_SHARE = 0.7  # of the samples, that are taken for background: the rest may hold beats
+SMOOTHING_SAMPLES = to_samples(0.035)  # of the power, in choosing them
+RIDGE = 1e-6  # of the mean variance, so that a dead channel leaves the covariance invertible
+
+
+def power_ratios(signal: Floats, projection: Floats, places: Ints, min_power: float) -> Floats:
+    """(places,): how far a complex at each of these indices stands above the background.
+
+    `signal` is (samples, channels), and `projection` is (channels, dimensions). The ratio is 0 where the
+    complex's own power, summed over the channels, is under `min_power`.
+    """
+    reduced = signal @ projection
+    loudness = (_whitened(reduced, reduced) ** 2).sum(axis=1)
+    loudness = np.convolve(loudness, np.ones(SMOOTHING_SAMPLES), "same")
+    white = _whitened(reduced, reduced[loudness <= np.quantile(loudness, QUIET_SHARE)])
+    windows = places[:, None] + np.arange(-REACH_SAMPLES, REACH_SAMPLES)
+    _, singular_values, directions = np.linalg.svd(white[windows], full_matrices=False)
+    ratios: Floats = singular_values[:, 0] ** 2 / windows.shape[1]
+    outputs = white @ directions[:, 0].T
+    patterns = outputs.T @ signal / ((outputs**2).sum(axis=0)[:, None] + TINY)
+    return np.where(ratios * (patterns**2).sum(axis=1) > min_power, ratios, 0.0)
+
+
+def _whitened(signal: Floats, background: Floats) -> Floats:
+    variances, axes = np.linalg.eigh(background.T @ background / len(background))
+    white: Floats = signal @ axes / np.sqrt(variances + RIDGE * variances.mean() + TINY)
+    return white
