@@ -11,7 +11,7 @@ from processors.dsp.working_rate import to_samples
 
 REACH_SAMPLES = to_samples(0.07)  # on each side of a place, where a wide QRS would lie
 POSSIBLE_RATIO = 14.0  # of its power to the background's: a blocked P wave in noise seldom reaches it
-PLAIN_RATIO = 30.0  # and real noise seldom does, even somewhere in a whole interval
+PLAIN_RATIO = 30.0  # and a spike of real noise hardly ever
 QUIET_SHARE = 0.7  # of the samples, that are taken for background: the rest may hold beats
 SMOOTHING_SAMPLES = to_samples(0.035)  # of the power, in choosing them
 RIDGE = 1e-6  # of the mean variance, so that a dead channel leaves the covariance invertible
@@ -24,9 +24,7 @@ def power_ratios(signal: Floats, projection: Floats, places: Ints, min_power: fl
     complex's own power, summed over the channels, is under `min_power`.
     """
     reduced = signal @ projection
-    loudness = (_whitened(reduced, reduced) ** 2).sum(axis=1)
-    loudness = np.convolve(loudness, np.ones(SMOOTHING_SAMPLES), "same")
-    white = _whitened(reduced, reduced[loudness <= np.quantile(loudness, QUIET_SHARE)])
+    white = reduced @ background_whitener(reduced)
     windows = places[:, None] + np.arange(-REACH_SAMPLES, REACH_SAMPLES)
     _, singular_values, directions = np.linalg.svd(white[windows], full_matrices=False)
     ratios: Floats = singular_values[:, 0] ** 2 / windows.shape[1]
@@ -35,7 +33,14 @@ def power_ratios(signal: Floats, projection: Floats, places: Ints, min_power: fl
     return np.where(ratios * (patterns**2).sum(axis=1) > min_power, ratios, 0.0)
 
 
-def _whitened(signal: Floats, background: Floats) -> Floats:
-    variances, axes = np.linalg.eigh(background.T @ background / len(background))
-    white: Floats = signal @ axes / np.sqrt(variances + RIDGE * variances.mean() + TINY)
-    return white
+def background_whitener(signal: Floats) -> Floats:
+    """The matrix that whitens the quieter samples of a (samples, dimensions) signal."""
+    loudness = ((signal @ _whitener(signal)) ** 2).sum(axis=1)
+    loudness = np.convolve(loudness, np.ones(SMOOTHING_SAMPLES), "same")
+    return _whitener(signal[loudness <= np.quantile(loudness, QUIET_SHARE)])
+
+
+def _whitener(signal: Floats) -> Floats:
+    variances, axes = np.linalg.eigh(signal.T @ signal / len(signal))
+    whitener: Floats = axes / np.sqrt(variances + RIDGE * variances.mean() + TINY)
+    return whitener

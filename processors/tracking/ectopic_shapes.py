@@ -13,13 +13,14 @@ from statistics import median
 
 import numpy as np
 
-from processors.dsp.arrays import Bools, Floats, Ints
+from processors.dsp.arrays import TINY, Bools, Floats, Ints
+from processors.dsp.correlation import correlate
 from processors.dsp.peaks import highest_peaks
 from processors.dsp.spectrum import spectral_centroid_hz
 from processors.dsp.working_rate import to_samples
-from processors.separation.whitening import Weighted
 from processors.tracking.adaptive_template import qrs_at
-from processors.tracking.matched_filter import HALF_QRS_SAMPLES, QRS_TAPER, MatchedFilter
+from processors.tracking.complexes import background_whitener
+from processors.tracking.matched_filter import HALF_QRS_SAMPLES, QRS_TAPER
 from processors.tracking.rejection import locking_llr
 from processors.tracking.rhythm_model import MIN_RR_SAMPLES, SLOW_RR_SAMPLES
 from processors.tracking.template import QrsTemplate
@@ -33,9 +34,10 @@ GAP_RATIO = 1.4  # of that cycle: so long an interval has lost a sinus beat
 MIN_INTERVAL_SAMPLES = to_samples(0.75)  # between examinations. It doubles with each that finds nothing,
 MAX_INTERVAL_SAMPLES = to_samples(3.0)  # up to this
 REMEMBERED_COMPLEXES = 4  # from earlier gaps, since isolated ectopic beats are far apart
-MIN_MATCH_SD = 4.5  # of a single complex's filter, for a recurrence
+QUIET_QUANTILE = 0.25  # of the energy in that signal, which is the noise's
+MIN_CORRELATION = 0.72  # of a complex with its recurrence, both in noise
 MIN_AMPLITUDE = 0.5  # and its size
-MIN_ENERGY_SHARE = 0.2  # of the usual QRS's: a smaller complex is a P or T wave
+MIN_ENERGY_SHARE = 0.2  # of the usual QRS's: a smaller complex is a P or T wave, unless it is narrower
 MIN_QRS_TO_T_ENERGY = 0.5  # noise included
 CENTRING_STEPS = 3  # of mean shift, towards the middle of a complex
 MIN_MEMBERS = 2  # complexes that make a shape where sinus beats were lost,
@@ -101,7 +103,7 @@ class EctopicShapeLearner:
             return None
         if locking_llr(np.array([at for at, _ in members]), np.array(maternal)) > 0:
             return None  # her P or T waves
-        template = QrsTemplate.from_beats(np.array([qrs for _, qrs in members]))
+        template = _mean_of(members)
         if max(map(template.correlation, known)) > SAME_SHAPE_CORRELATION:
             return None
         # A new shape that keeps the sinus rhythm, and is no wider, is the same beat from a fetus that turned.
@@ -126,34 +128,35 @@ class EctopicShapeLearner:
         twins: Sequence[Floats],
     ) -> list[tuple[float, Floats]]:
         """The times and waveforms of the complex that recurs most in the gaps, and nowhere else."""
-        signal, weighted = self._whitened.recent(SPAN_SAMPLES, twins)
-        times = weighted.start + np.arange(len(signal))
+        # The tracker's short-time noise model would take much of a wide complex for a burst of noise.
+        segment = self._whitened.without(SPAN_SAMPLES, twins)
+        whitener = background_whitener(segment.signal)
+        white = segment.signal @ whitener
+        energy = np.correlate((white**2).sum(axis=1), QRS_TAPER[:, 0] ** 2) + TINY
+        times = segment.start + HALF_QRS_SAMPLES + np.arange(len(energy))
         clear = ~_near(times, maternal, MATERNAL_CLEARANCE_SAMPLES) & ~_near(
             times, anchors, 2 * HALF_QRS_SAMPLES
         )
+        clear &= (times > anchors[0]) & (times < max(anchors[-1], gaps[-1][1] - MIN_RR_SAMPLES))
         for beats in twins:
             clear &= ~_near(times, beats.tolist(), HALF_QRS_SAMPLES)
         in_gaps = [(times > a + MIN_RR_SAMPLES) & (times < b - MIN_RR_SAMPLES) for a, b in gaps]
-        if seed := _most_prominent(signal, weighted, in_gaps[-1] & clear):
-            self._complexes.append(self._centred(seed, usual))
-        waveforms = np.array([usual.waveform, *(qrs for _, qrs in self._complexes)])
-        match = MatchedFilter(self._whitened.project(waveforms)).match(weighted)
-        energies = np.median(match.energy, axis=1)
-        noise_size = (QRS_TAPER**2).sum() * np.median((signal * weighted.signal).sum(axis=1))
+        if (seed := _most_prominent(energy, in_gaps[-1] & clear)) is not None:
+            self._complexes.append(self._centred(times[seed], usual))
+        waveforms = self._whitened.project(np.array([usual.waveform, *(qrs for _, qrs in self._complexes)])) @ whitener
+        usual_size, *sizes = (waveforms**2).sum(axis=(1, 2))
+        outputs = correlate(white, waveforms[1:] * QRS_TAPER) if sizes else []
         in_gap = np.any(in_gaps, axis=0)
         best: list[tuple[float, Floats]] = []
-        for (at, qrs), output, energy, size in zip(
-            self._complexes, match.output[1:], match.energy[1:], energies[1:], strict=True
-        ):
-            scores = np.where(clear & (output > MIN_AMPLITUDE * energy), output / np.sqrt(energy), 0)
-            hits = sorted(highest_peaks(scores, MIN_RR_SAMPLES, MIN_MATCH_SD))
+        for (at, qrs), output, size in zip(self._complexes, outputs, sizes, strict=True):
+            correlation = np.where(clear & (output > MIN_AMPLITUDE * size), output / np.sqrt(size * energy), 0)
+            hits = sorted(highest_peaks(correlation, MIN_RR_SAMPLES, MIN_CORRELATION))
             others = [float(times[hit]) for hit in hits if abs(times[hit] - at) > MIN_RR_SAMPLES]
-            if (
-                size - noise_size > MIN_ENERGY_SHARE * energies[0]
-                and in_gap[hits].all()
-                and len(others) >= len(best)
-            ):
-                members = [(at, qrs), *((other, qrs_at(self._whitened.residual, other)) for other in others)]
+            if len(others) < len(best) or not in_gap[hits].all():
+                continue
+            members = [(at, qrs), *((other, qrs_at(self._whitened.residual, other)) for other in others)]
+            large = size - np.quantile(energy, QUIET_QUANTILE) > MIN_ENERGY_SHARE * usual_size
+            if large or (len(members) >= MIN_SLOW_MEMBERS and is_wider(usual, _mean_of(members))):
                 best = sorted(members, key=lambda member: member[0])
         return best
 
@@ -167,6 +170,10 @@ class EctopicShapeLearner:
             at += QrsTemplate(qrs, usual.noise_power).centre()
             qrs = qrs_at(self._whitened.residual, at)
         return at, qrs
+
+
+def _mean_of(members: Sequence[tuple[float, Floats]]) -> QrsTemplate:
+    return QrsTemplate.from_beats(np.array([qrs for _, qrs in members]))
 
 
 def _anchors(beats: Sequence[float], sinus: float) -> list[float]:
@@ -184,10 +191,8 @@ def _near(times: Ints, beats: Sequence[float], reach: int) -> Bools:
     return near
 
 
-def _most_prominent(signal: Floats, weighted: Weighted, allowed: Bools) -> int | None:
-    """The allowed sample around which the noise-weighted energy peaks highest."""
-    power = np.einsum("ij,ij->i", signal, weighted.signal)
-    energy = np.convolve(power, np.hanning(HALF_QRS_SAMPLES + 3), "same")
+def _most_prominent(energy: Floats, allowed: Bools) -> int | None:
+    """The allowed index at which the energy peaks highest."""
     peaks = [at for at in highest_peaks(energy, HALF_QRS_SAMPLES, 0) if allowed[at]]
     if not peaks:
         return None
@@ -195,4 +200,4 @@ def _most_prominent(signal: Floats, weighted: Weighted, allowed: Bools) -> int |
     highest = peaks[0]
     before = [at for at in peaks if highest - MIN_RR_SAMPLES < at < highest]
     is_t_wave = before and energy[before[0]] > MIN_QRS_TO_T_ENERGY * energy[highest]
-    return weighted.start + (before[0] if is_t_wave else highest)
+    return before[0] if is_t_wave else highest

@@ -234,7 +234,7 @@ class FetalTracker:
             even = abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN_TOLERANCE
             at = (before + later[0].at) / 2 if even else at
         follows = (follows or (self._paused and seen)) and at - before <= MAX_RR_SAMPLES
-        follows &= not self._hidden.halve_the_rate(before if follows else None, at, others)
+        follows = follows and not self._hidden.halve_the_rate(before, at, others)
         self._last_reported = at
         self._paused = False
         tolerance, evidence = TOLERANCE + node.rhythm.jitter, beat_evidence(node)

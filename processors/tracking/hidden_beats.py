@@ -1,6 +1,6 @@
 """Tells a true pause in a fetus's rhythm from a beat whose shape its templates do not match."""
 
-from collections import deque
+from collections import Counter
 from collections.abc import Sequence
 
 from processors.dsp.arrays import Floats
@@ -13,11 +13,14 @@ from processors.tracking.whitened_residual import WhitenedResidual
 
 # A complex's power is given as a share of the usual QRS's.
 DUE_COMPLEX_SHARE = 0.05  # where a beat was due: over that of a blocked P wave
-GAP_COMPLEX_SHARE = 0.3  # anywhere in a slow interval,
+GAP_COMPLEX_SHARE = 0.15  # anywhere in a slow interval,
 T_WAVE_SAMPLES = to_samples(0.25)  # but this far from the beats at its ends,
 CLEARANCE_SAMPLES = to_samples(0.12)  # and this far from other hearts' beats
-HIDING_INTERVALS = 3  # one missed beat cannot set a new rate, but if among the last so many intervals
-MIN_HIDING_INTERVALS = 2  # so many hold such a complex, the rate may be halved
+# A ventricular beat follows the beat before at a fixed coupling, and noise falls anywhere.
+COUPLING_STEP_SAMPLES = HALF_QRS_SAMPLES // 2
+COUPLED_RATIO = 8.0  # to the background: lower than for a single complex, since it must recur
+MIN_RECURRENCES = 2  # at one coupling, less the intervals that had nothing there
+MAX_RECURRENCES = 3
 
 OtherBeats = Sequence[Sequence[float]]  # of the mother, and of each other source
 
@@ -26,7 +29,7 @@ class HiddenBeats:
     def __init__(self, whitened: WhitenedResidual, shapes: FetalShapes) -> None:
         self._whitened = whitened
         self._shapes = shapes
-        self._hid_beats: deque[bool] = deque(maxlen=HIDING_INTERVALS)
+        self._recurrences: Counter[int] = Counter()  # by coupling
 
     def may_lie_at(self, at: float) -> bool:
         """Whether there is a complex where a beat was due."""
@@ -43,14 +46,17 @@ class HiddenBeats:
             return []
         return due if ratios.min() > PLAIN_RATIO else None
 
-    def halve_the_rate(self, before: float | None, at: float, others: OtherBeats) -> bool:
+    def halve_the_rate(self, before: float, at: float, others: OtherBeats) -> bool:
         """Take the next interval. Whether slow ones keep holding a complex, as in ventricular bigeminy."""
-        free = []
-        if before is not None and at - before >= SLOW_RR_SAMPLES:
-            first, last = round(before) + T_WAVE_SAMPLES, round(at) - T_WAVE_SAMPLES
-            free = _clear_of(others, range(first, last, HALF_QRS_SAMPLES // 2))
-        self._hid_beats.append(bool(free) and self._ratios(free, GAP_COMPLEX_SHARE).max() > PLAIN_RATIO)
-        return sum(self._hid_beats) >= MIN_HIDING_INTERVALS
+        if at - before < SLOW_RR_SAMPLES:
+            return False
+        start = round(before)
+        couplings = range(T_WAVE_SAMPLES, round(at) - start - T_WAVE_SAMPLES, COUPLING_STEP_SAMPLES)
+        if free := _clear_of(others, [start + coupling for coupling in couplings]):
+            for place, ratio in zip(free, self._ratios(free, GAP_COMPLEX_SHARE), strict=True):
+                count = self._recurrences[place - start] + (1 if ratio > COUPLED_RATIO else -1)
+                self._recurrences[place - start] = min(max(count, 0), MAX_RECURRENCES)
+        return any(self._recurrences[coupling] >= MIN_RECURRENCES for coupling in couplings)
 
     def _ratios(self, places: Sequence[int], min_share: float) -> Floats:
         qrs_power = (self._shapes.usual.template.waveform**2).sum(axis=1).mean()

@@ -115,12 +115,16 @@ class WhitenedResidual:
 
     def recent(self, length: int, followed: Sequence[Floats]) -> tuple[Floats, Weighted]:
         """The last `length` samples matched, plain and weighted, without the hearts with these beats."""
+        segment = self.without(length, followed)
+        return segment.signal[:length], NoiseModel(self._by_ica).weigh(segment, 0, length // FRAME_SAMPLES)
+
+    def without(self, length: int, followed: Sequence[Floats]) -> Segment:
+        """The last `length` samples matched and the few since, without the hearts with these beats."""
         segment = self._segment(self._end - MATCH_LAG_SAMPLES - length, self._end - RESIDUAL_LAG_SAMPLES)
         signal = segment.signal
         for beats in followed:
             signal = without_mean_cycle(signal, beats - segment.start)
-        weighted = NoiseModel(self._by_ica).weigh(replace(segment, signal=signal), 0, length // FRAME_SAMPLES)
-        return signal[:length], weighted
+        return replace(segment, signal=signal)
 
     def _segment(self, start: int, stop: int) -> Segment:
         signal = self.project(self.residual.signal(start, stop))
