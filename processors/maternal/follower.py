@@ -16,7 +16,7 @@ from processors.maternal.cancellation import Canceller
 from processors.maternal.interlock import DISPLACED_LLR
 from processors.maternal.qrs_detector import MARGIN_SAMPLES, Complex, QrsDetector
 from processors.maternal.residual import RESIDUAL_LAG_SAMPLES
-from processors.maternal.shape import AFTER_SAMPLES, BEFORE_SAMPLES, BeatShape, own_window
+from processors.maternal.shape import AFTER_SAMPLES, BEFORE_SAMPLES, HALF_QRS_SAMPLES, BeatShape, own_window
 from processors.maternal.shape_bank import REFRACTORY_LLR, Entry, ShapeBank
 from processors.separation.subspace import Subspace
 
@@ -32,6 +32,7 @@ EARLY_MARGIN_SNR2 = 8.0  # this over her squared SNR
 LARGE_AMPLITUDE = 0.5  # a smaller complex of unknown shape counts only where a sinus beat is missing
 MAX_WAIT_SAMPLES = to_samples(1.5)  # for the beat after a complex, since every beat is due within 2 s
 OWN_WAVES_SAMPLES = to_samples(0.14)  # a match this near a beat is a part of that beat
+SUSPECTS = 4  # the last so many are kept, which leaves some of NOISE_SAMPLES between them
 LEARNING_DELAY_SAMPLES = AFTER_SAMPLES + to_samples(2.1)  # by then the fetal beats around hers are known
 
 
@@ -59,6 +60,9 @@ class MaternalFollower:
         self._resized = False  # since the filters were designed
         self._candidates: list[_Candidate] = []
         self._last_entry: Entry | None = None
+        # Complexes that may be hers. An array's filters null whatever they learn as noise, so these are kept
+        # out of it, and out of her usual beat. On a few leads that would rather let a fetus's beats in.
+        self._suspects: deque[float] = deque(maxlen=SUSPECTS)
         self._to_learn: deque[tuple[float, BeatShape, Floats]] = deque()
 
     def set_noise(self, noise: Floats) -> None:
@@ -74,13 +78,17 @@ class MaternalFollower:
         subtracted = self._canceller.subtracted
         while self._to_learn and self._to_learn[0][0] + LEARNING_DELAY_SAMPLES < end:
             at, shape, wave = self._to_learn.popleft()
+            if any(0 < suspect - at < AFTER_SAMPLES + HALF_QRS_SAMPLES for suspect in self._suspects):
+                continue
             others = fetal.around(at, BEFORE_SAMPLES, AFTER_SAMPLES)
             shape.learn(subtracted.around(at, BEFORE_SAMPLES, AFTER_SAMPLES) + wave - others, usable)
         interval = NOISE_SAMPLES if self.beats.all_clear else REDESIGN_SAMPLES
         if end % interval == 0 and usable.any():
             final = end - RESIDUAL_LAG_SAMPLES
             recent = self._subspace.project(subtracted.signal(final - NOISE_SAMPLES, final))
-            self.set_noise(band_covariance(split_bands(recent)))
+            suspects = [*self._suspects, *(c.at for c in self._candidates if c.entry and self._suspects)]
+            start = final - NOISE_SAMPLES
+            self.set_noise(noise_between(recent, [at - start for at in suspects], 2 * HALF_QRS_SAMPLES))
 
     def scan(self, end: int, usable: Bools, learn: bool) -> list[Detection]:
         """Detect and cancel in the hop that ends at `end`. Gives the beats that are now accepted."""
@@ -153,6 +161,12 @@ class MaternalFollower:
             self.beats.doubt_next_interval()
         matched = sum(candidate.entry is not None for candidate in candidates)
         candidates = candidates[: max(matched, vacancies)] if llr > 0 else large
+        if llr > 0 and self._subspace.reduces:
+            self._suspects.extend(c.at for c in candidates if not (c.entry and c.entry.owned))
+        return self._credit(candidates, llr, until)
+
+    def _credit(self, candidates: Sequence[_Candidate], llr: float, until: float) -> list[Detection]:
+        """Give an interval's evidence to these candidates' shapes, and accept the beats of those she owns."""
         detections = []
         weighed: set[Entry] = set()
         for candidate in sorted(candidates, key=lambda candidate: candidate.at):
@@ -200,5 +214,5 @@ class MaternalFollower:
 
 def noise_between(signal: Floats, places: Sequence[float], reach: int) -> Floats:
     """(bands, channels, channels): the covariance of a signal away from the beats at these indices."""
-    away = abs(np.arange(len(signal))[:, None] - np.array(places)).min(axis=1) > reach
+    away = (abs(np.arange(len(signal))[:, None] - np.array(places)) > reach).all(axis=1)
     return band_covariance(split_bands(signal)[:, away])

@@ -16,7 +16,7 @@ from processors.maternal.beat_sequence import MAX_RR_SAMPLES
 SINUS_INTERVALS = 12  # the last so many that held no other complex give her sinus cycle
 MIN_SINUS_INTERVALS = 3
 DISPLACED_RATIO = 1.3  # of that cycle: so long an interval has lost a sinus beat
-SLOWEST_SINUS_SAMPLES = to_samples(1.0)  # a longer cycle may itself hide a beat, as in bigeminy
+SLOWEST_SINUS_SAMPLES = to_samples(1.2)  # a longer cycle may itself hide a beat, as in bigeminy
 MAX_RUN_BEATS = 2  # of unknown shape in one interval, while that cycle is not known: a couplet
 DISPLACED_LLR = 4.0  # for a complex in an interval that has lost a sinus beat
 INTERPOLATED_LLR = -2.0  # for one that leaves her cycle as it was, as about one ectopic in ten does

@@ -20,7 +20,7 @@ class Subspace:
 
     def __init__(self, channels: int, dimensions: int) -> None:
         self.size = min(channels, dimensions)
-        self._reduces = channels > dimensions
+        self.reduces = channels > dimensions
         self._covariance = np.zeros((channels, channels))
         self._basis = np.eye(channels, self.size)
         self._gains = np.ones(channels)  # the inverse of each sensor's own noise
@@ -36,7 +36,7 @@ class Subspace:
 
     def reset(self, signal: Floats) -> None:
         """Start from the directions of this (samples, channels) stretch alone."""
-        if self._reduces:
+        if self.reduces:
             self._covariance = signal.T @ signal / len(signal)
             self._basis = np.linalg.eigh(self._whitened_covariance())[1][:, -self.size :]
             self._pending.clear()
@@ -47,7 +47,7 @@ class Subspace:
         if usable.tobytes() != self._usable.tobytes():
             self._usable = usable
             self._publish()
-        if not (self._reduces and self.usable[0]):
+        if not (self.reduces and self.usable[0]):
             return
         self._pending.append(signal)
         if len(self._pending) < REFRESH_HOPS:
@@ -62,7 +62,7 @@ class Subspace:
         self._publish()
 
     def _publish(self) -> None:
-        self.usable = np.full(self.size, self._usable.any()) if self._reduces else self._usable
+        self.usable = np.full(self.size, self._usable.any()) if self.reduces else self._usable
         self.projection = self._basis * (self._gains * self._usable)[:, None]
 
     def _whitened_covariance(self) -> Floats:

@@ -14,7 +14,7 @@ POSSIBLE_RATIO = 14.0  # of its power to the background's: a blocked P wave in n
 PLAIN_RATIO = 30.0  # and a spike of real noise hardly ever
 QUIET_SHARE = 0.7  # of the samples, that are taken for background: the rest may hold beats
 SMOOTHING_SAMPLES = to_samples(0.035)  # of the power, in choosing them
-RIDGE = 1e-6  # of the mean variance, so that a dead channel leaves the covariance invertible
+RIDGE = 1e-6  # of the mean variance, so that a dead channel or a gap leaves the covariance invertible
 
 
 def power_ratios(signal: Floats, projection: Floats, places: Ints, min_power: float) -> Floats:
@@ -35,12 +35,13 @@ def power_ratios(signal: Floats, projection: Floats, places: Ints, min_power: fl
 
 def background_whitener(signal: Floats) -> Floats:
     """The matrix that whitens the quieter samples of a (samples, dimensions) signal."""
-    loudness = ((signal @ _whitener(signal)) ** 2).sum(axis=1)
+    floor = RIDGE * float(np.vdot(signal, signal)) / signal.size + TINY
+    loudness = ((signal @ _whitener(signal, floor)) ** 2).sum(axis=1)
     loudness = np.convolve(loudness, np.ones(SMOOTHING_SAMPLES), "same")
-    return _whitener(signal[loudness <= np.quantile(loudness, QUIET_SHARE)])
+    return _whitener(signal[loudness <= np.quantile(loudness, QUIET_SHARE)], floor)
 
 
-def _whitener(signal: Floats) -> Floats:
+def _whitener(signal: Floats, floor: float) -> Floats:
     variances, axes = np.linalg.eigh(signal.T @ signal / len(signal))
-    whitener: Floats = axes / np.sqrt(variances + RIDGE * variances.mean() + TINY)
+    whitener: Floats = axes / np.sqrt(variances + floor)
     return whitener

@@ -41,7 +41,7 @@ MIN_ENERGY_SHARE = 0.2  # of the usual QRS's: a smaller complex is a P or T wave
 MIN_QRS_TO_T_ENERGY = 0.5  # noise included
 CENTRING_STEPS = 3  # of mean shift, towards the middle of a complex
 MIN_MEMBERS = 2  # complexes that make a shape where sinus beats were lost,
-MIN_SLOW_MEMBERS = 4  # and where the rate is merely slow
+MIN_DOUBTFUL_MEMBERS = 4  # and where the rate is merely slow, or a burst of noise could make them alike
 SAME_SHAPE_CORRELATION = 0.8  # with a known shape
 WIDER_RATIO = 0.87  # of two spectral centroids, from which one QRS is plainly the wider
 ON_TIME_TOLERANCE = 0.12  # of the sinus cycle: a complex this near its due time is not premature
@@ -68,7 +68,7 @@ class EctopicShapeLearner:
 
     def is_due(self, now: int, beats: Sequence[float]) -> bool:
         """Whether a heart's seen `beats` up to sample `now` have a new gap, and it is time to examine it."""
-        if now < self._examined_at + MIN_INTERVAL_SAMPLES or len(beats) < MIN_SLOW_MEMBERS:
+        if now < self._examined_at + MIN_INTERVAL_SAMPLES or len(beats) < MIN_DOUBTFUL_MEMBERS:
             return False
         sinus = sinus_rr(beats)
         if sinus > GAP_RATIO * self._examined_sinus:  # the rate has fallen since: perhaps to a half
@@ -99,7 +99,7 @@ class EctopicShapeLearner:
         self._interval = min(2 * self._interval, MAX_INTERVAL_SAMPLES)
         members = self._recurring(gaps, anchors, known[0], maternal, twins)
         slow = sinus > SLOW_RR_SAMPLES
-        if len(members) < (MIN_SLOW_MEMBERS if slow else MIN_MEMBERS):
+        if len(members) < (MIN_DOUBTFUL_MEMBERS if slow else MIN_MEMBERS):
             return None
         if locking_llr(np.array([at for at, _ in members]), np.array(maternal)) > 0:
             return None  # her P or T waves
@@ -115,6 +115,8 @@ class EctopicShapeLearner:
             _near(np.array([round(at) for at, _ in members]), beats, HALF_QRS_SAMPLES).mean() >= 0.5
         )
         if (on_time or found_anyway) and not is_wider(template, known[0]):
+            return None
+        if found_anyway and len(members) < MIN_DOUBTFUL_MEMBERS:
             return None
         self._complexes.clear()
         return template
@@ -132,31 +134,28 @@ class EctopicShapeLearner:
         segment = self._whitened.without(SPAN_SAMPLES, twins)
         whitener = background_whitener(segment.signal)
         white = segment.signal @ whitener
-        energy = np.correlate((white**2).sum(axis=1), QRS_TAPER[:, 0] ** 2) + TINY
+        energy = np.correlate((white**2).sum(axis=1), QRS_TAPER[:, 0] ** 2)
         times = segment.start + HALF_QRS_SAMPLES + np.arange(len(energy))
-        clear = ~_near(times, maternal, MATERNAL_CLEARANCE_SAMPLES) & ~_near(
-            times, anchors, 2 * HALF_QRS_SAMPLES
-        )
+        clear = _clear(times, anchors, maternal, twins)
         clear &= (times > anchors[0]) & (times < max(anchors[-1], gaps[-1][1] - MIN_RR_SAMPLES))
-        for beats in twins:
-            clear &= ~_near(times, beats.tolist(), HALF_QRS_SAMPLES)
         in_gaps = [(times > a + MIN_RR_SAMPLES) & (times < b - MIN_RR_SAMPLES) for a, b in gaps]
         if (seed := _most_prominent(energy, in_gaps[-1] & clear)) is not None:
             self._complexes.append(self._centred(times[seed], usual))
-        waveforms = self._whitened.project(np.array([usual.waveform, *(qrs for _, qrs in self._complexes)])) @ whitener
+        waveforms = np.array([usual.waveform, *(qrs for _, qrs in self._complexes)])
+        waveforms = self._whitened.project(waveforms) @ whitener
         usual_size, *sizes = (waveforms**2).sum(axis=(1, 2))
-        outputs = correlate(white, waveforms[1:] * QRS_TAPER) if sizes else []
+        outputs = correlate(white, waveforms * QRS_TAPER)[1:]
         in_gap = np.any(in_gaps, axis=0)
         best: list[tuple[float, Floats]] = []
         for (at, qrs), output, size in zip(self._complexes, outputs, sizes, strict=True):
-            correlation = np.where(clear & (output > MIN_AMPLITUDE * size), output / np.sqrt(size * energy), 0)
+            correlation = output / np.sqrt(size * energy + TINY) * (clear & (output > MIN_AMPLITUDE * size))
             hits = sorted(highest_peaks(correlation, MIN_RR_SAMPLES, MIN_CORRELATION))
             others = [float(times[hit]) for hit in hits if abs(times[hit] - at) > MIN_RR_SAMPLES]
             if len(others) < len(best) or not in_gap[hits].all():
                 continue
             members = [(at, qrs), *((other, qrs_at(self._whitened.residual, other)) for other in others)]
             large = size - np.quantile(energy, QUIET_QUANTILE) > MIN_ENERGY_SHARE * usual_size
-            if large or (len(members) >= MIN_SLOW_MEMBERS and is_wider(usual, _mean_of(members))):
+            if large or (len(members) >= MIN_DOUBTFUL_MEMBERS and is_wider(usual, _mean_of(members))):
                 best = sorted(members, key=lambda member: member[0])
         return best
 
@@ -184,6 +183,16 @@ def _anchors(beats: Sequence[float], sinus: float) -> list[float]:
 def _gaps(anchors: Sequence[float], now: int, sinus: float) -> list[tuple[float, float]]:
     longest = min(GAP_RATIO * sinus, SLOW_RR_SAMPLES)
     return [(a, b) for a, b in pairwise([*anchors, now - MIN_RR_SAMPLES]) if b - a > longest]
+
+
+def _clear(
+    times: Ints, anchors: Sequence[float], maternal: Sequence[float], twins: Sequence[Floats]
+) -> Bools:
+    """Which of these samples lie away from every known beat."""
+    near = _near(times, anchors, 2 * HALF_QRS_SAMPLES) | _near(times, maternal, MATERNAL_CLEARANCE_SAMPLES)
+    for beats in twins:
+        near |= _near(times, beats.tolist(), HALF_QRS_SAMPLES)
+    return ~near
 
 
 def _near(times: Ints, beats: Sequence[float], reach: int) -> Bools:

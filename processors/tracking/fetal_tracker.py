@@ -79,6 +79,8 @@ class FetalTracker:
         )  # its last beat beyond doubt, and the interval then
         self._last_reported = -math.inf
         self._hidden = HiddenBeats(whitened, self.shapes)
+        for before, at in pairwise(self._seen):  # so that not even its first rate is a halved one
+            self._hidden.halve_the_rate(before, at, others=[])
         self._paused = False  # a beat was plainly absent since the last one reported
 
     @property

@@ -21,6 +21,7 @@ COUPLING_STEP_SAMPLES = HALF_QRS_SAMPLES // 2
 COUPLED_RATIO = 8.0  # to the background: lower than for a single complex, since it must recur
 MIN_RECURRENCES = 2  # at one coupling, less the intervals that had nothing there
 MAX_RECURRENCES = 3
+ENDING_INTERVALS = 2  # in a row that are not slow, which end the pattern: trigeminy has one
 
 OtherBeats = Sequence[Sequence[float]]  # of the mother, and of each other source
 
@@ -30,6 +31,7 @@ class HiddenBeats:
         self._whitened = whitened
         self._shapes = shapes
         self._recurrences: Counter[int] = Counter()  # by coupling
+        self._fast_run = 0
 
     def may_lie_at(self, at: float) -> bool:
         """Whether there is a complex where a beat was due."""
@@ -48,7 +50,10 @@ class HiddenBeats:
 
     def halve_the_rate(self, before: float, at: float, others: OtherBeats) -> bool:
         """Take the next interval. Whether slow ones keep holding a complex, as in ventricular bigeminy."""
-        if at - before < SLOW_RR_SAMPLES:
+        self._fast_run = self._fast_run + 1 if at - before < SLOW_RR_SAMPLES else 0
+        if self._fast_run >= ENDING_INTERVALS:
+            self._recurrences.clear()
+        if self._fast_run:
             return False
         start = round(before)
         couplings = range(T_WAVE_SAMPLES, round(at) - start - T_WAVE_SAMPLES, COUPLING_STEP_SAMPLES)

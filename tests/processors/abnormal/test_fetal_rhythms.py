@@ -100,3 +100,16 @@ def test_a_pause_is_not_filled():
     assert len(starts_s) >= 2
     pauses = [e.start_s for e in only(events, Episode, kind="pause") if 10 < e.start_s < 35]
     assert pauses == pytest.approx(starts_s, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "sensor=abdominal&seed=8&coupling=0.75&onset=20&seconds=60",
+        "sensor=array&seed=1&coupling=0.58&onset=0&seconds=45",
+    ],
+)
+def test_small_ventricular_beats_do_not_halve_the_rate(options):
+    _, events, figures = outcome(f"sim:ventricular_bigeminy?ectopic_size=0.7&bpm=155&{options}")
+    assert_nothing_misleads(figures)
+    assert np.median(np.nan_to_num(shown(events, "A")[-40:])) == pytest.approx(155, rel=0.05)

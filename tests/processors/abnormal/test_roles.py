@@ -73,3 +73,9 @@ def test_a_fetus_is_followed_beside_a_mother_whose_beats_are_often_hidden_or_sma
     assert figures.mother_f1 >= mother_f1
     assert figures.mother_wrong <= 1
     assert not [kind for heart, kind in raised(events) if heart == "A"]
+
+
+def test_an_array_does_not_null_her_small_ectopic_beats_when_bigeminy_sets_in():
+    options = "sensor=array&seed=7&seconds=70&coupling=0.6&ectopic_size=0.5&mother_bpm=100&onset=20"
+    _, events, _ = outcome(f"sim:mother_bigeminy?{options}")
+    assert shown(events, "mother", 45) == pytest.approx(100, abs=10)
