@@ -122,10 +122,6 @@ class Hearts:
         """The (channels, k) unmixing and (k, channels) mixing of each heart whose trace the ICA gives."""
         return self._components.spatial_filters
 
-    @property
-    def component_count(self) -> int:
-        return self._sources.separator.subspace.size
-
     def snapshot(self) -> dict[str, Any]:
         """The fetuses' names, templates and doubts, as JSON."""
         return self._labels.snapshot()

@@ -21,10 +21,6 @@ def number(value: Any) -> float:
     return float(value)
 
 
-def optional_number(value: Any) -> float | None:
-    return None if value is None else number(value)
-
-
 def text(value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError(f"{reprlib.repr(value)} is not text")

@@ -10,7 +10,10 @@ Contact = Literal["good", "poor", "off"]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LeadQuality(Event):
-    """Every 2 s, with one entry for each channel. Amplitudes are rms, in the monitor's unit."""
+    """One entry for each channel. Amplitudes are rms, in the monitor's unit.
+
+    It comes every 2 s, and every 10 s while each heart has a rate and each channel is ok.
+    """
 
     contact: tuple[Contact, ...]  # inferred from the signal: no impedance is measured
     noise: tuple[float | None, ...]  # in the band of the fetal QRS, between the beats and without mains

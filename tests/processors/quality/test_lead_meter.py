@@ -40,3 +40,9 @@ def test_the_beats_do_not_pass_for_noise():
     beats = from_address("singleton?noise=0").samples(0, 20)
     alone, under = (np.median([r.noise for r in measured(x, 500)], axis=0) for x in (noise, noise + beats))
     assert under == pytest.approx(alone, rel=0.25)
+
+
+def test_the_leads_are_measured_less_often_once_every_heart_has_a_rate():
+    simulation = from_address("singleton")
+    times_s = [report.time_s for report in measured(simulation.samples(0, 41), simulation.fs)]
+    assert (times_s[:2], times_s[-3:]) == ([2, 4], [20, 30, 40])

@@ -4,7 +4,7 @@ import { byId, DASH, html, rebuild, setText } from "../shared/dom.js";
 import { displayOrder, labelOf } from "../shared/hearts.js";
 import { amplitudeLabel } from "./canvas.js";
 
-const MAX_AGE_S = 10;
+const MAX_AGE_S = 25; // the figures of settled leads come every 10 s
 const MAX_IN_ORDER = 8; // of more channels than this, the worst are listed first
 const FULL_BAR_MEDIANS = 4; // a bar compares a lead with the others, so that the odd one stands out
 const CLEAR_QUALITY = 0.625; // three of the four bars beside the rate
