@@ -56,9 +56,9 @@ SIZE_UV = _Term(60.0, 0.8, -0.7, 2.0)
 SIZE_PT = _Term(5.0, 1.5, -0.7, 2.0)
 
 # A machine against a heart. Its timing cannot convict it alone, since SVT, flutter and block are steady too.
-PULSE_CENTROID_HZ = _Term(44.0, 14.0, -3.5, 9.0)  # a pulse is sharper than any QRS, or rings at its own rate
-PULSE_CLOCK_ERROR_S = _Term(0.0008, -4.0, -1.5, 4.0)  # a clock keeps time to a fraction of a millisecond
-PULSE_SECOND_COMPONENT = _Term(0.05, -1.5, -1.0, 1.5)  # one current has one shape on every channel
+PULSE_CENTROID_HZ = _Term(39.0, 20.0, -2.5, 9.0)  # a pulse is sharper than any QRS, or rings at its own rate
+PULSE_CLOCK_ERROR_S = _Term(0.0008, -5.0, -1.5, 4.0)  # a clock keeps time to a fraction of a millisecond
+PULSE_SECOND_COMPONENT = _Term(0.05, -1.5, -1.0, 2.5)  # one current has one shape on every channel
 MAX_MACHINE_LOCKING_LLR = 10.0  # for keeping step with a known machine, as the edges of its bursts do
 MACHINE_PRIOR_LLR = -2.5
 
@@ -66,7 +66,7 @@ MACHINE_PRIOR_LLR = -2.5
 LOCKING_RANGE = (-6.0, 4.0)  # bounded, since a fetus too keeps step with her for some seconds at a time
 RESIDUE_PRIOR_LLR = -3.0
 # Her P waves keep no step with her in block or under pacing. They are wider than any fetal QRS.
-SLOW_WAVE_CENTROID_HZ = _Term(15.0, -12.0, -8.0, 1.8)
+SLOW_WAVE_CENTROID_HZ = _Term(13.5, -12.0, -8.0, 6.0)
 MAX_SLOW_WAVE_RATE_LLR = 1.0  # that an adult's rate adds to this, since a fetus in block has one too
 
 FULL_WEIGHT_BEATS = 10  # a measurement of fewer beats counts for less
@@ -83,9 +83,8 @@ def _adult_rate_llr(features: SourceFeatures) -> float:
 
 def slow_wave_llr(features: SourceFeatures) -> float:
     """The log odds that a source is an adult's P waves rather than a fetus's QRS."""
-    return SLOW_WAVE_CENTROID_HZ.llr(features.centroid_hz) + min(
-        _adult_rate_llr(features), MAX_SLOW_WAVE_RATE_LLR
-    )
+    by_rate = min(_adult_rate_llr(features), MAX_SLOW_WAVE_RATE_LLR)
+    return SLOW_WAVE_CENTROID_HZ.llr(features.clear_centroid_hz) + by_rate
 
 
 def adult_llr(features: SourceFeatures, magnetic: bool) -> float:
@@ -104,7 +103,7 @@ def machine_llr(features: SourceFeatures) -> float:
     """The log odds that a source is a machine's pulse train rather than a heart."""
     return (
         MACHINE_PRIOR_LLR
-        + PULSE_CENTROID_HZ.llr(features.centroid_hz)
+        + PULSE_CENTROID_HZ.llr(features.clear_centroid_hz)
         + PULSE_CLOCK_ERROR_S.llr(features.clock_error_s)
         + PULSE_SECOND_COMPONENT.llr(features.second_component)
         + min(max(features.machine_locking, 0), MAX_MACHINE_LOCKING_LLR)

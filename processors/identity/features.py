@@ -20,6 +20,7 @@ ON_QRS_SHARE = 0.7  # of the beats of a source that is the residue of her QRS li
 HALF_QRS_SAMPLES = to_samples(0.08)  # holds an adult's QRS
 QRS_COMPONENTS = 3  # of the mean QRS are kept, as a dipole has
 LOADING = 1e-3  # of each channel's noise, so that copies of a channel leave its covariance invertible
+NOISE_MARGIN = 4.0  # times the squared error of a mean spectrum, at which a frequency is half noise
 SLOW_WAVES_HZ = 0.7  # the high-pass to which the signal is restored, for P and T waves
 SLOW_WAVES_SD_SAMPLES = to_samples(0.012)  # of the Gaussian that smooths them
 P_RANGE_S = (0.05, 0.25)  # where the P peak is sought, before R
@@ -45,6 +46,7 @@ class SourceFeatures:
     clock_error_s: float | None  # the median distance of its beats from the even grid that fits them best
     size: float  # of the QRS, peak to peak on its strongest channel, in µV or pT
     centroid_hz: float  # of the QRS's spectrum
+    clear_centroid_hz: float  # the same in its clearest direction, less the noise that would raise it
     second_component: float | None  # its size over that of the first: 0 if all channels show one shape
     p_to_r_s: float | None  # from peak to peak; None where the wave does not stand out
     r_to_t_s: float | None
@@ -66,7 +68,9 @@ def measure(
     complexes = signal[places[:, None] + _QRS_OFFSETS]
     mean = np.median(complexes, axis=0) * _QRS_WINDOW
     reduced = signal @ projection
-    shapes = np.linalg.svd(mean @ projection @ _whitener(reduced), full_matrices=False)[0][:, :QRS_COMPONENTS]
+    whitener = projection @ _whitener(reduced)
+    shapes, _, directions = np.linalg.svd(mean @ whitener, full_matrices=False)
+    shapes = shapes[:, :QRS_COMPONENTS]
     qrs = shapes @ (shapes.T @ mean)
     p_to_r_s, r_to_t_s = _slow_waves(reduced, places, float(np.median(rr)))
     return SourceFeatures(
@@ -76,6 +80,7 @@ def measure(
         clock_error_s=_clock_error_s(beats),
         size=float(np.ptp(qrs, axis=0).max()),
         centroid_hz=spectral_centroid_hz(qrs),
+        clear_centroid_hz=_clear_centroid_hz(complexes @ (whitener @ directions[0])),
         second_component=_second_component(complexes, qrs),
         p_to_r_s=p_to_r_s,
         r_to_t_s=r_to_t_s,
@@ -102,6 +107,14 @@ def _clock_error_s(beats: Floats) -> float | None:
     rr = np.diff(beats)
     cycles = np.append(0, np.cumsum(np.maximum((rr / np.quantile(rr, 0.25)).round(), 1)))
     return float(np.median(abs(beats - np.polyval(np.polyfit(cycles, beats, 1), cycles)))) / WORKING_FS
+
+
+def _clear_centroid_hz(complexes: Floats) -> float:
+    """Of the mean of (beats, samples), with each frequency weighted by how far it exceeds its own error."""
+    spectra = np.fft.rfft(complexes * _QRS_WINDOW.T, WORKING_FS)
+    power, error = abs(spectra.mean(axis=0)) ** 2, spectra.var(axis=0, ddof=1) / len(spectra)
+    power *= (power / (power + NOISE_MARGIN * error + TINY)) ** 2
+    return float(np.arange(len(power)) @ power / (power.sum() + TINY))
 
 
 def _second_component(complexes: Floats, qrs: Floats) -> float | None:

@@ -17,7 +17,9 @@ SMALL_ARRAY = "sensor=array&channels=12&fs=500&seconds=25"
         "artefacts/stimulator_no_fetus#end=45",
         "sim:mother_ectopics?fetuses=0&ectopic_size=2.5&share=0.4&seconds=32",
         "sim:mother_paced?fetuses=0&seconds=32",
+        "sim:mother_paced?fetuses=0&seed=22&seconds=42&rate=90&ectopic_size=0.7&onset=0#start=2.15&leads=2,3,4",
         "sim:stimulator?fetuses=0&seconds=32",
+        "sim:stimulator?fetuses=0&seed=26&seconds=40&pulses=5&pulse_hz=100&stimulator=0.5&pulse=monophasic",
     ],
 )
 def test_without_a_fetus_none_is_shown_and_its_loss_is_an_alarm(address):
