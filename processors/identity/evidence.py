@@ -66,7 +66,7 @@ MACHINE_PRIOR_LLR = -2.5
 LOCKING_RANGE = (-6.0, 4.0)  # bounded, since a fetus too keeps step with her for some seconds at a time
 RESIDUE_PRIOR_LLR = -3.0
 # Her P waves keep no step with her in block or under pacing. They are wider than any fetal QRS.
-SLOW_WAVE_CENTROID_HZ = _Term(13.5, -12.0, -8.0, 6.0)
+SLOW_WAVE_CENTROID_HZ = _Term(12.5, -12.0, -8.0, 6.0)
 MAX_SLOW_WAVE_RATE_LLR = 1.0  # that an adult's rate adds to this, since a fetus in block has one too
 
 FULL_WEIGHT_BEATS = 10  # a measurement of fewer beats counts for less

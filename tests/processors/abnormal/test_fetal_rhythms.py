@@ -113,3 +113,10 @@ def test_small_ventricular_beats_do_not_halve_the_rate(options):
     _, events, figures = outcome(f"sim:ventricular_bigeminy?ectopic_size=0.7&bpm=155&{options}")
     assert_nothing_misleads(figures)
     assert np.median(np.nan_to_num(shown(events, "A")[-40:])) == pytest.approx(155, rel=0.05)
+
+
+def test_ventricular_tachycardia_from_the_start_is_not_taken_for_slow_waves():
+    options = "seed=52&seconds=46&rate=190&ectopic_size=1.4&onset=0#start=6.18&leads=1,2,3"
+    _, events, figures = outcome(f"sim:ventricular_tachycardia?{options}")
+    assert_nothing_misleads(figures)
+    assert shown(events, "A", 20) == pytest.approx(190, abs=10)
