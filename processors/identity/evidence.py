@@ -84,7 +84,7 @@ def _adult_rate_llr(features: SourceFeatures) -> float:
 def slow_wave_llr(features: SourceFeatures) -> float:
     """The log odds that a source is an adult's P waves rather than a fetus's QRS."""
     by_rate = min(_adult_rate_llr(features), MAX_SLOW_WAVE_RATE_LLR)
-    return SLOW_WAVE_CENTROID_HZ.llr(features.clear_centroid_hz) + by_rate
+    return SLOW_WAVE_CENTROID_HZ.llr(features.denoised_centroid_hz) + by_rate
 
 
 def adult_llr(features: SourceFeatures, magnetic: bool) -> float:
@@ -103,7 +103,7 @@ def machine_llr(features: SourceFeatures) -> float:
     """The log odds that a source is a machine's pulse train rather than a heart."""
     return (
         MACHINE_PRIOR_LLR
-        + PULSE_CENTROID_HZ.llr(features.clear_centroid_hz)
+        + PULSE_CENTROID_HZ.llr(features.denoised_centroid_hz)
         + PULSE_CLOCK_ERROR_S.llr(features.clock_error_s)
         + PULSE_SECOND_COMPONENT.llr(features.second_component)
         + min(max(features.machine_locking, 0), MAX_MACHINE_LOCKING_LLR)

@@ -46,7 +46,7 @@ class SourceFeatures:
     clock_error_s: float | None  # the median distance of its beats from the even grid that fits them best
     size: float  # of the QRS, peak to peak on its strongest channel, in µV or pT
     centroid_hz: float  # of the QRS's spectrum
-    clear_centroid_hz: float  # the same in its clearest direction, less the noise that would raise it
+    denoised_centroid_hz: float  # the same after the best spatial filter and Wiener weighting
     second_component: float | None  # its size over that of the first: 0 if all channels show one shape
     p_to_r_s: float | None  # from peak to peak; None where the wave does not stand out
     r_to_t_s: float | None
@@ -80,7 +80,7 @@ def measure(
         clock_error_s=_clock_error_s(beats),
         size=float(np.ptp(qrs, axis=0).max()),
         centroid_hz=spectral_centroid_hz(qrs),
-        clear_centroid_hz=_clear_centroid_hz(complexes @ (whitener @ directions[0])),
+        denoised_centroid_hz=_denoised_centroid_hz(complexes @ (whitener @ directions[0])),
         second_component=_second_component(complexes, qrs),
         p_to_r_s=p_to_r_s,
         r_to_t_s=r_to_t_s,
@@ -109,7 +109,7 @@ def _clock_error_s(beats: Floats) -> float | None:
     return float(np.median(abs(beats - np.polyval(np.polyfit(cycles, beats, 1), cycles)))) / WORKING_FS
 
 
-def _clear_centroid_hz(complexes: Floats) -> float:
+def _denoised_centroid_hz(complexes: Floats) -> float:
     """Of the mean of (beats, samples), with each frequency weighted by how far it exceeds its own error."""
     spectra = np.fft.rfft(complexes * _QRS_WINDOW.T, WORKING_FS)
     power, error = abs(spectra.mean(axis=0)) ** 2, spectra.var(axis=0, ddof=1) / len(spectra)

@@ -34,7 +34,7 @@ QUICK_SURVEYS = 8  # after so many in a row she is unlikely to turn up soon,
 SLOW_SURVEY_INTERVAL_SAMPLES = to_samples(10.0)  # and is looked for this often
 UNSEEN_SURVEYS = 2  # that leave her unconfirmed, before fetuses are searched for all the same
 HIDDEN_SAMPLES = to_samples(60.0)  # for which a contraction may hide her
-MIN_GLIMPSES = 2  # of her usual shape in a survey's span, which show that she is still there
+MIN_SEEN_BEATS = 2  # of her usual shape in a survey's span, which show that she is still there
 CHANGED_WIDTH_RATIO = 1.4  # of her usual QRS, after which it may be another heart's and is weighed afresh
 DISPLACING_LLR = 4.0  # two measurements of one heart differ by less than this in their evidence for an adult
 REVIEW_INTERVAL_SAMPLES = to_samples(2.5)  # between measurements of a source that is new or in doubt
@@ -143,12 +143,8 @@ class Sources:
         if not (self.mother.assigned and self._end - self._mother_seen_at < HIDDEN_SAMPLES):
             return False
         hers = self._evidence[self.mother]
-        glimpsed = np.array([at for at in self.mother.usual_beats if at > self._start])
-        if (
-            self._shown_as.get(self.mother)
-            and len(glimpsed) >= MIN_GLIMPSES
-            and not synchronous(glimpsed, beats)
-        ):
+        seen = np.array([at for at in self.mother.usual_beats if at > self._start])
+        if self._shown_as.get(self.mother) and len(seen) >= MIN_SEEN_BEATS and not synchronous(seen, beats):
             rival_score, her_score = mother_scores([rival, hers], self._magnetic)
             return rival_score < her_score
         return rival.adult < hers.adult - DISPLACING_LLR

@@ -80,7 +80,7 @@ class FetalTracker:
         self._last_reported = -math.inf
         self._hidden = HiddenBeats(whitened, self.shapes)
         for before, at in pairwise(self._seen):  # so that not even its first rate is a halved one
-            self._hidden.halve_the_rate(before, at, others=[])
+            self._hidden.rate_may_be_halved(before, at, others=[])
         self._paused = False  # a beat was plainly absent since the last one reported
 
     @property
@@ -236,7 +236,7 @@ class FetalTracker:
             even = abs(math.log((later[0].at - previous.at) / 2 / previous.rr)) < EVEN_TOLERANCE
             at = (before + later[0].at) / 2 if even else at
         follows = (follows or (self._paused and seen)) and at - before <= MAX_RR_SAMPLES
-        follows = follows and not self._hidden.halve_the_rate(before, at, others)
+        follows = follows and not self._hidden.rate_may_be_halved(before, at, others)
         self._last_reported = at
         self._paused = False
         tolerance, evidence = TOLERANCE + node.rhythm.jitter, beat_evidence(node)

@@ -48,7 +48,7 @@ class HiddenBeats:
             return []
         return due if ratios.min() > PLAIN_RATIO else None
 
-    def halve_the_rate(self, before: float, at: float, others: OtherBeats) -> bool:
+    def rate_may_be_halved(self, before: float, at: float, others: OtherBeats) -> bool:
         """Take the next interval. Whether slow ones keep holding a complex, as in ventricular bigeminy."""
         self._fast_run = self._fast_run + 1 if at - before < SLOW_RR_SAMPLES else 0
         if self._fast_run >= ENDING_INTERVALS:

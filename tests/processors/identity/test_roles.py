@@ -19,7 +19,7 @@ ADULT = SourceFeatures(
     clock_error_s=0.02,
     size=250,
     centroid_hz=15,
-    clear_centroid_hz=15,
+    denoised_centroid_hz=15,
     second_component=0.3,
     p_to_r_s=0.14,
     r_to_t_s=0.23,
@@ -29,7 +29,7 @@ FETUS = replace(
     rr_s=0.43,
     size=25,
     centroid_hz=27,
-    clear_centroid_hz=27,
+    denoised_centroid_hz=27,
     p_to_r_s=None,
     r_to_t_s=0.16,
     maternal_locking=-8,
@@ -48,7 +48,7 @@ def roles(*sources, magnetic=False):
         (ADULT, replace(FETUS, size=600)),
         (ADULT, replace(FETUS, rr_s=1.3)),
         (replace(ADULT, rr_s=0.46), replace(FETUS, rr_s=0.8)),
-        (replace(ADULT, centroid_hz=29, clear_centroid_hz=29), FETUS),
+        (replace(ADULT, centroid_hz=29, denoised_centroid_hz=29), FETUS),
         (replace(ADULT, clock_error_s=0.0001), replace(FETUS, rr_s=0.25, clock_error_s=0.0001)),
     ],
     ids=["healthy", "large fetus", "block", "rates crossed", "narrow adult", "paced, and steady SVT"],
@@ -63,16 +63,16 @@ def test_a_lone_heart_on_an_array_is_what_it_looks_like():
 
 
 def test_two_hearts_alike_in_everything_have_no_number():
-    between = replace(FETUS, rr_s=0.55, centroid_hz=21, clear_centroid_hz=21, size=60)
+    between = replace(FETUS, rr_s=0.55, centroid_hz=21, denoised_centroid_hz=21, size=60)
     assert roles(between, between) == ["unsure", "unsure"]
 
 
 def test_a_pulse_train_is_a_machine_by_its_shape():
-    assert roles(ADULT, replace(FETUS, centroid_hz=78, clear_centroid_hz=78))[1] == "machine"
+    assert roles(ADULT, replace(FETUS, centroid_hz=78, denoised_centroid_hz=78))[1] == "machine"
     assert (
         roles(
             ADULT,
-            replace(FETUS, centroid_hz=42, clear_centroid_hz=42, clock_error_s=1e-4, second_component=0),
+            replace(FETUS, centroid_hz=42, denoised_centroid_hz=42, clock_error_s=1e-4, second_component=0),
         )[1]
         == "machine"
     )
@@ -80,11 +80,11 @@ def test_a_pulse_train_is_a_machine_by_its_shape():
 
 def test_a_faint_source_is_judged_without_its_noise():
     assert roles(ADULT, replace(FETUS, centroid_hz=55))[1] == "fetus"
-    assert roles(ADULT, replace(FETUS, rr_s=0.8, clear_centroid_hz=8))[1] == "residue"
+    assert roles(ADULT, replace(FETUS, rr_s=0.8, denoised_centroid_hz=8))[1] == "residue"
 
 
 def test_a_fetal_rate_does_not_make_a_fetus_of_slow_waves():
-    assert roles(ADULT, replace(FETUS, centroid_hz=9, clear_centroid_hz=9))[1] != "fetus"
+    assert roles(ADULT, replace(FETUS, centroid_hz=9, denoised_centroid_hz=9))[1] != "fetus"
 
 
 def test_a_wave_that_keeps_step_with_her_is_her_residue():
